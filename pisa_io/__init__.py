@@ -1,0 +1,1 @@
+"""The PISA file protocol: formats, states and locks."""

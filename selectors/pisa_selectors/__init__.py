@@ -1,0 +1,1 @@
+"""Standalone PISA selectors with dominance constraints."""

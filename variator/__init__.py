@@ -1,0 +1,1 @@
+"""Sextupole and octupole optimisation of storage rings."""

@@ -1,0 +1,113 @@
+"""Reading a problem file, with errors that name the key and the cure."""
+
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+import at
+from pydantic import BaseModel, ValidationError
+
+import lattices
+from lattices.errors import InputError
+from lattices.ring import Ring
+from lattices.text import read_text
+from variator.problem.problem import Problem
+from variator.problem.settings import FORMAT, LatticeSettings, Settings
+
+MAX_BYTES = 4 * 2**20
+
+
+def load_problem(source: str | PathLike[str] | Mapping[str, Any], *, lattice: at.Lattice | None = None) -> Problem:
+    """Read a problem from a TOML file, or from a mapping with the same keys.
+
+    A pyAT `lattice` takes the place of `lattice.file`. It is copied, and never changed.
+    """
+    if isinstance(source, Mapping):
+        data, where, folder = dict(source), "problem", Path.cwd()
+    else:
+        path = Path(source)
+        data, where, folder = _read_toml(path), str(path), path.parent
+    settings = parse_settings(data, where)
+    try:
+        return Problem(settings, _ring(settings.lattice, folder, lattice), folder=folder)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def parse_settings(data: Mapping[str, Any], where: str) -> Settings:
+    """Check the keys of a problem; `where` names their source in errors."""
+    version = data.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{where}: format {version} is newer than this release reads ({FORMAT}). Upgrade ringmoga.")
+    try:
+        return Settings.model_validate(_plain(data))
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the news.
+        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        raise InputError(f"{where}: {_explain(first)}") from None
+
+
+def _plain(value: Any) -> Any:
+    """Tuples and numpy values from Python callers, as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, PathLike):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, limit=MAX_BYTES)
+    try:
+        return _plain(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        hint = "A problem file is TOML; `ringmoga init LATTICE -o PROBLEM` writes one."
+        if "\\" in str(error) or "hex value" in str(error):
+            hint = "Write a Windows path with forward slashes or in single quotes."
+        elif any(mark in text for mark in "“”‘’−"):
+            hint = "Replace typographic quotes and minus signs with plain ones."
+        raise InputError(f"{path}: {error}. {hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: arrays or tables are nested too deeply; no key takes more than 4 levels.") from None
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    model: type[BaseModel] | None = Settings
+    key, known = "", []
+    for part in error["loc"]:
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif model is not None:
+            key, known = f"{key}.{part}".lstrip("."), list(model.model_fields)
+            model = _table_in(model.model_fields[part].annotation) if part in known else None
+    if error["type"] == "extra_forbidden":
+        near = get_close_matches(str(error["loc"][-1]).lower(), known, n=1, cutoff=0.5)
+        cure = f"Did you mean {near[0]!r}?" if near else f"The keys here are {', '.join(known)}."
+        return f"unknown key {key!r}. {cure}"
+    if error["type"] == "missing":
+        return f"{key!r} is missing. Add it."
+    message = error["msg"].removeprefix("Value error, ")
+    given = "" if isinstance(error["input"], dict) else f" = {error['input']!r:.80}"
+    return f"{key}{given}: {message[0].lower()}{message[1:]}."
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _ring(settings: LatticeSettings, folder: Path, lattice: at.Lattice | None) -> Ring:
+    options: dict[str, Any] = {"energy": settings.energy, "periodicity": settings.periodicity}
+    if lattice is not None:
+        return lattices.load(lattice, **options)
+    if settings.builtin is not None and settings.file is None:
+        return lattices.load(lattices.builtin(settings.builtin), **options)
+    if settings.file is not None and settings.builtin is None:
+        return lattices.load(folder / Path(settings.file.replace("\\", "/")).expanduser(), use=settings.use, **options)
+    raise InputError('[lattice] needs either file = "PATH" or builtin = "NAME".')

@@ -1,0 +1,20 @@
+"""The `[search]` table."""
+
+from pydantic import Field
+
+from variator.problem.table import Probability, Table
+
+
+class SearchSettings(Table):
+    population: int = Field(300, ge=2, le=10_000)
+    offspring: int = Field(150, ge=2, le=10_000)
+    generations: int = Field(150, ge=1, le=10_000_000)
+    selector: str = "spea2"
+    tournament: int = Field(4, ge=1, le=1000)
+    seed: int = Field(1, ge=0, lt=2**31)
+    eta: float = Field(0.8, ge=0)
+    crossover_probability: Probability = 0.8
+    mutation_probability: Probability | None = None
+    """One over the number of variables if not given."""
+    include_start: bool = True
+    """Put the lattice's own strengths in the first generation."""

@@ -1,0 +1,1 @@
+"""Breeding, workers, the run folder and the variator's side of the protocol."""

@@ -1,0 +1,1 @@
+"""From a lattice to a compiled program, and particles through it."""
