@@ -1,0 +1,95 @@
+"""What the two sides have in common: the claim on a file base, waiting, and messages while waiting."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self, TypeVar
+
+from pisa_io.errors import ProtocolError
+from pisa_io.files import FileBase, State
+from pisa_io.locks import Claim
+from pisa_io.pacing import Pacer
+
+T = TypeVar("T")
+
+# Set for a selector that a variator started. It holds the variator's signature.
+SUPERVISOR_VARIABLE = "PISA_SUPERVISOR"
+# Seconds before an unreadable file earns a message: the C programs write in place, so a moment of it is normal.
+GRACE = 0.5
+
+
+class Port:
+    """One side of the protocol, to be used in a `with` block."""
+
+    role: str
+
+    def __init__(self, base: Path | str, poll: float, *, notify: Callable[[str], None] | None = None) -> None:
+        if not 0 < poll < float("inf"):
+            raise ProtocolError(f"POLL is {poll:g}. Give a positive number of seconds, such as 0.1.")
+        self._files = FileBase(base)
+        self._poll = poll
+        self._notify = notify or (lambda message: None)
+        self._resources = ExitStack()
+        self._moved()
+
+    def __enter__(self) -> Self:
+        folder = self._files.path("sta").parent
+        if not folder.is_dir():
+            raise ProtocolError(f"{folder}: no such folder. Create it or choose another file base.")
+        with ExitStack() as stack:
+            self._claim = Claim(self._files, self.role)
+            stack.callback(self._claim.release)
+            self._pacer = Pacer(folder, self._poll)
+            stack.callback(self._pacer.close)
+            self._open()
+            self._resources = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._resources.close()
+
+    def _open(self) -> None:
+        raise NotImplementedError
+
+    def _moved(self) -> None:
+        """Note progress: pauses are short again, and messages may be repeated."""
+        self._since = time.monotonic()
+        self._troubles: dict[str, float] = {}
+        self._said: set[str] = set()
+
+    def _set_state(self, state: State) -> None:
+        self._files.set_state(state)
+        self._moved()
+
+    def _state(self) -> int | None:
+        state = self._files.state()
+        if state is not None and not State.START <= state <= State.SELECTOR_RESET:
+            self._trouble(f"{self._files.path('sta')}: {state} is not a state. Waiting for one from 0 to 11.")
+        elif state is None and (self._troubles or self._files.read("sta").strip() or self._waited() > 10 * GRACE):
+            self._trouble(f"{self._files.path('sta')}: holds no state. Waiting for the other side to write one.")
+        return state
+
+    def _waited(self) -> float:
+        return time.monotonic() - self._since
+
+    def _trouble(self, message: str, *, after: float = GRACE) -> float:
+        """Say `message` once when it has held for `after` seconds, and return how long it has held."""
+        now = time.monotonic()
+        lasted = now - self._troubles.setdefault(message, now)
+        if lasted >= after and message not in self._said:
+            self._said.add(message)
+            self._notify(message)
+        return lasted
+
+    def _until(self, look: Callable[[], T | None]) -> T:
+        while (found := look()) is None:
+            self._pacer.pause(self._waited())
+        return found
+
+    def _parse(self, suffix: str, parse: Callable[[bytes], T]) -> T:
+        data = self._files.read(suffix)
+        try:
+            return parse(data)
+        except ProtocolError as error:
+            raise ProtocolError(f"{self._files.path(suffix)}: {error}.") from None
