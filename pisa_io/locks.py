@@ -1,7 +1,8 @@
 """One variator and one selector on a file base, and noticing that the other has died.
 
 Each side holds `BASE<role>.lock`, which the system frees however the process ends. It also signs `BASE<role>.pid`,
-so that a peer which came and went between two looks is noticed too. Foreign programs do neither and never count as dead.
+so that a peer which came and went between two looks is noticed too.
+Foreign programs do neither and never count as dead.
 """
 
 import os
