@@ -1,0 +1,153 @@
+"""The true period of a written-out ring: the shortest leading stretch that, repeated, tracks the same.
+
+Names do not count, nor do elements that act as empty space (markers, monitors, idle cavities and correctors), nor how
+drifts are split. Apertures do.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cache
+from itertools import accumulate, zip_longest
+from math import isclose
+from typing import Any
+
+import at
+import numpy as np
+
+TOLERANCE = 1e-9
+"""Values that differ by less, relatively or in SI units, are the same value rounded differently."""
+
+_APERTURES = ("EApertures", "RApertures", "Limits", "Axes")
+_EMPTY = {"DriftPass", "IdentityPass", "AperturePass", "EAperturePass"}
+_EMPTY_WHEN_OFF = {"CorrectorPass", "ThinMPolePass", "StrMPoleSymplectic4Pass"}
+_STANDARD = _EMPTY | _EMPTY_WHEN_OFF | {"BndMPoleSymplectic4Pass", "BndMPoleSymplectic4E2Pass"}
+_FIELDS = {"PolynomA", "PolynomB", "KickAngle", "BendingAngle", "T1", "T2", "R1", "R2"}
+# What the standard pass methods read, besides the above. Other attributes are notes that loaders leave.
+_SHAPE = {
+    "Length", "NumIntSteps", "EntranceAngle", "ExitAngle", "FullGap", "FringeInt1", "FringeInt2", "H1", "H2",
+    "FringeBendEntrance", "FringeBendExit", "FringeQuadEntrance", "FringeQuadExit", "fringeIntM0", "fringeIntP0",
+    "FieldScaling",
+}  # fmt: skip
+_READ = _FIELDS | _SHAPE
+_NEUTRAL = {"R1": np.eye(6), "R2": np.eye(6), "FieldScaling": 1.0, "FringeBendEntrance": 1, "FringeBendExit": 1}
+
+Values = tuple[tuple[str, tuple[float, ...]], ...]
+Event = tuple[float, Hashable, Values]
+"""Something that acts on the beam: where it begins, its kind, and its numbers."""
+
+
+def one_period(
+    lattice: at.Lattice, labels: Mapping[int, Hashable] | None = None, *, tolerance: float = TOLERANCE
+) -> tuple[at.Lattice, tuple[int, ...]]:
+    """One true period from the start of `lattice`, and the position in `lattice` of each of its elements.
+
+    `labels` marks the knobs by position: elements are alike only if their labels are equal too. The period shares its
+    elements with `lattice`, but for a last drift that had to be cut short.
+    """
+    elements, labels = list(lattice), labels or {}
+    s = [0.0, *accumulate(element.Length for element in elements)]
+    magnets = {}
+    for i, element in enumerate(elements):
+        values = _values(element)
+        if i in labels or not _is_empty(element.PassMethod, values):
+            magnets[i] = (s[i], (element.PassMethod, labels.get(i)), values)
+    events = [*magnets.values()], _aperture_checks(elements, s, magnets)
+    divisors = (n for n in range(len(magnets), 1, -1) if all(len(series) % n == 0 for series in events))
+    count = next((n for n in divisors if all(_repeats(series, n, s[-1], tolerance) for series in events)), 1)
+    if count == 1:
+        return lattice, tuple(range(len(elements)))
+
+    # The period ends as far before the next period's first magnet as the lattice starts before its own.
+    positions = [*magnets]
+    stop, following = positions[len(positions) // count - 1] + 1, positions[len(positions) // count]
+    end = s[following] - s[positions[0]]
+    stop = max(i for i in range(stop, following + 1) if i == stop or s[i] <= end + 1e-12)
+    period = elements[:stop]
+    if end - s[stop] > 1e-12 and stop < following:
+        period.append(at.Drift(elements[stop].FamName, end - s[stop], **dict(_aperture(elements[stop]))))
+    while len(period) > len(elements) // count and _is_marker(period[-1]) and len(period) - 1 not in magnets:
+        period.pop()
+    attributes = {key: value for key, value in lattice.attrs.items() if key in ("name", "energy", "particle")}
+    return at.Lattice(period, periodicity=lattice.periodicity * count, **attributes), tuple(range(len(period)))
+
+
+def _values(element: at.Element) -> Values:
+    """The numbers that tracking reads, as departures from their defaults, without trailing zeros."""
+    attributes = vars(element)
+    names = attributes.keys() & _READ if element.PassMethod in _STANDARD else attributes.keys() - {*_APERTURES}
+    found = []
+    for name in sorted(names):
+        value = attributes[name] - _NEUTRAL[name] if name in _NEUTRAL else attributes[name]
+        numbers = _numbers(value)
+        if name in ("PolynomA", "PolynomB"):
+            del numbers[attributes.get("MaxOrder", len(numbers)) + 1 :]
+        while numbers and not numbers[-1]:
+            numbers.pop()
+        if numbers:
+            found.append((name, tuple(numbers)))
+    return tuple(found)
+
+
+def _numbers(value: Any) -> list[float]:
+    if isinstance(value, float | int):
+        return [value]
+    if isinstance(value, np.ndarray | np.generic | list | tuple) and np.asarray(value).dtype.kind in "fiub":
+        return np.asarray(value).ravel().tolist()
+    return []
+
+
+def _is_empty(method: str, values: Values) -> bool:
+    if method in _EMPTY:
+        return not any(name[0] in "TR" for name, _ in values)
+    return method in _EMPTY_WHEN_OFF and not any(name in _FIELDS for name, _ in values)
+
+
+def _is_marker(element: at.Element) -> bool:
+    return not element.Length and not _aperture(element)
+
+
+def _aperture(element: at.Element) -> Values:
+    attributes = vars(element)
+    return tuple((name, tuple(_numbers(attributes[name]))) for name in _APERTURES if name in attributes)
+
+
+def _aperture_checks(elements: Sequence[at.Element], s: Sequence[float], magnets: Mapping[int, Event]) -> list[Event]:
+    """Where apertures bound the beam. Paths are straight between magnets, so only the ends of an even pipe count."""
+    checks: list[tuple[float, int, Values]] = []
+    gap = 0
+    for i, element in enumerate(elements):
+        aperture = _aperture(element)
+        following = (gap + 1) % len(magnets) if i in magnets else gap
+        if aperture:
+            checks += [(s[i], gap, aperture), (s[i + 1], following, aperture)]
+        gap = following
+    # The stretch before the first magnet continues the one after the last.
+    first = s[next(iter(magnets), 0)]
+    lead = next((k for k, check in enumerate(checks) if check[1] or check[0] > first), len(checks))
+    checks = checks[lead:] + [(position + s[-1], *rest) for position, *rest in checks[:lead]]  # type: ignore[misc]
+    kept: list[tuple[float, int, Values]] = []
+    for k, check in enumerate(checks):
+        if kept and kept[-1][1:] == check[1:]:
+            inside = k + 1 < len(checks) and checks[k + 1][1:] == check[1:]
+            if inside or abs(check[0] - kept[-1][0]) < TOLERANCE:
+                continue
+        kept.append(check)
+    return [(position, None, aperture) for position, _, aperture in kept]
+
+
+def _repeats(events: Sequence[Event], count: int, length: float, tolerance: float) -> bool:
+    """Whether every `count`-th part of the events is the first part, moved along."""
+
+    @cache
+    def alike(one: Values, other: Values) -> bool:
+        a, b = dict(one), dict(other)
+        pairs = (pair for name in a | b for pair in zip_longest(a.get(name, ()), b.get(name, ()), fillvalue=0.0))
+        return all(isclose(x, y, rel_tol=tolerance, abs_tol=tolerance) for x, y in pairs)
+
+    size = len(events) // count
+    for k in range(size, len(events)):
+        (position, kind, values), (origin, first_kind, first_values) = events[k], events[k % size]
+        if kind != first_kind or abs(position - origin - k // size * length / count) > tolerance * max(length, 1.0):
+            return False
+        if values != first_values and not alike(values, first_values):
+            return False
+    return True
