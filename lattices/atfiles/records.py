@@ -1,0 +1,87 @@
+"""AT elements from the plain records that every AT format boils down to."""
+
+from pathlib import Path
+from typing import Any
+
+import at
+import numpy as np
+from at.load.utils import RingParam, find_class
+
+from lattices.errors import InputError
+from lattices.finish import MAX_ELEMENTS, MAX_HARMONIC
+from lattices.notices import Notices
+from lattices.ring import Ring
+
+Record = tuple[str, dict[str, Any]]
+"""Where an element stands in its file, and its attributes."""
+
+MAX_ORDER = 100
+_RING_KEYS = {"FamName": "name", "Energy": "energy", "Periodicity": "periodicity", "Particle": "particle"}
+_FAULTS = (at.AtError, ArithmeticError, AssertionError, AttributeError, LookupError, OSError, TypeError, ValueError)
+
+
+def assemble(path: Path, records: list[Record], properties: dict[str, Any], energy: float | None) -> Ring:
+    """The ring that `records` describe. `properties` are the lattice's own, by their pyAT names."""
+    if len(records) > MAX_ELEMENTS:
+        raise InputError(f"{path}: more than the limit of {MAX_ELEMENTS} elements. Save one period of the ring.")
+    notices, elements, properties = Notices(), [], dict(properties)
+    for place, record in records:
+        try:
+            kind = find_class(dict(record), quiet=True)
+            if kind is RingParam:
+                properties = {_RING_KEYS.get(key, key): value for key, value in record.items()} | properties
+            else:
+                elements.append(_element(kind, record, notices))
+        except _FAULTS as error:
+            raise InputError(f"{path}, {place}: {record.get('FamName')} is not a valid AT element ({error}).") from None
+    try:
+        stated = _energy(properties, elements, notices) or energy
+        options = _options(properties)
+    except _FAULTS as error:
+        raise InputError(f"{path}: the ring's properties are not valid ({error}).") from None
+    if not stated:
+        raise InputError(f"{path}: the file does not state the beam energy. Give it in eV, such as --energy 3e9.")
+    lattice = at.Lattice(elements, iterator=at.lattice.elem_generator, energy=stated, **options)
+    return Ring(lattice, "at", notices.lines(), (path,))
+
+
+def _element(kind: type[at.Element], record: dict[str, Any], notices: Notices) -> at.Element:
+    attributes = {key: value for key, value in record.items() if key != "Class" and not key.startswith("__")}
+    if not -1 <= float(attributes.get("MaxOrder", 0)) <= MAX_ORDER:
+        raise ValueError(f"MaxOrder is above the limit of {MAX_ORDER}")
+    if issubclass(kind, at.ThinMultipole) and "PolynomB" in attributes:
+        # MATLAB keeps K beside PolynomB, and tracks with PolynomB.
+        terms = np.pad(np.ravel(attributes["PolynomB"]).astype(float), (0, 3))
+        for key, order in (("K", 1), ("H", 2)):
+            value = float(attributes.pop(key, 0.0))
+            if value and abs(value - terms[order]) > 1e-9 * abs(value):
+                notices.add(f"{key} disagrees with PolynomB, which is used, as in pyAT", str(record.get("FamName")))
+        attributes.setdefault("PolynomA", [0.0])
+    element = kind.from_file(dict(attributes))
+    # pyAT recomputes these from dx, tilt and the like, with other rounding.
+    element.update({key: attributes[key] for key in ("R1", "R2", "T1", "T2") if key in attributes})
+    return element
+
+
+def _energy(properties: dict[str, Any], elements: list[at.Element], notices: Notices) -> float | None:
+    """The ring's own energy, else that of its cavities, else that of its other elements."""
+    if float(properties.get("energy") or 0) > 0:
+        return float(properties["energy"])
+    stating = [e for e in elements if getattr(e, "Energy", 0) > 0]
+    energies = {e.Energy for e in [e for e in stating if isinstance(e, at.RFCavity)] or stating}
+    if len(energies) > 1:
+        notices.add(f"The elements state different energies; the highest, {max(energies) / 1e9:g} GeV, is used")
+    return max(energies, default=None)
+
+
+def _options(properties: dict[str, Any]) -> dict[str, Any]:
+    particle = properties.get("particle", {})
+    periodicity = max(int(properties.get("periodicity", 1)), 1)
+    harmonic = float(properties.get("harmonic_number", properties.get("cell_harmnumber", 0) * periodicity))
+    return {
+        "name": str(properties.get("name", "")),
+        "particle": at.Particle(**particle) if isinstance(particle, dict) else at.Particle(particle),
+        "periodicity": periodicity,
+        "beam_current": float(properties.get("beam_current", 0.0)),
+        "harmonic_number": harmonic if 0 < harmonic <= MAX_HARMONIC else 0,
+    }
