@@ -31,6 +31,9 @@ class SelectorPort(Port):
         self._peer = Peer(self._files, "variator", signature=supervisor)
         self._stale = None if supervisor else self._files.state_stamp()
         self._config: Config | None = None  # None until a first population has come
+        # A variator may yet write cfg, but a bad one that is there now is the user's mistake.
+        if self._files.read("cfg").strip():
+            Config.read(self._files.path("cfg"))
 
     def requests(self) -> Iterator[Request]:
         """Ends when told to stop. Raises `PeerDied` if one of our variators ends without saying so."""

@@ -47,15 +47,19 @@ class Settings:
         if key is not None:
             raise ProtocolError(f"{path}: '{key}' has no value. Add one.")
 
+    def word(self, key: str, *, default: str | None = None) -> str:
+        """The value of `key` as written."""
+        if key in self.values:
+            return self.values[key]
+        if near := difflib.get_close_matches(key, [word.lower() for word in self.unknown], n=1, cutoff=0.8):
+            raise ProtocolError(f"{self.path}: unknown key '{near[0]}'. Did you mean '{key}'?")
+        if default is None:
+            raise ProtocolError(f"{self.path}: '{key}' is missing. Add a line '{key} NUMBER'.")
+        return default
+
     def integer(self, key: str, low: int, high: int, *, default: int | None = None) -> int:
         """The value of `key`, a whole number from `low` to `high`."""
-        word = self.values.get(key)
-        if word is None:
-            if default is not None:
-                return default
-            near = difflib.get_close_matches(key, self.unknown, n=1)
-            cure = f"Is '{near[0]}' a misspelling?" if near else f"Add a line '{key} NUMBER'."
-            raise ProtocolError(f"{self.path}: '{key}' is missing. {cure}")
+        word = self.word(key, default=None if default is None else str(default))
         if not re.fullmatch(r"[+-]?[0-9]{1,40}", word) or not low <= int(word) <= high:
             raise ProtocolError(f"{self.path}: '{key}' is '{word[:40]}'. Give a whole number from {low} to {high}.")
         return int(word)

@@ -1,1 +1,1 @@
-"""Standalone PISA selectors with dominance constraints."""
+"""Standalone PISA selectors. They see only ids and numbers, and meet a variator only in files."""
