@@ -77,7 +77,7 @@ class VariatorPort(Port):
         self._peer = Peer(self._files, "selector")
         self._pool: set[int] = set()
         self._pending: tuple[str, str] | None = None
-        self._finished = False
+        self._finished = self._resetting = False
 
     def first(self, ids: ArrayLike, objectives: ArrayLike, constraints: ArrayLike | None = None) -> Selection:
         """Start from these alpha individuals, and wait for the answer."""
@@ -97,7 +97,7 @@ class VariatorPort(Port):
             raise RuntimeError("Send a first population first, and collect each answer before sending more.")
         population = self._population(ids, objectives, constraints, self.config.alpha if first else self.config.lambda_)
         # A request written while the caller was evaluating must not be overwritten.
-        self._until(lambda: None if self._obey() in _RESETTING else True)
+        self._until(lambda: None if self._obey() in _RESETTING or self._resetting else True)
         self._pool = set(population.ids.tolist()) | (set() if first else self._pool)
         self._pending = "ini" if first else "var", format_population(population)
         self._send(*self._pending)
@@ -107,6 +107,8 @@ class VariatorPort(Port):
         state = self._obey()
         if self._pending is None:
             return None
+        if state == State.SELECTED and self._resetting:  # a C selector has written its 2 over our 9
+            self._set_state(state := State.VARIATOR_RESET)
         if state != State.SELECTED:
             self._trouble(f"Waiting for a selector to answer in {self._files.path('sta')}.", after=PATIENCE)
             return None
@@ -159,10 +161,12 @@ class VariatorPort(Port):
             raise StopRequested(f"{self._files.path('sta')}: state {state} asks the variator to stop.")
         if died and not (self._pending and state == State.SELECTED and self._files.read("arc").rstrip()[-3:] == b"END"):
             raise PeerDied(f"The selector on {self._files.path('sta')} has died.")
-        if state == State.SELECTOR_RESET:
+        # PISA's monitor answers our 9 with a 0, where a selector answers with 11.
+        if state == State.SELECTOR_RESET or (state == State.START and self._resetting):
             self.restart()
             raise ResetRequested(f"{self._files.path('sta')}: the run was reset.")
         if state == State.RESET_VARIATOR:
+            self._resetting = True
             self._set_state(State.VARIATOR_RESET)
         elif state in _RESETTING:
             self._trouble(f"Waiting for a selector to confirm the reset in {self._files.path('sta')}.", after=PATIENCE)
