@@ -1,7 +1,7 @@
 """A problem: its settings, bound to the magnets of a ring."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +20,9 @@ DEFAULT_BOUND = 500.0
 _APERTURE_KEYS = ("EApertures", "RApertures", "Limits", "Axes")
 _RESERVED = re.compile(r"id|generation|feasible|reason|f\d+")
 _FACTOR = re.compile(r"\s*(.+?)\s*(?:\^\s*([1-9])\s*)?")
+
+Term = tuple[int, int]
+"""A position in the lattice and an index into its `PolynomB`."""
 
 
 @dataclass(frozen=True)
@@ -66,19 +69,32 @@ class Problem:
                     element.EApertures = np.array(self.chamber)
         return lattice
 
-    def multipoles(self, strengths: ArrayLike) -> dict[tuple[int, int], float]:
+    def multipoles(self, strengths: ArrayLike) -> dict[Term, float]:
         """`PolynomB[order]` by (position, order), for every magnet that these strengths set."""
-        values = np.asarray(strengths, dtype=float)
-        terms = {
-            (index, family.order): weight * value
-            for family, value in zip(self.families, values.tolist(), strict=True)
+        terms = [(index, family.order) for family in self.families for index in family.indices]
+        terms += [(index, 1) for group in self.groups for index in group.indices]
+        terms = [*dict.fromkeys(terms)]
+        return dict(zip(terms, self.multipole_map(terms)(np.asarray(strengths, dtype=float)).tolist(), strict=True))
+
+    def multipole_map(self, terms: Sequence[Term]) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
+        """A quick function from strengths to the values of these `PolynomB` terms."""
+        owners = {
+            (index, family.order): (number, weight)
+            for number, family in enumerate(self.families)
             for index, weight in zip(family.indices, family.weights, strict=True)
         }
-        for group in self.groups:
-            change = float(group.coefficients @ np.prod(values**group.powers, axis=1))
-            for index in group.indices:
-                terms[index, 1] = terms.get((index, 1), multipole(self.ring.lattice[index], 1)) + change
-        return terms
+        number = np.array([owners.get(term, (0, 0.0))[0] for term in terms], dtype=int)
+        weight = np.array([owners.get(term, (0, 0.0))[1] for term in terms])
+        base = np.array([0.0 if term in owners else multipole(self.ring.lattice[term[0]], 1) for term in terms])
+        members = [np.array([order == 1 and i in group.indices for i, order in terms]) for group in self.groups]
+
+        def values(strengths: NDArray[np.float64]) -> NDArray[np.float64]:
+            result = base + weight * strengths[number]
+            for group, member in zip(self.groups, members, strict=True):
+                result[member] += np.sum(group.coefficients * np.prod(strengths**group.powers, axis=1))
+            return np.asarray(result)
+
+        return values
 
     def _family(self, number: int, settings: FamilySettings) -> Family:
         if settings.match is None and any(group.powers[:, number].any() for group in self.groups):

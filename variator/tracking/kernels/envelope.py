@@ -1,0 +1,71 @@
+"""The closed orbit and the betatron envelope at every watch, and the room that the chamber leaves them."""
+
+import math
+
+import numpy as np
+
+from variator.tracking.kernels import tables
+from variator.tracking.kernels.jit import Array, kernel
+
+
+@kernel
+def observe(stretch: Array, watches: Array, trail: Array, modes: Array) -> Array:
+    """(watches, 2, 3): for x and for y, the orbit and the envelope per unit amplitude of each mode (√β if uncoupled)."""
+    seen, row = np.zeros((len(stretch), 2, 3)), np.empty(5)
+    for w in range(len(stretch)):
+        for plane in range(2):
+            for j in range(5):
+                row[j] = 0.0
+                for i in range(4):
+                    row[j] += watches[w, plane, i] * trail[stretch[w], i, j]
+            seen[w, plane, 0] = row[4] + watches[w, plane, 4]
+            for mode in range(2):
+                cos = sin = 0.0
+                for i in range(4):
+                    cos += row[i] * modes[i, 2 * mode]
+                    sin += row[i] * modes[i, 2 * mode + 1]
+                seen[w, plane, 1 + mode] = math.sqrt(cos * cos + sin * sin)
+    return seen
+
+
+@kernel
+def reach(shape: Array, chamber: Array, seen: Array, amplitudes: Array) -> Array:
+    """(rays, watches): the longest launch that stays inside, given each ray's mode `amplitudes` per metre of launch."""
+    longest = np.empty((len(amplitudes), len(shape)))
+    for w in range(len(shape)):
+        u, v = abs(seen[w, 0, 0] - chamber[w, 0]) / chamber[w, 2], abs(seen[w, 1, 0] - chamber[w, 1]) / chamber[w, 3]
+        for ray in range(len(amplitudes)):
+            du = (amplitudes[ray, 0] * seen[w, 0, 1] + amplitudes[ray, 1] * seen[w, 0, 2]) / chamber[w, 2]
+            dv = (amplitudes[ray, 0] * seen[w, 1, 1] + amplitudes[ray, 1] * seen[w, 1, 2]) / chamber[w, 3]
+            if shape[w] == tables.ELLIPSE:
+                room, cross = max(1 - u * u - v * v, 0.0), u * du + v * dv
+                length = room / (cross + math.sqrt(cross * cross + room * (du * du + dv * dv)))
+            else:
+                length = min((1 - u) / du, (1 - v) / dv) if max(u, v) < 1 else 0.0
+            longest[ray, w] = length
+    return longest
+
+
+@kernel
+def tightest(stretch: Array, longest: Array, groups: int, margin: float) -> Array:
+    """The few watches where losses happen: in each of `groups` parts of the period the tightest for the flattest
+    and for the steepest ray, if within `margin` of that ray's limit; and the tightest of all for every ray."""
+    rays, count = longest.shape
+    keep, best = np.zeros(count, np.bool_), np.empty(groups, np.int64)
+    for ray in range(rays):
+        row, limit = longest[ray], 0
+        for group in range(groups):
+            best[group] = -1
+        for w in range(count):
+            group = stretch[w] * groups // (stretch[-1] + 1)
+            # Mirror-image places tie to rounding; the first stands for both.
+            if best[group] < 0 or row[w] < row[best[group]] * (1 - 1e-6):
+                best[group] = w
+            if row[w] < row[limit] * (1 - 1e-6):
+                limit = w
+        keep[limit] = True
+        if ray == 0 or ray == rays // 2:
+            for w in best:
+                if w >= 0 and row[w] < margin * row[limit]:
+                    keep[w] = True
+    return keep
