@@ -8,7 +8,7 @@ from lattices.errors import InputError
 if TYPE_CHECKING:
     import at
 
-_BUILDERS = {"sls12": "sls:sls12", "ebs": "ebs:ebs"}
+_BUILDERS = {"sls12": "sls:sls12", "sls-upgrade": "sls:sls_upgrade", "candle": "candle:candle", "ebs": "ebs:ebs"}
 
 NAMES = tuple(_BUILDERS)
 
