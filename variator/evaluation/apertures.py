@@ -51,7 +51,9 @@ def measure_aperture(
     dynamic = lengths * tracker.first_loss(optics, ends, turns=turns, rungs=rungs, resolution=RESOLUTION, boxes=boxes)
     if box is not None:
         corner = np.abs(directions * dynamic[:, None])
-        walls = np.column_stack([np.where(directions[:, 0] > 0, *corner[[0, -1], 0]), np.full(rays, corner[upright, 1])])
+        walls = np.column_stack(
+            [np.where(directions[:, 0] > 0, *corner[[0, -1], 0]), np.full(rays, corner[upright, 1])]
+        )
         inner = np.ones(rays, bool)
         inner[[0, upright, -1]] = False
         dynamic[inner] = np.minimum(dynamic[inner], (walls[inner] / np.abs(directions[inner])).min(axis=1))

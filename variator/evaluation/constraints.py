@@ -28,7 +28,8 @@ def excess(values: Array, bounds: Array) -> Array:
 class Constraints:
     """The paper's five (its eqs. 8 to 10), or the nine of the form "scan"; see docs/method.md."""
 
-    def __init__(self, problem: Problem, tunes: Array) -> None:
+    def __init__(self, problem: Problem, tunes: Array, *, margin: float = 0.0) -> None:
+        """`margin` narrows the tune box, so that what an approximate model passes holds in the exact one."""
         self._settings = settings = problem.settings.constraints
         self._bounds, self._scan = problem.bounds, settings.form == "scan"
         self._span = np.abs(problem.bounds).sum(axis=1)
@@ -53,6 +54,7 @@ class Constraints:
                 f"the tunes {tunes[0]:.4f} / {tunes[1]:.4f} lie outside constraints.tune_x = {self._box[:2].tolist()} "
                 f"and tune_y = {self._box[2:].tolist()}. Give limits for the whole ring, with their integer parts."
             )
+        self._box += margin * np.array([1, -1, 1, -1])
 
     def bounds(self, strengths: Array) -> float:
         return 0.0 - min(float(np.sum(excess(strengths, self._bounds) / self._span)), 1e6)

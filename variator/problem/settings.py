@@ -58,6 +58,10 @@ class ConstraintSettings(Table):
         return self
 
 
+class ObjectiveSettings(Table):
+    emittance: bool = False
+
+
 class FamilySettings(Table):
     name: str = Field(min_length=1, max_length=200)
     role: Literal["chromatic", "harmonic", "linear"] = "harmonic"
@@ -95,6 +99,7 @@ class Settings(Table):
     chromaticity: ChromaticitySettings
     aperture: ApertureSettings = ApertureSettings()
     constraints: ConstraintSettings = ConstraintSettings()
+    objectives: ObjectiveSettings = ObjectiveSettings()
     search: SearchSettings = SearchSettings()
     family: list[FamilySettings] = Field(min_length=1, max_length=1000)
     group: list[GroupSettings] = Field([], max_length=1000)

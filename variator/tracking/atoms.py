@@ -21,6 +21,10 @@ Knobs = Mapping[tuple[int, int], Hashable]
 Row = tuple[float, ...]
 """Kind, item and parameters."""
 
+_STRONG_SEXTUPOLE = 0.5
+"""b3 · length, in 1/m²."""
+_LONGEST_JOINED = 0.5
+
 
 def _row(kind: int, item: int, *parameters: float) -> Row:
     return (kind, item, *parameters, *(0.0,) * (tables.PARAMETERS - len(parameters)))
@@ -46,7 +50,7 @@ class AtomBuilder:
 
         line = [(i, part) for i, element in enumerate(lattice) for part in self._parts(i, element, lattice.energy)]
         self._here: set[parts.Chamber] = set()
-        for position, part in self._joined(line) if scheme.kicks else line:
+        for position, part in self._joined(line) if scheme.slices else line:
             self._add(position, part)
 
     def atoms(self, callback: int) -> Atoms:
@@ -112,7 +116,7 @@ class AtomBuilder:
         return (
             self._orders[one] > 1
             and (body.curvature, body.e2, body.length == 0) == (more.curvature, more.e2, more.length == 0)
-            and not (body.curvature and body.length + more.length > 0.5)
+            and body.length + more.length <= _LONGEST_JOINED
             and self._knobs.get(first) == self._knobs.get(second)
             and all(map(np.array_equal, self._multipoles[one], self._multipoles[other]))
         )
@@ -141,7 +145,7 @@ class AtomBuilder:
             case parts.Edge():
                 self._rows += _edge(part, magnet)
             case parts.Body():
-                self._rows += self._body(part, magnet)
+                self._rows += self._body(part, magnet, self._is_sextupole(position, part))
             case parts.Wiggler():
                 self._rows += _wiggler(part, self._scheme)
             case parts.Foreign():
@@ -157,7 +161,12 @@ class AtomBuilder:
         steps = max(1, math.ceil(abs(share) * body.steps - 1e-9))
         return _row(tables.BODY, magnet, share * body.length, body.curvature, steps, self.bodies - 1)
 
-    def _body(self, body: parts.Body, magnet: int) -> list[Row]:
+    def _is_sextupole(self, position: int, body: parts.Body) -> bool:
+        normal, skew = self._multipoles[self.magnet_of[position]]
+        strength = np.abs(normal[2:3] + 1j * skew[2:3]).sum() * body.length
+        return 2 in self._knobs.get(position, ()) or bool(strength > _STRONG_SEXTUPOLE)
+
+    def _body(self, body: parts.Body, magnet: int, sextupole: bool) -> list[Row]:
         h, kick = body.curvature, tables.E2_KICK if body.e2 else tables.KICK
         if not body.length:
             # Joined thin magnets count themselves in `steps`.
@@ -165,9 +174,9 @@ class AtomBuilder:
         if self._orders[magnet] < 2 and not body.e2:
             return [self._linear(body, magnet, 1.0)]
         rows = []
-        rule = self._scheme.rule() if self._scheme.kicks else FOREST_RUTH
+        rule = self._scheme.rule(sextupole=sextupole) if self._scheme.slices else FOREST_RUTH
         gaps = [b - a for a, b in pairwise([0.0, *(place for place, _ in rule), 1.0])]
-        if not self._scheme.kicks:
+        if not self._scheme.slices:
             step, drift = body.length / body.steps, tables.E2_DRIFT if body.e2 else tables.DRIFT
             for gap, (_, weight) in zip(gaps, rule, strict=False):
                 rows += [_row(drift, 0, gap * step, h), _row(kick, magnet, weight * step, h, weight * step)]
@@ -196,8 +205,8 @@ def _wiggler(wiggler: parts.Wiggler, scheme: Scheme) -> list[Row]:
     lengths = np.tile(weights, wiggler.periods * wiggler.steps) * wiggler.period / wiggler.steps
     potential = wiggler.amplitude * np.sin(wiggler.kz * (np.cumsum(lengths) - lengths / 2) + wiggler.phase)
     first, second = lengths * potential, lengths * potential**2
-    if scheme.kicks:
-        count = 2 * scheme.kicks * scheme.slices
+    if scheme.slices:
+        count = 2 * scheme.minor_kicks * scheme.slices
         lengths, first, second = (np.full(count, values.sum() / count) for values in (lengths, first, second))
     rows = []
     for length, a, aa in zip(lengths, first, second, strict=True):

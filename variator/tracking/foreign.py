@@ -46,7 +46,9 @@ class ForeignElements:
                 raise self._error
             particles = np.zeros((6, 9 if is_jet else count), order="F")
             particles[:4], particles[4] = rows[:, 4:] + _PROBES if is_jet else rows, delta
-            at.tracking.atpass.elempass(self.elements[position], particles, energy=self._energy, particle=self._particle)
+            at.tracking.atpass.elempass(
+                self.elements[position], particles, energy=self._energy, particle=self._particle
+            )
             # pyAT marks a loss at an aperture in the last coordinate.
             after = np.where(np.isfinite(particles[5]), particles[:4], np.nan)
             if is_jet:

@@ -11,6 +11,8 @@ from lattices.families import set_multipole
 from variator.tracking.atoms import AtomBuilder, Knobs
 from variator.tracking.foreign import ForeignElements
 from variator.tracking.kernels import envelope, lanes, orbit, tables, turn
+from variator.tracking.kernels.fold import fold_at
+from variator.tracking.kernels.integrals import radiation_integrals
 from variator.tracking.kernels.lower import lower
 from variator.tracking.kernels.particles import track_particles
 from variator.tracking.kernels.rays import first_loss
@@ -135,6 +137,13 @@ class Tracker:
         amplitudes = np.ascontiguousarray(np.hypot(normal[::2], normal[1::2]).T)
         return envelope.reach(self.atoms.watch_shape, self.atoms.watch_chamber, optics.along, amplitudes)
 
+    def radiation_integrals(self, optics: Optics) -> Array:
+        """I2, I4 and I5 of the whole ring, from the on-momentum `optics`."""
+        step = 1e-7
+        dispersion = (self.optics(step, guess=optics.orbit).trail[:, :2, 4:] - optics.trail[:, :2, 4:]) / step
+        start = np.concatenate([optics.trail[:, :2, :4] @ optics.modes[:, :2], dispersion], axis=2)
+        return radiation_integrals(self.atoms, start) * self.atoms.periodicity
+
     def track(self, particles: ArrayLike, *, delta: float = 0.0, turns: int = 1, record: int = 1) -> Tracks:
         """Track rows of x, px, y, py (m, rad) for whole turns, and keep the last `record` turns' coordinates."""
         particles = np.asarray(particles, dtype=float)
@@ -160,7 +169,7 @@ class Tracker:
         A particle whose mean tunes leave its ray's row of `boxes` (x low, high, y low, high) counts as lost.
         """
         walls = self._walls
-        if self.scheme.kicks:
+        if self.scheme.slices:
             groups = max(2, len(self.atoms.nodes) // 16)
             walls = envelope.tightest(self.atoms.watch_stretch, self.reach(optics, ends), groups, 1.3)
             walls &= self.atoms.watch_shape != tables.OPEN
@@ -174,7 +183,7 @@ class Tracker:
     def program(self, optics: Optics, walls: NDArray[np.bool_], *, phases: bool) -> tables.Program:
         """The particle kernel's instructions about this orbit, checking the chamber at the watches in `walls`."""
         atoms, periods = self.atoms, self.atoms.periodicity
-        slot = self._follow(np.array([optics.delta], dtype=float), optics.orbit, 0.0, _NO_BOX)[0]
+        slot = fold_at(atoms, self._folds, optics.delta)
         stride = max(n for n in range(1, max(periods // _READINGS, 1) + 1) if periods % n == 0)
         readings = -(-_READINGS // periods) if phases else 0
         advance = optics.tunes * stride / periods % 1

@@ -62,7 +62,7 @@ def _advance(atoms: Atoms, i: int, delta: float, bodies: Array, revision: int, m
     b, a = pointer(atoms.normal, item * width), pointer(atoms.skew, item * width)
     if kind == tables.DRIFT:
         _drift(m, p[0] / (1 + delta))
-    elif kind == tables.KICK or kind == tables.E2_KICK:  # noqa: SIM109 (a tuple would be built at run time)
+    elif tables.KICK <= kind <= tables.E2_KICK:
         _lens(m, p[2], p[1], b, a, delta)
     elif kind == tables.BODY:
         body = pointer(bodies, 20 * int(p[3]))
@@ -114,6 +114,11 @@ def slot_for(atoms: Atoms, folds: Folds, delta: float) -> int:
             set_identity(m)
     folds.revision[slot] = atoms.revision[-1]
     return slot
+
+
+@kernel
+def fold_at(atoms: Atoms, folds: Folds, delta: float) -> int:
+    return slot_for(atoms, folds, delta)
 
 
 @kernel

@@ -130,5 +130,3 @@ def special(kind: int, p: Pointer, b2: float, b3: float, delta: float, point: Po
     if kind == tables.SLOPED_EDGE:
         return sloped_edge(p, scale, point)
     return wiggle(p, scale, point)
-
-

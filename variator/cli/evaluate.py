@@ -1,0 +1,92 @@
+"""`ringmoga evaluate`: one set of strengths, as given."""
+
+import json
+import math
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import click
+
+if TYPE_CHECKING:
+    from variator.evaluation.results import Evaluation
+
+UNITS = "Strengths are pyAT's PolynomB (b3 = k2/2, b4 = k3/6; integrated for thin magnets)."
+
+
+def _settings(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
+    values = {}
+    for text in given:
+        name, _, number = text.rpartition("=")
+        try:
+            values[name.strip()] = float(number if name.strip() else "")
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE, as in sd=-270.5") from None
+    return values
+
+
+@click.command("evaluate")
+@click.argument("problem", type=click.Path(path_type=Path))
+@click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", callback=_settings, help="A family's PolynomB.")
+@click.option("--model", type=click.Choice(["exact", "fast"]), default="exact", show_default=True)
+@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+def command(problem: Path, changes: dict[str, float], model: Literal["exact", "fast"], as_json: bool) -> None:
+    """Evaluate one set of strengths, as given.
+
+    Families that are not set keep the lattice's own strength. The chromaticity is not corrected.
+    """
+    from variator.evaluation.evaluator import Evaluator, strengths_with
+    from variator.problem import load_problem
+
+    loaded = load_problem(problem)
+    strengths = strengths_with(loaded, changes)
+    evaluator = Evaluator(loaded, model)
+    for notice in evaluator.notices:
+        click.echo(f"Notice: {notice}", err=True)
+    result = evaluator.describe(strengths)
+    if as_json:
+        # The first evaluation also loaded the kernels.
+        start = time.perf_counter()
+        evaluator.describe(strengths)
+        seconds = time.perf_counter() - start
+        click.echo(json.dumps({**_data(result), "model": model, "seconds": seconds}, indent=2))
+    else:
+        click.echo(_text(result, evaluator.objective_names))
+
+
+def _data(result: "Evaluation") -> dict[str, Any]:
+    return {
+        "strengths": result.strengths,
+        "units": UNITS,
+        "tunes": [value if math.isfinite(value) else None for value in result.tunes],
+        "chromaticity": [value if math.isfinite(value) else None for value in result.chromaticity],
+        "constraints": result.constraints,
+        "feasible": result.feasible,
+        "reason": result.reason or None,
+        "objectives": result.objectives,
+        "apertures": [
+            {"delta": a.delta, "linear": a.linear.tolist(), "dynamic": a.dynamic.tolist()} for a in result.apertures
+        ],
+    }
+
+
+def _text(result: "Evaluation", objectives: tuple[str, ...]) -> str:
+    width = max(map(len, [*result.strengths, *result.constraints, *objectives])) + 4
+    lines = [UNITS, *(f"  {name:{width}}{value:12.6g}" for name, value in result.strengths.items())]
+    lines += ["", "Tunes         {:.5f} / {:.5f}".format(*result.tunes)]
+    lines += ["Chromaticity  {:.3f} / {:.3f}".format(*result.chromaticity)]
+    verdict = "feasible" if result.feasible else "INFEASIBLE"
+    lines += ["", f"Constraints (each holds at 0 or more): {verdict}{result.reason and ', ' + result.reason}"]
+    for name, value in result.constraints.items():
+        lines.append(f"  {name:{width}}{value:12.4g}{'  violated' if value < 0 else ''}")
+    lines += ["", f"Objectives (lower is better): sum {sum(result.objectives):.4f}"]
+    for number, (name, value) in enumerate(zip(objectives, result.objectives, strict=True), 1):
+        lines.append(f"  {f'f{number} {name}':{width}}{value:12.4f}")
+    lines += ["", "Apertures in mm, on rays from +x to -x"]
+    for aperture in result.apertures:
+        for label, kind, lengths in (
+            (f"delta {aperture.delta:+.3f}", "linear", aperture.linear),
+            ("", "dynamic", aperture.dynamic),
+        ):
+            lines.append(f"  {label:14}{kind:8}" + "".join(f"{1e3 * length:8.2f}" for length in lengths))
+    return "\n".join(lines)
