@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from variator.problem.beam import BeamSettings
 from variator.problem.search import SearchSettings
 from variator.problem.table import Interval, Positive, Table
 
@@ -101,5 +102,6 @@ class Settings(Table):
     constraints: ConstraintSettings = ConstraintSettings()
     objectives: ObjectiveSettings = ObjectiveSettings()
     search: SearchSettings = SearchSettings()
+    beam: BeamSettings | None = None
     family: list[FamilySettings] = Field(min_length=1, max_length=1000)
     group: list[GroupSettings] = Field([], max_length=1000)
