@@ -4,10 +4,12 @@ import codecs
 import json
 import os
 import re
+from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
 
 from pisa_io.errors import ProtocolError
+from pisa_io.linux import exchange
 
 MAX_BYTES = 256 * 2**20
 
@@ -37,10 +39,14 @@ def write_by_rename(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.write_bytes(text.encode())
-        draft.replace(path)
-    except OSError:
-        draft.unlink(missing_ok=True)
-        raise
+        # A plain rename over a file makes ext4 write it to disk, which takes ten times as long.
+        if not (path.is_file() and exchange(draft, path)):
+            draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 class FileBase:

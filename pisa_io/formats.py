@@ -33,9 +33,9 @@ class Population(NamedTuple):
 
 def format_population(population: Population) -> str:
     """The text of `ini` or `var`. Every number reads back exactly."""
-    rows = np.hstack([population.objectives, population.constraints]).tolist()
-    lines = [f"{id_} {' '.join(map(repr, row))}" for id_, row in zip(population.ids.tolist(), rows, strict=True)]
-    return "\n".join([str(len(rows) * (1 + len(rows[0]))), *lines, "END\n"])
+    table = np.column_stack(population)
+    row = "%d" + " %.17g" * (table.shape[1] - 1) + "\n"
+    return f"{table.size}\n{(row * len(table)) % tuple(table.ravel().tolist())}END\n"
 
 
 def parse_population(data: bytes, *, rows: int, objectives: int, constraints: int) -> Population:
@@ -47,11 +47,7 @@ def parse_population(data: bytes, *, rows: int, objectives: int, constraints: in
             f"has {len(words)} numbers, but cfg asks for {rows} rows of an id, {objectives} objectives "
             f"and {constraints} constraints"
         )
-    try:
-        table = np.array(list(map(float, words)))
-    except ValueError:
-        table = np.array([_number(word) for word in words])
-    table = table.reshape(rows, width)
+    table = _numbers(words).reshape(rows, width)
     return Population(_ids(table[:, 0]), table[:, 1 : 1 + objectives], table[:, 1 + objectives :])
 
 
@@ -62,7 +58,7 @@ def format_ids(ids: Sequence[int]) -> str:
 
 def parse_ids(data: bytes) -> list[int]:
     """Read the text of `sel` or `arc`."""
-    return _ids(np.array([_number(word) for word in _counted_words(data)])).tolist()
+    return _ids(_numbers(_counted_words(data))).tolist()
 
 
 def _counted_words(data: bytes) -> list[bytes]:
@@ -77,6 +73,13 @@ def _counted_words(data: bytes) -> list[bytes]:
     if len(words) < count + 2 or words[count + 1].upper() != b"END":
         raise ProtocolError(f"is incomplete or miscounted: END does not follow the {count} numbers it announces")
     return words[1 : count + 1]
+
+
+def _numbers(words: list[bytes]) -> NDArray[np.float64]:
+    try:
+        return np.array(list(map(float, words)))
+    except ValueError:
+        return np.array(list(map(_number, words)))
 
 
 def _number(word: bytes) -> float:

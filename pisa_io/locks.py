@@ -16,6 +16,8 @@ from pisa_io.files import FileBase
 
 # Long enough for a peer's probe to pass, and for the orphan of a killed run to notice and leave.
 LOCK_WAIT = 2.0
+# Seconds for which a held lock is believed, as a probe costs ten times as much as a look at the state.
+PROBE_INTERVAL = 0.05
 
 
 class Claim:
@@ -52,18 +54,27 @@ class Peer:
         self._files, self._role, self._expected = files, role, signature
         self._lock = _lock(files, role)
         self._leftover = _signature(files, role)
-        self._seen = signature is not None
+        self.seen = signature is not None
+        self._alive_until = -float("inf")
         self.has_died()
 
     def has_died(self) -> bool:
+        if time.monotonic() < self._alive_until:
+            return False
         # Read before probing: a peer signs only after it has taken the lock.
         signature = _signature(self._files, self._role)
         if self._expected is not None and signature != self._expected:
             return True
         if signature and self._is_locked():
-            self._seen = True
+            self.seen, self._alive_until = True, time.monotonic() + PROBE_INTERVAL
             return False
-        return self._seen or signature not in ("", self._leftover)
+        return self.seen or signature not in ("", self._leftover)
+
+    def pin(self) -> None:
+        """From now on, a process that takes over the role between two looks does not pass for the present one."""
+        self._alive_until = -float("inf")
+        if not self.has_died() and self.seen:
+            self._expected = _signature(self._files, self._role) or self._expected
 
     def _is_locked(self) -> bool:
         try:

@@ -17,6 +17,8 @@ T = TypeVar("T")
 SUPERVISOR_VARIABLE = "PISA_SUPERVISOR"
 # Seconds before an unreadable file earns a message: the C programs write in place, so a moment of it is normal.
 GRACE = 0.5
+# Seconds before a silent peer earns a message. An unusable answer is given twice that.
+PATIENCE = 5.0
 
 
 class Port:
@@ -66,7 +68,7 @@ class Port:
         state = self._files.state()
         if state is not None and not State.START <= state <= State.SELECTOR_RESET:
             self._trouble(f"{self._files.path('sta')}: {state} is not a state. Waiting for one from 0 to 11.")
-        elif state is None and (self._troubles or self._files.read("sta").strip() or self._waited() > 10 * GRACE):
+        elif state is None and self._files.read("sta").strip():
             self._trouble(f"{self._files.path('sta')}: holds no state. Waiting for the other side to write one.")
         return state
 
@@ -85,6 +87,7 @@ class Port:
     def _until(self, look: Callable[[], T | None]) -> T:
         while (found := look()) is None:
             self._pacer.pause(self._waited())
+        self._pacer.found()
         return found
 
     def _parse(self, suffix: str, parse: Callable[[bytes], T]) -> T:

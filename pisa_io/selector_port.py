@@ -9,7 +9,7 @@ from pisa_io.errors import PeerDied, ProtocolError
 from pisa_io.files import State
 from pisa_io.formats import Population, format_ids, parse_population
 from pisa_io.locks import Peer
-from pisa_io.port import SUPERVISOR_VARIABLE, Port
+from pisa_io.port import PATIENCE, SUPERVISOR_VARIABLE, Port
 from pisa_io.settings import Config
 
 
@@ -31,6 +31,7 @@ class SelectorPort(Port):
         self._peer = Peer(self._files, "variator", signature=supervisor)
         self._stale = None if supervisor else self._files.state_stamp()
         self._config: Config | None = None  # None until a first population has come
+        self._bred = False  # offspring have come, so somebody is there
         # A variator may yet write cfg, but a bad one that is there now is the user's mistake.
         if self._files.read("cfg").strip():
             Config.read(self._files.path("cfg"))
@@ -69,6 +70,8 @@ class SelectorPort(Port):
                 return self._receive(State(state))
             except ProtocolError as error:
                 self._trouble(f"{error} Waiting in state {state} for that to change.")
+        elif not (self._peer.seen or self._bred):
+            self._trouble(f"Waiting for a variator to write to {self._files.path('sta')}.", after=PATIENCE)
         return None
 
     def _stop(self, state: int | None) -> State | None:
@@ -95,4 +98,5 @@ class SelectorPort(Port):
         )
         self._files.clear(source)
         self._config, self._serving, self._source = config, state, source
+        self._bred |= not first
         return Request(config, population, first)

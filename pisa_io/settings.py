@@ -32,14 +32,16 @@ class Settings:
         self.unknown: list[str] = []
         lines = [re.split("[#!]", line)[0].replace("=", " ").split() for line in _read(path).splitlines()]
         key = None
-        for words in lines:
-            for word in words:
+        for number, words in enumerate(lines, start=1):
+            for place, word in enumerate(words):
                 if key is not None:
                     if self.values.setdefault(key, word) != word:
                         raise ProtocolError(f"{path}: '{key}' is given twice. Remove one.")
                     key = None
                 elif word.lower() in known:
                     key = word.lower()
+                elif place and word[0].isdigit():
+                    raise ProtocolError(f"{path}, line {number}: '{word[:40]}' has no key. Give each key one value.")
                 else:
                     # The originals ignore trailing text, so the rest of such a line is prose.
                     self.unknown.append(word)

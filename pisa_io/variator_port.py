@@ -15,10 +15,9 @@ from pisa_io.files import State
 from pisa_io.fold import fold_constraints
 from pisa_io.formats import Population, format_population, parse_ids
 from pisa_io.locks import Peer
-from pisa_io.port import SUPERVISOR_VARIABLE, Port
+from pisa_io.port import PATIENCE, SUPERVISOR_VARIABLE, Port
 from pisa_io.settings import Config
 
-PATIENCE = 10.0  # seconds before a silent selector earns a message, and an unusable answer an error
 _STOPS = (State.STOP_VARIATOR, State.VARIATOR_STOPPED, State.STOP_SELECTOR, State.SELECTOR_STOPPED)
 _RESETTING = (State.RESET_VARIATOR, State.VARIATOR_RESET, State.RESET_SELECTOR)
 
@@ -118,10 +117,12 @@ class VariatorPort(Port):
             if self._pending[0] == "ini" and not self._files.is_cleared("ini"):
                 # The selector was still answering an earlier variator.
                 self._send(*self._pending)
-            elif self._trouble(f"{error} Waiting for the selector to complete it.") > PATIENCE:
+            elif self._trouble(f"{error} Waiting for the selector to complete it.") > 2 * PATIENCE:
                 raise ProtocolError(f"{error} Check the selector, and that it reads the same cfg.") from None
             return None
         self._files.clear("sel", "arc")
+        if self._pending[0] == "ini":
+            self._peer.pin()  # no other selector has this archive
         self._pool, self._pending = set(selection.archive), None
         self._moved()
         return selection

@@ -135,7 +135,7 @@ def run_selector(param, base, poll):
 
 
 class StrictVariator(Files):
-    """Demands of a selector all that classic DTLZ, the monitor and `moga` do. Rows are (id, objectives, constraints)."""
+    """Asks of a selector all that classic DTLZ, the monitor and `moga` do. Rows are (id, objectives, constraints)."""
 
     def __init__(self, base, sizes, dialect="apisa"):
         super().__init__(base)

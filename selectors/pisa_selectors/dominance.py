@@ -13,9 +13,9 @@ def dominance(pool: Population) -> NDArray[np.bool_]:
     violations, constraint by constraint.
     """
     violations = np.maximum(-pool.constraints, 0.0)
-    infeasible = violations.any(axis=1)
+    infeasible = violations.any(axis=1, keepdims=True)
     # One comparison covers all three cases: an infeasible point is also last in every objective.
-    objectives = np.where(infeasible[:, None], np.inf, pool.objectives)
+    objectives = np.where(infeasible, np.inf, pool.objectives)
     no_worse = np.ones((len(pool.ids),) * 2, dtype=bool)
     for column in np.hstack([objectives, violations[:, violations.any(axis=0)]]).T:
         # Ranks order as the values do, and narrow integers compare several times faster.

@@ -41,7 +41,7 @@ def serve(rule: Rule, param: Path, base: str, poll: float, *, log: Path, notify:
 def _join(archive: Population, newcomers: Population, notify: Callable[[str], None]) -> Population:
     if not np.isfinite(newcomers.objectives).all() or np.isnan(newcomers.constraints).any():
         notify("The variator sent NaN or an infinite objective. NaN counts as the worst value.")
-    pool = Population(*map(np.concatenate, zip(archive, newcomers.finite(), strict=True)))
+    pool = Population._make(map(np.concatenate, zip(archive, newcomers.finite(), strict=True)))
     _, from_end = np.unique(pool.ids[::-1], return_index=True)
     if len(from_end) == len(pool.ids):
         return pool
