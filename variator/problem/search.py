@@ -1,15 +1,24 @@
 """The `[search]` table."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from variator.problem.table import Probability, Table
 
 
 class SearchSettings(Table):
+    algorithm: Literal["paper"] = "paper"
     population: int = Field(300, ge=2, le=10_000)
-    offspring: int = Field(150, ge=2, le=10_000)
+    offspring: int = Field(150, ge=1, le=10_000)
     generations: int = Field(150, ge=1, le=10_000_000)
-    selector: str = "spea2"
+    """Counting the first population."""
+    selector: str = Field("spea2", min_length=1)
+    """One of ours by name, or the path of a PISA or aPISA program."""
+    selector_param: str | None = None
+    """The selector's parameter file; written from `seed` and `tournament` if not given."""
+    selector_dialect: Literal["apisa", "classic"] | None = None
+    """Found by trial if not given."""
     tournament: int = Field(4, ge=1, le=1000)
     seed: int = Field(1, ge=0, lt=2**31)
     eta: float = Field(0.8, ge=0)
@@ -18,3 +27,5 @@ class SearchSettings(Table):
     """One over the number of variables if not given."""
     include_start: bool = True
     """Put the lattice's own strengths in the first generation."""
+    asynchronous: bool = False
+    """The paper's pool, in which workers never wait. It gives up repeatability."""

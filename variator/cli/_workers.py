@@ -1,0 +1,72 @@
+"""What the long commands share: the choice of workers, notices, and a clean end on a signal."""
+
+import logging
+import os
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any
+
+import click
+
+from variator.workers import WorkerError, connect
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Raised in the main thread by Ctrl-C and by SIGTERM alike."""
+
+    def __init__(self, number: int) -> None:
+        self.exit_code = 128 + number
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(f"Notice: {record.getMessage()}", err=True)
+
+
+def show_notices() -> None:
+    """Print the library's warnings to standard error."""
+    logger = logging.getLogger("variator")
+    logger.handlers, logger.propagate = [_Notices()], False
+
+
+def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command --workers, --dask and --mpi. It receives the connected `variator.workers.Engine` as `engine`."""
+
+    @click.option("--workers", type=int, metavar="N", help="Worker processes on this machine.  [default: all cores]")
+    @click.option("--dask", metavar="ADDRESS|FILE", help="Use a Dask cluster: its scheduler's address or file.")
+    @click.option("--mpi", is_flag=True, help="Use the MPI ranks that mpiexec started.")
+    @wraps(function)
+    def connected(*, workers: int | None, dask: str | None, mpi: bool, **arguments: Any) -> Any:
+        for name in _THREAD_VARIABLES:  # read when numpy is first imported, which is yet to come
+            os.environ.setdefault(name, "1")
+        show_notices()
+        try:
+            with _signals_interrupt(), connect(count=workers, dask=dask, mpi=mpi) as engine:
+                return function(engine=engine, **arguments)
+        except Interrupted as interrupt:
+            raise SystemExit(interrupt.exit_code) from None
+        except WorkerError as error:
+            raise click.ClickException(str(error)) from None
+
+    return connected
+
+
+@contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    master = os.getpid()
+
+    def interrupt(number: int, frame: object) -> None:
+        if os.getpid() != master:  # a worker that was forked a moment ago
+            os._exit(1)
+        raise Interrupted(number)
+
+    previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

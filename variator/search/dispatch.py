@@ -1,0 +1,79 @@
+"""Sending children to the workers in batches, and collecting generations."""
+
+from collections.abc import Iterator
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from variator.evaluation.results import Array
+from variator.search.population import Population
+from variator.workers import Pool
+
+
+class Models(NamedTuple):
+    """The evaluators that every worker holds."""
+
+    fast: Any
+    exact: Any
+
+
+class Dispatcher:
+    """Children that are bred but in no generation yet.
+
+    In step, a generation is the children just bred. In the paper's asynchronous pool (section III B) spare children
+    keep the workers busy, and a generation is the next results to arrive.
+    """
+
+    def __init__(self, pool: Pool, *, offspring: int, asynchronous: bool, track: bool) -> None:
+        self._pool, self._offspring, self._asynchronous, self._track = pool, offspring, asynchronous, track
+        self._arrived: list[Population] = []
+        self.waiting = 0
+
+    @property
+    def spare(self) -> int:
+        """How many children to keep beyond the next generation: a batch for each worker, and the selector's turn."""
+        return self._pool.size * self._batch(self._offspring) + self._offspring if self._asynchronous else 0
+
+    def send(self, first_id: int, candidates: Array) -> None:
+        ids = first_id + np.arange(len(candidates))
+        for rows in self._batches(len(ids)):
+            self._pool.submit(evaluate_children, (ids[rows], candidates[rows], self._track))
+        self.waiting += len(ids)
+
+    def collect(self, count: int) -> Population:
+        """The next `count` results, by id."""
+        missing = count - sum(map(len, self._arrived))
+        while missing > 0:
+            self._arrived.append(self._pool.take()[1])
+            missing -= len(self._arrived[-1])
+        arrived = Population.join(self._arrived)
+        self._arrived, self.waiting = [arrived[count:]], self.waiting - count
+        return arrived[np.argsort(arrived.ids[:count])]
+
+    def _batches(self, count: int) -> Iterator[slice]:
+        start = 0
+        while start < count:
+            # In step, batches shrink so that the workers finish together (guided self-scheduling).
+            size = self._batch(self._offspring if self._asynchronous else count - start)
+            yield slice(start, start + size)
+            start += size
+
+    def _batch(self, count: int) -> int:
+        return ceil(count / (2 * self._pool.size))
+
+
+def evaluate_children(models: Models, batch: tuple[NDArray[np.int64], Array, bool]) -> Population:
+    """On a worker: choose among each child's candidates, and evaluate it."""
+    ids, candidates, track = batch
+    variables = candidates[:, -1].copy()
+    undecided = np.arange(len(ids))
+    for number in range(candidates.shape[1] - 1):
+        if len(undecided):
+            passes = models.fast.evaluate(candidates[undecided, number], track=False).feasible
+            variables[undecided[passes]] = candidates[undecided[passes], number]
+            undecided = undecided[~passes]
+    result = models.fast.evaluate(variables, track=track)
+    reasons = np.array(result.reasons, dtype=np.str_)
+    return Population(ids, variables, result.strengths, result.constraints, result.objectives, reasons)

@@ -1,0 +1,58 @@
+"""The figures that describe a generation."""
+
+import math
+from dataclasses import dataclass
+
+import moocore
+
+from variator.evaluation.results import Array
+from variator.search.population import State
+
+
+@dataclass(frozen=True)
+class Progress:
+    """By the fast model. The best values are NaN while nothing is feasible."""
+
+    generation: int
+    generations: int
+    evaluated: int
+    seconds: float
+    feasible_share: float
+    offspring_feasible_share: float
+    hypervolume: float
+    best_sum: float
+    best: tuple[float, ...]
+    """The lowest value of each objective."""
+
+    @classmethod
+    def of(cls, state: State, generations: int, reference: Array) -> "Progress":
+        feasible = state.archive.feasible
+        points = state.archive.objectives[feasible]
+        return cls(
+            generation=state.generation,
+            generations=generations,
+            evaluated=state.evaluated,
+            seconds=round(state.seconds, 3),
+            feasible_share=float(feasible.mean()),
+            offspring_feasible_share=float(state.offspring.feasible.mean()),
+            hypervolume=hypervolume(points, reference),
+            best_sum=float(points.sum(axis=1).min()) if len(points) else math.nan,
+            best=tuple(points.min(axis=0).tolist()) if len(points) else (math.nan,) * len(reference),
+        )
+
+    def row(self) -> dict[str, float]:
+        """A line of `history.csv`."""
+        figures = {name: value for name, value in vars(self).items() if name not in ("generations", "best")}
+        return figures | {f"best_f{i}": value for i, value in enumerate(self.best, 1)}
+
+
+def hypervolume(points: Array, reference: Array) -> float:
+    """The volume that the points dominate, up to `reference`. Estimated beyond four objectives, where it is dear."""
+    points = points[(points < reference).all(axis=1)]
+    if not len(points):
+        return 0.0
+    if len(reference) == 1:
+        return float(reference[0] - points.min())
+    if len(reference) > 4:
+        return float(moocore.hv_approx(points, ref=reference, nsamples=1024, method="DZ2019-HW"))
+    return float(moocore.hypervolume(points, ref=reference))

@@ -1,0 +1,106 @@
+"""CSV files: writing ours, and reading them back after a spreadsheet has saved them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lattices.errors import InputError
+from lattices.text import read_text
+from variator.evaluation.results import Array
+
+HEADER_WITHIN = 50
+"""Lines of titles that may stand above the header."""
+
+_NUMBER = r"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} '’\u202f]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+_WITH_POINT = re.compile(_NUMBER.format(mark=".", group=","))
+_WITH_COMMA = re.compile(_NUMBER.format(mark=",", group="."))
+
+
+def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Numbers read back exactly. Pass text from users through `as_text`."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(rows)
+    return buffer.getvalue().encode()
+
+
+def as_text(cell: str) -> str:
+    """A cell that no spreadsheet takes for a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def read_columns(path: Path, names: Sequence[str], *, optional: Sequence[str] = ()) -> dict[str, Array]:
+    """The columns that the file has among `names` and `optional`. It must have one of `names`."""
+    lines = read_text(path).split("\n")
+    try:
+        start, delimiter, header = _header(path, lines, names)
+        reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        rows = [(start + 1 + reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
+    except csv.Error as error:
+        raise InputError(f"{path}: not a CSV file ({error}). Save it as CSV.") from None
+    places = {name: header.index(_key(name)) for name in (*names, *optional) if _key(name) in header}
+    if twice := [name for name in places if header.count(_key(name)) > 1]:
+        raise InputError(f"{path}, line {start + 1}: two columns are called {twice[0]!r}. Remove one.")
+    cells = {}
+    for line, row in rows:
+        if any(cell.strip() for cell in row[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: {len(row)} cells under {len(header)} headings. Save it again as CSV."
+            )
+        for name, place in places.items():
+            cells[line, name] = row[place].strip().lstrip("'").replace("−", "-") if place < len(row) else ""
+    values = np.array(_numbers(path, cells, delimiter)).reshape(len(rows), len(places))
+    return dict(zip(places, values.T, strict=True))
+
+
+def _key(cell: str) -> str:
+    return cell.strip().lstrip("'").strip().casefold()
+
+
+def _header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
+    keys = set(map(_key, names))
+    readings = [
+        (
+            start,
+            delimiter,
+            [_key(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))],
+        )
+        for start, line in enumerate(lines[:HEADER_WITHIN])
+        for delimiter in ",;\t|"
+    ]
+    best = max(readings, key=lambda reading: len(keys.intersection(reading[2])))
+    if not keys.intersection(best[2]):
+        raise InputError(f"{path}: no column is named after a family. Give it a header such as {','.join(names)}.")
+    return best
+
+
+def _numbers(path: Path, cells: dict[tuple[int, str], str], delimiter: str) -> list[float]:
+    """One decimal mark holds for the whole file, so any unmistakable cell settles the others."""
+    flags = {"true": "1", "false": "0"}
+    texts = {place: flags.get(cell.lower(), cell) for place, cell in cells.items()}
+    not_point = [place for place, text in texts.items() if not _WITH_POINT.fullmatch(text)]
+    not_comma = [place for place, text in texts.items() if not _WITH_COMMA.fullmatch(text)]
+    if not_point and not_comma:
+        line, name = min(not_point, not_comma, key=len)[0]
+        raise InputError(
+            f"{path}, line {line}, column {name!r}: {cells[line, name][:40]!r} is not a number like the others. "
+            "Correct it or remove the row."
+        )
+    with_comma = [place for place, text in texts.items() if "," in text]
+    if with_comma and not (not_point or not_comma) and (delimiter != ";" or any("." in t for t in texts.values())):
+        line, name = with_comma[0]
+        raise InputError(
+            f"{path}, line {line}, column {name!r}: the comma in {cells[line, name]!r} may mark decimals or thousands. "
+            "Save the numbers with decimal points and without grouping."
+        )
+    mark = "," if with_comma and not not_comma else "." if not not_point else ","
+    table = str.maketrans({**dict.fromkeys(".,'’ \u202f"), mark: "."})
+    values = [float(text.translate(table)) for text in texts.values()]
+    if not np.isfinite(values).all():
+        line, name = [*cells][int(np.argmin(np.isfinite(values)))]
+        raise InputError(f"{path}, line {line}, column {name!r}: {cells[line, name][:40]} is too large. Correct it.")
+    return values

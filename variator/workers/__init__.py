@@ -1,0 +1,37 @@
+"""Workers on this machine, a Dask cluster or MPI ranks, behind `concurrent.futures.Executor`.
+
+    with connect(count=4) as engine:  # or dask=ADDRESS, or mpi=True
+        with engine(context) as pool:  # the context reaches each worker once
+            results = pool.map(function, batches)  # function(context, batch); or `submit` and `take`
+
+Functions must be importable on the workers. Contexts, batches and results must pickle.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from lattices.errors import InputError
+from variator.workers.cluster import connect_dask
+from variator.workers.local import MAX_WORKERS, available_cores, local_pool
+from variator.workers.pool import Engine, Pool, WorkerError
+from variator.workers.ranks import connect_mpi
+
+__all__ = ["Engine", "Pool", "WorkerError", "connect"]
+
+
+@contextmanager
+def connect(*, count: int | None = None, dask: str | None = None, mpi: bool = False) -> Iterator[Engine]:
+    """An engine that opens pools: `count` local processes (one a core if None), a Dask cluster, or MPI ranks.
+
+    With `mpi`, only rank 0 enters the block. The others serve it and then exit, so connect before any other work.
+    """
+    if (count is not None) + (dask is not None) + mpi > 1:
+        raise InputError("--workers, --dask and --mpi exclude each other. Give one of them.")
+    if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_WORKERS):
+        raise InputError(f"workers = {count!r}: give a whole number from 1 to {MAX_WORKERS}.")
+    if dask is None and not mpi:
+        yield partial(local_pool, count=count or available_cores())
+        return
+    with connect_mpi() if dask is None else connect_dask(dask) as engine:
+        yield engine

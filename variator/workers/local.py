@@ -1,0 +1,85 @@
+"""Worker processes on this machine."""
+
+import logging
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any
+
+from variator.workers.pool import Pool, hold
+
+log = logging.getLogger(__name__)
+
+MAX_WORKERS = 1024
+# A forked worker has the imports and compiled kernels at once. Forking is safe on Linux only.
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+
+
+def available_cores() -> int:
+    """The cores that this process may use, within a batch system's binding and a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+class _LocalPool(Pool):
+    def __init__(self, context: Any, count: int) -> None:
+        super().__init__(count)
+        self._context = context
+        self._start()
+
+    def _start(self) -> None:
+        # Nothing is sent on this pipe. The workers end when it closes, however the master ends.
+        self._ends = multiprocessing.Pipe(duplex=False)
+        self.executor = ProcessPoolExecutor(
+            self.size, multiprocessing.get_context(_START_METHOD), _begin, (self.token, self._context, *self._ends)
+        )
+
+    def _repair(self) -> None:
+        log.warning("A worker died. Starting the workers again.")
+        self.close()
+        self._start()
+        # All at once: a broken executor may never answer a batch that it took at its last moment.
+        tasks, self._tasks = self._tasks, {}
+        for task in tasks.values():
+            self._send_again(task)
+
+    def drop(self) -> None:
+        self._tasks.clear()  # not cancelled: Python 3.11's executor trips over cancelled futures when it breaks
+
+    def close(self) -> None:
+        for end in self._ends:
+            end.close()
+        self.executor.shutdown()
+
+
+@contextmanager
+def local_pool(context: Any, *, count: int) -> Iterator[Pool]:
+    pool = _LocalPool(context, count)
+    try:
+        yield pool
+    finally:
+        pool.close()
+
+
+def _begin(token: str, context: Any, lifeline: Connection, masters_end: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the master deals with it
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    masters_end.close()
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    hold(token, context)
+
+
+def _end_with(lifeline: Connection) -> None:
+    wait([lifeline])
+    os._exit(0)
