@@ -31,7 +31,7 @@ def magnet(name: str, length: float, normal: Terms, skew: Terms | None = None, *
     if not length:
         attributes.pop("NumIntSteps", None)
         return at.ThinMultipole(name, poly_a, poly_b, **attributes)
-    kind = {(1,): at.Quadrupole, (2,): at.Sextupole}.get(tuple(normal))
+    kind = {1: at.Quadrupole, 2: at.Sextupole}.get(min(normal)) if len(normal) == 1 else None
     if kind and not any(poly_a):
         return kind(name, length, poly_b[-1], **attributes)
     return (at.Octupole if tuple(normal) == (3,) else at.Multipole)(name, length, poly_a, poly_b, **attributes)
@@ -51,6 +51,25 @@ def cavity(name: str, length: float, voltage: float, frequency: float, energy: f
     """A cavity that is switched off: `voltage` in V, `frequency` in Hz, the beam's `energy` in eV."""
     method = "DriftPass" if length else "IdentityPass"
     return at.RFCavity(name, length, voltage, frequency, 0, energy, PassMethod=method)
+
+
+def wiggler(name: str, length: float, period: float, field: float) -> at.Element:
+    """A planar wiggler of peak `field` in T. pyAT needs whole periods; rounding them leaves the focusing as it is."""
+    if not field or not length:
+        return drift(name, length)
+    return at.Wiggler(name, length, length / max(round(length / period), 1), abs(field))
+
+
+def solenoid(name: str, length: float, ks: float) -> at.Element:
+    """A hard-edged solenoid with `ks` = B/(Bρ) in 1/m."""
+    if not ks or not length:
+        return drift(name, length)
+    return at.Element(name, Length=length, K=ks, PassMethod="SolenoidLinearPass")
+
+
+def steps(length: float, focusing: float) -> int:
+    """A `NumIntSteps` that stands in for an exact matrix: at most 0.1 rad of phase a step, `focusing` in 1/m²."""
+    return int(np.clip(np.ceil(10 * abs(length) * np.sqrt(abs(focusing))), 10, 1000))
 
 
 def harmonic_frequency(harmonic: float, length: float) -> float:
