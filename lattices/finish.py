@@ -16,8 +16,16 @@ from lattices.ring import Ring
 MAX_ELEMENTS = 200_000
 MAX_STEPS = 10_000
 MAX_HARMONIC = 10_000_000
+SWITCHED_OFF = "Radiation and collective effects are switched off, since the search tracks at fixed momentum"
 CLOSURE = 3e-3
 """The share of a turn by which the bends may miss 360 degrees: files round their angles."""
+
+
+def no_energy(path: Path) -> InputError:
+    return InputError(
+        f"{path}: the file does not state the beam energy. Give it in eV: --energy 3e9, "
+        "or `energy = 3e9` under [lattice] in a problem file."
+    )
 
 
 def finish(ring: Ring, *, energy: float | None = None, periodicity: int | None = None) -> Ring:
@@ -63,7 +71,7 @@ def _switch_off(element: at.Element, energy: float, notices: Notices) -> None:
     elif before.endswith(("RadPass", "QuantPass")):
         element.PassMethod = before.removesuffix("RadPass").removesuffix("QuantPass") + "Pass"
     if element.PassMethod != before and not before.endswith("CavityPass"):
-        notices.add("Radiation and collective effects are switched off, since the search tracks at fixed momentum")
+        notices.add(SWITCHED_OFF)
     if element.PassMethod == "IdentityPass" and element.Length:
         notices.add("IdentityPass ignores an element's length, as in pyAT", element.FamName)
     if isinstance(element, at.RFCavity):

@@ -66,7 +66,9 @@ def _hdf5_rings(stream: io.BytesIO) -> dict[str, list[dict[str, Any]]]:
 
         def plain(node: Any) -> Any:
             if isinstance(node, h5py.Group):
-                return {name: plain(node[name]) for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)}
+                return {
+                    name: plain(node[name]) for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)
+                }
             if node.size > 10**7 or node.external or node.is_virtual:
                 raise ValueError(f"{node.name} is too large, or lies in another file")
             value = np.zeros(0) if node.attrs.get("MATLAB_empty") else np.asarray(node).T  # MATLAB stores by column

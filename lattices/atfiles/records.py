@@ -8,7 +8,7 @@ import numpy as np
 from at.load.utils import RingParam, find_class
 
 from lattices.errors import InputError
-from lattices.finish import MAX_ELEMENTS, MAX_HARMONIC
+from lattices.finish import MAX_ELEMENTS, MAX_HARMONIC, no_energy
 from lattices.notices import Notices
 from lattices.ring import Ring
 
@@ -26,23 +26,29 @@ def assemble(path: Path, records: list[Record], properties: dict[str, Any], ener
         raise InputError(f"{path}: more than the limit of {MAX_ELEMENTS} elements. Save one period of the ring.")
     notices, elements, properties = Notices(), [], dict(properties)
     for place, record in records:
-        try:
-            kind = find_class(dict(record), quiet=True)
-            if kind is RingParam:
-                properties = {_RING_KEYS.get(key, key): value for key, value in record.items()} | properties
-            else:
-                elements.append(_element(kind, record, notices))
-        except _FAULTS as error:
-            raise InputError(f"{path}, {place}: {record.get('FamName')} is not a valid AT element ({error}).") from None
+        element = build(record, f"{path}, {place}", notices)
+        if isinstance(element, RingParam):
+            properties = {_RING_KEYS.get(key, key): value for key, value in record.items()} | properties
+        else:
+            elements.append(element)
     try:
         stated = _energy(properties, elements, notices) or energy
         options = _options(properties)
     except _FAULTS as error:
         raise InputError(f"{path}: the ring's properties are not valid ({error}).") from None
     if not stated:
-        raise InputError(f"{path}: the file does not state the beam energy. Give it in eV, such as --energy 3e9.")
+        raise no_energy(path)
     lattice = at.Lattice(elements, iterator=at.lattice.elem_generator, energy=stated, **options)
     return Ring(lattice, "at", notices.lines(), (path,))
+
+
+def build(record: dict[str, Any], where: str, notices: Notices) -> at.Element:
+    """The element with these attributes."""
+    try:
+        kind = find_class(dict(record), quiet=True)
+        return RingParam("", np.nan, 1) if kind is RingParam else _element(kind, record, notices)
+    except _FAULTS as error:
+        raise InputError(f"{where}: {record.get('FamName')} is not a valid AT element ({error}). Correct it.") from None
 
 
 def _element(kind: type[at.Element], record: dict[str, Any], notices: Notices) -> at.Element:
