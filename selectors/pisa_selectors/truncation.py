@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-_FIRST_DEPTH = 4
+_FIRST_DEPTH, _DEEPER = 4, 8
 _NUMBER = np.dtype(">f8")  # positive big-endian floats order as their bytes do
 
 
@@ -17,30 +17,41 @@ def thin(points: NDArray[np.float64], keep: int, rng: np.random.Generator) -> ND
     heap of such bounds needs to refresh only its top. Duplicates share one entry.
     """
     size = len(points)
-    shuffled = rng.permutation(size)  # settles whatever is still tied
-    distances = cdist(points[shuffled], points[shuffled], "sqeuclidean")
-    copies: dict[int, list[int]] = {}
-    for row, original in enumerate(distances.argmin(axis=1).tolist()):
-        copies.setdefault(original, []).append(row)
+    order = np.lexsort(points.T)
+    distances = cdist(points[order], points[order], "sqeuclidean")
+    originals = distances.argmin(axis=1).tolist()
+    groups: dict[int, list[int]] = {}
+    for row in rng.permutation(size).tolist():  # this order settles whatever is still tied
+        groups.setdefault(originals[row], []).append(row)
+    copies = {rows[0]: rows for rows in groups.values()}  # the one that goes last stands for all
     np.fill_diagonal(distances, np.inf)
     nearest = distances.min(axis=1).astype(_NUMBER)
-    # An entry: the start of the list, the row, and how many points were left when the list was made.
-    heap = [(nearest[row : row + 1].tobytes(), row, -1) for row in copies]
+    # An entry: the start of the list, a lot, the row, and how many points were left when the list was made.
+    heap = [(nearest[row : row + 1].tobytes(), lot, row, -1) for lot, row in enumerate(copies)]
     heapq.heapify(heap)
     removed = np.zeros(size)
     left = size
     while left > keep:
-        key, row, made = heapq.heappop(heap)
+        key, lot, row, made = entry = heapq.heappop(heap)
         depth = len(key) // _NUMBER.itemsize
-        undecided = bool(heap) and heap[0][0].startswith(key) and depth < left
+        undecided = bool(heap) and heap[0][0].startswith(key) and depth < left - 1
         if made != left or undecided:
-            depth = max(depth * 4 if made == left else depth, _FIRST_DEPTH)
-            current = distances[row] + removed
-            current.sort()
-            heapq.heappush(heap, (current[:depth].astype(_NUMBER).tobytes(), row, left))
+            depth = min(max(depth * _DEEPER if made == left else depth, _FIRST_DEPTH), left - 1)
+            heapq.heappush(heap, (_lowest(distances[row] + removed, depth), lot, row, left))
             continue
         removed[copies[row].pop()] = np.inf
         left -= 1
         if copies[row]:
-            heapq.heappush(heap, (key, row, made))
-    return shuffled[removed == 0]
+            heapq.heappush(heap, entry)
+    return order[removed == 0]
+
+
+def _lowest(distances: NDArray[np.float64], depth: int) -> bytes:
+    if depth <= _FIRST_DEPTH * _DEEPER:
+        distances.partition(depth - 1)
+        distances = distances[:depth]
+    else:
+        distances = distances[distances < np.inf]
+    # Long ties come from evenly spaced points, whose distances form a few sorted runs that merge quickly.
+    distances.sort(kind="stable")
+    return distances[:depth].astype(_NUMBER).tobytes()
