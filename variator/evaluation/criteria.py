@@ -16,7 +16,8 @@ class Criterion(Protocol):
     reference: float
     """What an infeasible individual gets; for an objective, also the corner of the hypervolume."""
 
-    def __call__(self, model: Model, strengths: Array, point: WorkingPoint) -> float: ...
+    def __call__(self, model: Model, strengths: Array, point: WorkingPoint, *, brief: bool) -> float:
+        """The value for the strengths that `model` holds. If `brief`, a cheap and optimistic estimate will do."""
 
 
 def emittance(model: Model, point: WorkingPoint) -> float:
@@ -34,5 +35,5 @@ class Emittance:
         model = Model(problem)
         self._start = emittance(model, model.working_point())
 
-    def __call__(self, model: Model, strengths: Array, point: WorkingPoint) -> float:
+    def __call__(self, model: Model, strengths: Array, point: WorkingPoint, *, brief: bool) -> float:
         return emittance(model, point) / self._start

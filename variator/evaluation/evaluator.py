@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, Literal
@@ -14,14 +15,30 @@ from variator.evaluation.apertures import measure_aperture, shortfall
 from variator.evaluation.calibration import choose_scheme
 from variator.evaluation.constraints import Constraints, tune_box
 from variator.evaluation.criteria import Criterion, Emittance
+from variator.evaluation.gate import SCREENED, Gate, brief_turns
 from variator.evaluation.model import Model, WorkingPoint
-from variator.evaluation.results import Aperture, Array, Batch, Evaluation
+from variator.evaluation.results import Aperture, Array, Batch, Evaluation, violation
 from variator.evaluation.space import Space
 from variator.problem import Problem
 from variator.tracking.schemes import EXACT
 from variator.tracking.tracker import Optics, OpticsError
 
 ModelName = Literal["exact", "fast"]
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """An individual before tracking."""
+
+    strengths: Array
+    constraints: Array
+    reason: str
+    point: WorkingPoint | None = None
+    optics: dict[float, Optics] = field(default_factory=dict)
+
+    @cached_property
+    def violation(self) -> float:
+        return float(violation(self.constraints))
 
 
 class Evaluator:
@@ -66,58 +83,80 @@ class Evaluator:
         """Always measured on the exact model, so that both models give variables the same strengths."""
         return Space(self.problem, self._exact or Model(self.problem))
 
-    def evaluate(self, variables: ArrayLike, *, track: bool = True) -> Batch:
-        """Project and evaluate a row of variables each. Only feasible individuals are tracked, and only if `track`."""
-        rows = np.asarray(variables, dtype=float).reshape(len(variables), self.space.size)  # type: ignore[arg-type]
-        strengths = np.empty((len(rows), len(self.problem.names)))
-        constraints = np.empty((len(rows), len(self.constraint_names)))
-        objectives, reasons = np.tile(self.reference, (len(rows), 1)), []
-        for i, row in enumerate(rows):
-            strengths[i], on_target = self.space.project(row, self.model)
-            found: dict[float, Optics] = {}
-            point, constraints[i], reason = self._check(strengths[i], found)
-            if point and not on_target:
-                constraints[i], reason = self._constraints.failed(strengths[i]), "the chromaticity cannot be reached"
-            if track and point and (constraints[i] >= 0).all():
-                objectives[i], _, reason = self._score(strengths[i], point, found, thrifty=True)
+    def evaluate(self, variables: ArrayLike, *, track: bool = True, gate: Gate | None = None) -> Batch:
+        """Project and evaluate a row of variables each. Only feasible individuals are tracked, and only if `track`.
+
+        Given several candidates for each, shaped (n, candidates, size), it takes the first feasible one, or else the
+        least infeasible. With a `gate`, only those that pass it after a few turns are tracked in full.
+        """
+        slots = np.asarray(variables, dtype=float)
+        slots = slots[:, None] if slots.ndim == 2 else slots
+        chosen, strengths = np.empty((len(slots), self.space.size)), np.empty((len(slots), len(self.problem.names)))
+        constraints = np.empty((len(slots), len(self.constraint_names)))
+        objectives, reasons = np.tile(self.reference, (len(slots), 1)), []
+        for i, candidates in enumerate(slots):
+            chosen[i], trial = self._choose(candidates)
+            strengths[i], constraints[i], reason = np.nan_to_num(trial.strengths), trial.constraints, trial.reason
+            if track and not trial.violation:
+                objectives[i], reason = self._track(trial, gate)
             reasons.append(reason)
-        return Batch(np.nan_to_num(strengths), constraints, objectives, tuple(reasons))
+        return Batch(strengths, constraints, objectives, tuple(reasons), chosen)
 
     def describe(self, strengths: ArrayLike) -> Evaluation:
         """These strengths as given, without projection, and with objectives even if they are infeasible."""
-        values = np.asarray(strengths, dtype=float)
-        found: dict[float, Optics] = {}
-        point, constraints, reason = self._check(values, found)
+        trial = self._check(np.asarray(strengths, dtype=float))
         objectives, apertures, failure = self.reference, tuple(map(self._nothing, self._offsets)), ""
-        if point:
-            objectives, apertures, failure = self._score(values, point, found, thrifty=False)
+        if point := trial.point:
+            objectives, apertures, failure = self._score(trial, thrifty=False)
         return Evaluation(
-            strengths=dict(zip(self.problem.names, values.tolist(), strict=True)),
+            strengths=dict(zip(self.problem.names, trial.strengths.tolist(), strict=True)),
             tunes=tuple(point.optics.tunes.tolist()) if point else (math.nan, math.nan),
             chromaticity=tuple(point.chromaticity.tolist()) if point else (math.nan, math.nan),
-            constraints=dict(zip(self.constraint_names, constraints.tolist(), strict=True)),
+            constraints=dict(zip(self.constraint_names, trial.constraints.tolist(), strict=True)),
             objectives=tuple(objectives.tolist()),
             apertures=apertures,
-            reason=reason or failure,
+            reason=trial.reason or failure,
         )
 
-    def _check(self, strengths: Array, found: dict[float, Optics]) -> tuple[WorkingPoint | None, Array, str]:
+    def _choose(self, candidates: Array) -> tuple[Array, _Trial]:
+        trials = []
+        for row in candidates:
+            strengths, on_target = self.space.project(row, self.model)
+            trial = self._check(strengths)
+            if trial.point and not on_target:
+                trial = _Trial(strengths, self._constraints.failed(strengths), "the chromaticity cannot be reached")
+            trials.append((row, trial))
+            if not trial.violation:
+                break
+        return min(trials, key=lambda pair: pair[1].violation)
+
+    def _check(self, strengths: Array) -> _Trial:
+        """Set the strengths, and measure all that needs no tracking."""
         self.model.set(strengths)
         try:
             point = self.model.working_point()
         except OpticsError as error:
-            return None, self._constraints.failed(strengths), str(error)
-        found[0.0] = point.optics
-        return point, *self._constraints.measure(self.model, strengths, point, found)
+            return _Trial(strengths, self._constraints.failed(strengths), str(error))
+        found = {0.0: point.optics}
+        return _Trial(strengths, *self._constraints.measure(self.model, strengths, point, found), point, found)
 
-    def _score(
-        self, strengths: Array, point: WorkingPoint, found: dict[float, Optics], *, thrifty: bool
-    ) -> tuple[Array, tuple[Aperture, ...], str]:
+    def _track(self, trial: _Trial, gate: Gate | None) -> tuple[Array, str]:
+        if gate is not None:
+            objectives = self._score(trial, thrifty=True, brief=True)[0]
+            if not gate.admits(objectives):
+                return objectives, SCREENED
+        objectives, _, reason = self._score(trial, thrifty=True)
+        return objectives, reason
+
+    def _score(self, trial: _Trial, *, thrifty: bool, brief: bool = False) -> tuple[Array, tuple[Aperture, ...], str]:
+        """The objectives of the strengths last set. If `thrifty`, a linear aperture that is too small ends the work."""
+        assert trial.point is not None
         settings, tracker = self.problem.settings.aperture, self.model.tracker
+        turns = brief_turns(settings.turns) if brief else settings.turns
         objectives, apertures, reason = self.reference.copy(), [], ""
         for i, delta in enumerate(self._offsets):
             try:
-                optics = found.get(delta) or tracker.optics(delta)
+                optics = trial.optics.get(delta) or tracker.optics(delta)
             except OpticsError as error:
                 apertures.append(self._nothing(delta))
                 reason = str(error)
@@ -126,12 +165,12 @@ class Evaluator:
             least = settings.min_linear if delta or "linear" in self.problem.roles else 0.0
             box = clipping_box(self.problem, optics.tunes) if delta == 0 else None
             aperture = measure_aperture(
-                tracker, optics, rays=settings.rays, turns=settings.turns, box=box, min_linear=least * thrifty
+                tracker, optics, rays=settings.rays, turns=turns, box=box, min_linear=least * thrifty
             )
             apertures.append(aperture)
             objectives[i] = shortfall(aperture, min_linear=least)
         for i, criterion in enumerate(self._criteria, len(self._offsets)):
-            value = criterion(self.model, strengths, point)
+            value = criterion(self.model, trial.strengths, trial.point, brief=brief)
             if math.isfinite(value):
                 objectives[i] = value
             else:

@@ -1,11 +1,16 @@
 """What an evaluation gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+
+
+def violation(constraints: Array) -> Array:
+    """One measure of how infeasible each row is, 0 if it is not. The logarithm keeps one failure from hiding the rest."""
+    return np.log1p(np.maximum(-constraints, 0)).sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Batch:
     """The worst values for an infeasible individual, which is not tracked."""
     reasons: tuple[str, ...]
     """Why the optics failed, or an empty string."""
+    variables: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def feasible(self) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """The search variables, and their projection on strengths that have the target chromaticity."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lattices.errors import InputError
 from variator.evaluation.model import Model
@@ -89,7 +89,7 @@ class Space:
             strengths[self._chromatic] += inverse @ (self._target - chromaticity)
         return strengths, False
 
-    def _measure(self, model: Model, strengths: Array, chromaticity: Array, families: Array) -> Array:
+    def _measure(self, model: Model, strengths: Array, chromaticity: Array, families: NDArray) -> Array:
         response = np.empty((2, len(families)))
         for column, family in enumerate(families):
             changed = strengths.copy()
@@ -98,7 +98,7 @@ class Space:
         return response
 
 
-def _times(rows: Array, matrix: Array) -> Array:
+def _times(rows: NDArray, matrix: NDArray) -> Array:
     """rows @ matrix, summed in one fixed order: BLAS may round a row differently in a batch of another size."""
     total = np.zeros((*rows.shape[:-1], matrix.shape[1]))
     for i, weights in enumerate(matrix):

@@ -193,10 +193,10 @@ def _inside(element: at.Element, energy: float) -> Iterator[Part]:
         curvature = element.BendingAngle / length if bent else 0.0
         if bent:
             yield _edge(element, +1, curvature, e2)
-        if not e2 and getattr(element, "FringeQuadEntrance", 0):
+        if getattr(element, "FringeQuadEntrance", False) and not e2:
             yield Fringe(+1)
         yield Body(length, curvature, int(element.NumIntSteps), e2)
-        if not e2 and getattr(element, "FringeQuadExit", 0):
+        if getattr(element, "FringeQuadExit", False) and not e2:
             yield Fringe(-1)
         if bent:
             yield _edge(element, -1, curvature, e2)

@@ -10,7 +10,7 @@ from variator.tracking.kernels.jit import Array, kernel
 
 @kernel
 def observe(stretch: Array, watches: Array, trail: Array, modes: Array) -> Array:
-    """(watches, 2, 3): for x and for y, the orbit and the envelope per unit amplitude of each mode (√β if uncoupled)."""
+    """(watches, 2, 3): for x and for y, the orbit and the envelope of each mode at unit amplitude (√β)."""
     seen, row = np.zeros((len(stretch), 2, 3)), np.empty(5)
     for w in range(len(stretch)):
         for plane in range(2):
@@ -65,7 +65,7 @@ def tightest(stretch: Array, longest: Array, groups: int, margin: float) -> Arra
                 limit = w
         keep[limit] = True
         if ray == 0 or ray == rays // 2:
-            for w in best:
-                if w >= 0 and row[w] < margin * row[limit]:
-                    keep[w] = True
+            for found in best:
+                if found >= 0 and row[found] < margin * row[limit]:
+                    keep[found] = True
     return keep

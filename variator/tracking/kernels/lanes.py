@@ -42,7 +42,7 @@ def define_operator(function: Any, kind: type, generate: Any) -> None:
 
     class Template(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
-            ours = {arg for arg in args if isinstance(arg, kind)}
+            ours: set[Any] = {arg for arg in args if isinstance(arg, kind)}
             if len(args) == 2 and len(ours) == 1 and all(isinstance(arg, kind | types.Number) for arg in args):
                 return ours.pop()(*args)
             return None

@@ -82,7 +82,7 @@ def _emit_watch(
         c[2], c[3], c[4], c[5] = c[4], c[7], c[8], c[9]
         _emit(code, numbers, cursor, turn.FLAT_ELLIPSE, 1, 6)
     else:
-        _emit(code, numbers, cursor, turn.CHAMBER, np.int64(atoms.watch_shape[w]), 10)
+        _emit(code, numbers, cursor, turn.CHAMBER, atoms.watch_shape[w], 10)
 
 
 @routine
@@ -132,7 +132,7 @@ def _emit_kick(
 def _emit_special(
     code: Array, numbers: Array, cursor: Array, atoms: Atoms, atom: int, delta: float, before: Array, after: Array
 ) -> None:
-    kind, item = np.int64(atoms.kind[atom]), atoms.item[atom]
+    kind, item = atoms.kind[atom], atoms.item[atom]
     if kind == tables.FRINGE:
         c = _emit(code, numbers, cursor, turn.FRINGE, 1, 9)
         c[8] = atoms.parameters[atom, 0] * atoms.normal[item, 1] / (12 * (1 + delta))

@@ -36,7 +36,7 @@ def _wind(winding: tuple[int, float, float], position: Number, plane: int) -> tu
 
 @routine
 def _pass(atoms: Atoms, maps: Array, delta: float, start: Pointer, trail: Array) -> tuple[int, int]:
-    """One period from `start`. Row n of `trail` gets Jacobian and position at the start of stretch n; the last row those at the end."""
+    """One period from `start`. `trail` gets Jacobian and position at the start of each stretch, and at the end."""
     point = variable(start[0], 0), variable(start[1], 1), variable(start[2], 2), variable(start[3], 3)
     horizontal = vertical = (0, 1.0, 0.0)
     count, width = len(atoms.nodes), atoms.normal.shape[1]

@@ -20,7 +20,7 @@ _GUESS_EVERY = 8
 
 @routine
 def _plan(status: Array, rungs: int, depth: int, plan: Array) -> tuple[int, int]:
-    """Fill `plan` with the points that the answer rests on, the most doubtful first; return their count and the answer."""
+    """Fill `plan` with the points that the answer rests on, most doubtful first. Gives their count and the answer."""
     rung, count = 1, 0
     while rung <= rungs and status[rung << depth] < _STRAYING:
         rung += 1

@@ -62,7 +62,7 @@ class Atoms(NamedTuple):
 
 
 class Folds(NamedTuple):
-    """The affine maps between nodes, in a slot for each momentum met so far. A map's columns multiply x, px, y, py, 1."""
+    """The affine maps between nodes, in a slot for each momentum met so far. Their columns multiply x, px, y, py, 1."""
 
     delta: Array
     revision: Array

@@ -1,0 +1,28 @@
+"""Giving up on an individual that a few turns already show to be too poor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from variator.evaluation.results import Array
+
+SCREENED = "screened out: its objectives are those of a short tracking"
+"""The reason given for an individual that did not pass."""
+
+
+def brief_turns(turns: int) -> int:
+    """Most losses come within the first tenth of the turns."""
+    return min(turns, max(16, turns // 10))
+
+
+@dataclass(frozen=True)
+class Gate:
+    """What an individual has to beat. More turns only lose more particles, so brief objectives are optimistic."""
+
+    front: Array
+    """The objectives of the best so far, a row each."""
+    total: float
+    """An objective sum that passes even if the front dominates it."""
+
+    def admits(self, objectives: Array) -> bool:
+        return bool(objectives.sum() < self.total or not np.all(self.front <= objectives, axis=1).any())
