@@ -1,0 +1,77 @@
+"""Tunes from turn-by-turn motion, and frequency maps (J. Laskar, Physica D 67, 257)."""
+
+from dataclasses import dataclass
+
+import at
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from variator.analysis.launch import as_vector, launch, tracker_of
+from variator.tracking.tracker import Array, Optics, Tracker
+
+FEWEST_TURNS = 32
+_BATCH = 2**20
+"""Particle-turns kept in memory at once."""
+_ROUNDING = 1e-16
+
+
+@dataclass(frozen=True)
+class FrequencyMap:
+    """On the raster (len(y), len(x)); NaN where the particle is lost."""
+
+    tunes: Array
+    """Of the whole ring over the first half of the turns, Qx and Qy on the last axis."""
+    diffusion: Array
+    """log10 of the distance between the tunes of the first half of the turns and of the second."""
+
+
+def frequency_map(
+    lattice: at.Lattice | Tracker, x: ArrayLike, y: ArrayLike, *, delta: float = 0.0, turns: int = 512
+) -> FrequencyMap:
+    """The tunes and their drift from each offset, in m from the closed orbit. Else `OpticsError`.
+
+    A plane without motion has no tune, so keep y off zero.
+    """
+    tracker = tracker_of(lattice)
+    grid_x, grid_y = np.meshgrid(as_vector(x, "x"), as_vector(y, "y"))
+    first, second = tracked_tunes(tracker, tracker.optics(delta), grid_x.ravel(), grid_y.ravel(), turns=turns, parts=2)
+    drift = np.linalg.norm(_wrapped(second - first), axis=1)
+    return FrequencyMap(first.reshape(*grid_x.shape, 2), np.log10(np.maximum(drift, _ROUNDING)).reshape(grid_x.shape))
+
+
+def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns: int, parts: int = 1) -> Array:
+    """(parts, particles, 2): the tunes over each of `parts` equal stretches of the turns; NaN for lost particles."""
+    if turns < FEWEST_TURNS * parts:
+        raise ValueError(f"turns must be {FEWEST_TURNS * parts} or more to find tunes")
+    tunes, length, size = np.full((parts, len(x), 2), np.nan), turns // parts, max(_BATCH // turns, 16)
+    for start in range(0, len(x), size):
+        tracks = launch(tracker, optics, x[start : start + size], y[start : start + size], turns=turns, record=turns)
+        alive = np.flatnonzero(tracks.turns == turns)
+        normal = (tracks.history[alive] - optics.orbit) @ np.linalg.inv(optics.modes).T
+        signals = np.moveaxis(normal[..., ::2] - 1j * normal[..., 1::2], 1, 2)
+        for part in range(parts):
+            fractions = strongest_line(signals[..., part * length : (part + 1) * length])
+            # The spectrum is precise; the phases summed along the ring know the integer part.
+            tunes[part, start + alive] = tracks.tunes[alive] + _wrapped(fractions - tracks.tunes[alive])
+    return tunes
+
+
+def strongest_line(signals: NDArray[np.complex128]) -> Array:
+    """The frequency in [0, 1) of the strongest line along the last axis, a constant aside; NaN without motion.
+
+    Under the window sin⁴, three bins of the FFT give a lone line's place in closed form.
+
+    >>> round(float(strongest_line(np.exp(2j * np.pi * 0.3141 * np.arange(128)))), 9)
+    0.3141
+    """
+    turns = signals.shape[-1]
+    window = np.sin(np.pi * np.arange(turns) / turns) ** 4
+    spectrum = np.abs(np.fft.fft((signals - (signals @ window / window.sum())[..., None]) * window))
+    peak = spectrum.argmax(axis=-1)[..., None]
+    below, top, above = (np.take_along_axis(spectrum, (peak + step) % turns, -1)[..., 0] for step in (-1, 0, 1))
+    with np.errstate(invalid="ignore"):
+        return np.asarray((peak[..., 0] + 3 * (above - below) / (below + 2 * top + above)) / turns % 1)
+
+
+def _wrapped(difference: Array) -> Array:
+    return np.asarray(difference - np.round(difference))

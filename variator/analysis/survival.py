@@ -1,0 +1,52 @@
+"""Where particles survive at fixed momentum: on rays, on a raster of x and y, and in x against δ."""
+
+import at
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from variator.analysis.launch import SEED, as_vector, launch, tracker_of
+from variator.evaluation.apertures import measure_aperture
+from variator.evaluation.results import Aperture
+from variator.tracking.tracker import OpticsError, Tracker
+
+_REACH = 1.25
+"""Nonlinear motion may clear the chamber from a little beyond the linear aperture."""
+
+
+def dynamic_aperture(
+    lattice: at.Lattice | Tracker, *, delta: float = 0.0, rays: int = 31, turns: int = 1000
+) -> Aperture:
+    """The linear and the dynamic aperture on the search's fan of rays, without tune clipping.
+
+    Raises `OpticsError` if the momentum offset `delta` has no stable closed orbit.
+    """
+    if rays < 2 or turns < 1:
+        raise ValueError("rays must be 2 or more, and turns 1 or more")
+    tracker = tracker_of(lattice)
+    return measure_aperture(tracker, tracker.optics(delta), rays=rays, turns=turns, reach=_REACH)
+
+
+def survival_map(
+    lattice: at.Lattice | Tracker, x: ArrayLike, y: ArrayLike, *, delta: float = 0.0, turns: int = 200
+) -> NDArray[np.int64]:
+    """(len(y), len(x)): the turns survived from each offset, in m from the closed orbit. Else `OpticsError`."""
+    tracker = tracker_of(lattice)
+    grid_x, grid_y = np.meshgrid(as_vector(x, "x"), as_vector(y, "y"))
+    return launch(tracker, tracker.optics(delta), grid_x, grid_y, turns=turns).turns.reshape(grid_x.shape)
+
+
+def momentum_map(
+    lattice: at.Lattice | Tracker, x: ArrayLike, deltas: ArrayLike, *, y: float = 100 * SEED, turns: int = 200
+) -> NDArray[np.int64]:
+    """(len(x), len(deltas)): the turns survived from (x, y), in m from the closed orbit at each momentum offset.
+
+    The column of a momentum without a stable closed orbit holds 0.
+    """
+    tracker, x, deltas = tracker_of(lattice), as_vector(x, "x"), as_vector(deltas, "deltas")
+    survived = np.zeros((len(x), len(deltas)), dtype=np.int64)
+    for column, delta in enumerate(deltas):
+        try:
+            survived[:, column] = survival_map(tracker, x, y, delta=delta, turns=turns)[0]
+        except OpticsError:
+            continue
+    return survived
