@@ -1,0 +1,107 @@
+"""Momentum range, tune box and limits that given strengths meet."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from variator.evaluation.apertures import ray_directions
+from variator.evaluation.constraints import tune_box
+from variator.evaluation.model import Model, WorkingPoint
+from variator.evaluation.results import Array
+from variator.tracking.tracker import Optics, OpticsError
+
+# The paper's settings for the SLS upgrade, proposed wherever the lattice allows them.
+RANGE, OFFSET, ORBIT, MIN_LINEAR = 0.05, 0.03, 0.001, 0.002
+
+_STEP = 0.0005
+_USEFUL_RANGE = 0.015
+_TUNE_MARGIN = 0.005
+
+
+@dataclass(frozen=True)
+class Limits:
+    box: Array
+    """Tunes: x low, high, y low, high."""
+    widened: tuple[bool, bool]
+    """Whether the box spans the half-integer, in each plane."""
+    momentum_range: list[float]
+    offsets: list[float]
+    orbit: float
+    min_linear: float
+
+
+def round_up(value: float, digits: int = 2) -> float:
+    """The next number with so many significant digits.
+
+    >>> round_up(0.00123)
+    0.0013
+    """
+    unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
+    return float(f"{math.ceil(value / unit - 1e-9) * unit:.{digits}g}")
+
+
+def find_limits(model: Model, strengths: Array) -> Limits:
+    """The paper's settings, eased just enough for these strengths to be feasible with some room to spare."""
+    model.set(strengths)
+    point = model.working_point()
+    tunes, steps = point.optics.tunes, _STEP * np.arange(1, round(RANGE / _STEP) + 1)
+    paths = [model.tracker.scan(sign * steps, guess=point.optics.orbit)[0] for sign in (-1, 1)]
+
+    # A working point beside a half-integer leaves no range at all, unless its footprint may cross the line.
+    options = {}
+    for widened in ((False, False), (True, False), (False, True), (True, True)):
+        whole = [[math.floor(q), math.floor(q) + 1.0] if wide else None for q, wide in zip(tunes, widened, strict=True)]
+        box = tune_box(tunes, *whole)
+        options[widened] = box, [_reach(path, tunes, box) for path in paths]
+    widened = max(options, key=lambda key: min(*options[key][1], _USEFUL_RANGE))
+    box, (below, above) = options[widened]
+
+    sides = [_offset(model, point, reach) for reach in (-below, above)]
+    off = [optics for optics in sides if optics]
+    orbit = max((_nonlinear_orbit(point, optics) for optics in off), default=0.0)
+    shortest = min(_shortest_ray(model, optics) for optics in [point.optics, *off])
+    return Limits(
+        box=box,
+        widened=widened,
+        momentum_range=[0.0 - below, above],
+        offsets=[0.0, *(optics.delta for optics in off)],
+        orbit=round_up(max(ORBIT, 1.5 * orbit)),
+        min_linear=min(MIN_LINEAR, round(shortest / 2, 4)),
+    )
+
+
+def _reach(path: Array, tunes: Array, box: Array) -> float:
+    """How far in δ the tunes of `path` stay clear of the walls of the box."""
+    margin = np.minimum(_TUNE_MARGIN, np.abs(box - tunes.repeat(2)) / 2)
+    inside = ((path > box[::2] + margin[::2]) & (path < box[1::2] - margin[1::2])).all(axis=1)
+    # The last stable steps before a stop band are too near it to rely on.
+    return RANGE if inside.all() else _round_down(0.97 * _STEP * int(inside.argmin()))
+
+
+def _round_down(delta: float) -> float:
+    unit = 0.005 if delta >= 0.01 else _STEP
+    return round(math.floor(delta / unit + 1e-9) * unit, 4)
+
+
+def _offset(model: Model, point: WorkingPoint, reach: float) -> Optics | None:
+    """The optics at about two thirds of the range, or nearer if the orbit there leaves little of the chamber."""
+    size, needed = min(OFFSET, _round_down(0.8 * abs(reach))), _shortest_ray(model, point.optics) / 3
+    while size:
+        try:
+            optics = model.tracker.optics(math.copysign(size, reach))
+            if _shortest_ray(model, optics) >= needed:
+                return optics
+        except OpticsError:
+            pass
+        size = _round_down(size - _STEP)
+    return None
+
+
+def _shortest_ray(model: Model, optics: Optics) -> float:
+    return float(model.tracker.reach(optics, ray_directions(model.tracker, optics, 7)).min())
+
+
+def _nonlinear_orbit(point: WorkingPoint, optics: Optics) -> float:
+    shift = optics.along[:, 0, 0] - point.optics.along[:, 0, 0]
+    return float(np.abs(shift - point.dispersion[:, 0] * optics.delta).max())

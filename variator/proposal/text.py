@@ -1,0 +1,111 @@
+"""A proposal as a commented problem file."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from variator.problem.search import SearchSettings
+from variator.problem.settings import FORMAT, ApertureSettings
+from variator.proposal.limits import MIN_LINEAR, OFFSET, ORBIT, RANGE
+from variator.proposal.propose import Proposal
+
+WIDTH = 110
+
+
+def assumptions(proposal: Proposal) -> dict[str, str]:
+    """What the lattice does not say, or does not allow, by the key that it concerns."""
+    limits, found = proposal.limits, {}
+    if proposal.chamber:
+        x, y = (1e3 * half for half in proposal.chamber)
+        found["chamber"] = (
+            f"An elliptical chamber of ±{x:g} by ±{y:g} mm wherever the lattice has no aperture. "
+            "Every objective is relative to it, so put in the real one."
+        )
+    if not proposal.own_chromaticity:
+        own = "{:.2f} / {:.2f}".format(*proposal.survey.optics.chromaticity)
+        found["x"] = "A chromaticity of {:g} / {:g}, as the lattice's own, {}, is not corrected.".format(
+            *proposal.chromaticity, own
+        )
+    for plane, tune, widened in zip("xy", proposal.survey.optics.tunes, limits.widened, strict=True):
+        if widened:
+            found[f"tune_{plane}"] = (
+                f"The {plane} tune may cross the half-integer, as the footprint from {tune:.3f} soon meets it."
+            )
+    if limits.momentum_range != [-RANGE, RANGE]:
+        low, high = (100 * end for end in limits.momentum_range)
+        found["momentum_range"] = (
+            f"A momentum range of {low:+g} to {high:+g} %, where the starting strengths keep the tunes in the box. "
+            f"Widen it to ask for more; the paper has ±{100 * RANGE:g} %."
+        )
+    if limits.offsets != [0.0, -OFFSET, OFFSET]:
+        listed = ", ".join(f"{100 * delta:g}" for delta in limits.offsets)
+        found["momentum_offsets"] = f"Apertures at {listed} %, to fit the momentum range and the chamber."
+    if limits.orbit != ORBIT:
+        found["orbit"] = (
+            f"A nonlinear orbit of up to {1e3 * limits.orbit:g} mm, 1.5 times that of the starting strengths."
+        )
+    if limits.min_linear != MIN_LINEAR:
+        found["min_linear"] = f"A least linear aperture of {1e3 * limits.min_linear:g} mm, half the starting one."
+    found["family"] = "Bounds of twice each starting strength, or twice a typical one. Put in your magnets' limits."
+    return found
+
+
+def problem_text(proposal: Proposal, lattice: Mapping[str, Any]) -> str:
+    """The file, with `lattice` as the keys that say where the lattice is."""
+    survey, limits, assumed = proposal.survey, proposal.limits, assumptions(proposal)
+    ring, aperture, search = survey.ring.lattice, ApertureSettings(), SearchSettings()
+
+    def key(name: str, value: Any, note: str = "") -> str:
+        warning = _comment(f"ASSUMED: {assumed[name]}") if name in assumed else ""
+        return f"{warning}{name} = {_value(value)}" + (f"  # {note}" if note else "")
+
+    tunes = "{:.4f} / {:.4f}".format(*survey.optics.tunes)
+    lines = [
+        f"# {ring.energy / 1e9:g} GeV, {ring.circumference:.3f} m, tunes {tunes}, {proposal.variables} variables.",
+        "# Proposed by `ringmoga init`. It runs as written, but review each line marked ASSUMED.",
+        "".join(_comment(f"Notice: {notice}") for notice in survey.ring.notices) + key("format", FORMAT),
+        "\n[lattice]",
+        *(key(name, value, "eV" if name == "energy" else "") for name, value in lattice.items()),
+        key("chamber", proposal.chamber, "half-axes, m") if proposal.chamber else "# The lattice's own apertures hold.",
+        "\n[chromaticity]  # of the whole ring" + ("; the lattice's own" if proposal.own_chromaticity else ""),
+        *map(key, "xy", proposal.chromaticity),
+        "\n[aperture]",
+        key("momentum_offsets", limits.offsets, "an objective each"),
+        key("turns", aperture.turns),
+        key("rays", aperture.rays),
+        key("min_linear", limits.min_linear, "m"),
+        "\n[constraints]",
+        key("orbit", limits.orbit, "m, limit on the nonlinear part of the off-momentum orbit"),
+        key("momentum_range", limits.momentum_range),
+        key("tune_x", limits.box[:2].tolist(), "the chromatic and amplitude-dependent tunes stay in this box"),
+        key("tune_y", limits.box[2:].tolist()),
+        "\n[search]",
+        *(key(name, getattr(search, name)) for name in ("population", "offspring", "generations", "selector", "seed")),
+        "\n# Strengths are pyAT's PolynomB (b3 = k2/2, b4 = k3/6; integrated for thin magnets).",
+        "# The first generation is drawn from `initial`; without `initial` and `mutation` the search spans the bounds.",
+        "# Delete a family to leave its magnets as they are.",
+        _comment(f"ASSUMED: {assumed['family']}").rstrip(),
+    ]
+    for found, table in zip(survey.families, proposal.families, strict=True):
+        family = found.family
+        ratios = "" if found.equal else ", the strongest; they keep their ratios"
+        lines.append(f"\n[[family]]  # {len(family.indices)} elements, now at {family.strength:.6g}{ratios}")
+        lines += (f"{name} = {_value(value)}" for name, value in table.items())
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> str:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return "".join(f"# {line}\n" for line in textwrap.wrap(printable, WIDTH, subsequent_indent="    "))
+
+
+def _value(value: Any) -> str:
+    if not isinstance(value, list):
+        return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    items = [_value(item) for item in value]
+    if sum(len(item) + 2 for item in items) < WIDTH - 20:
+        return f"[{', '.join(items)}]"
+    count = max(WIDTH // (max(map(len, items)) + 2), 1)
+    return "[\n" + "".join(f"    {', '.join(items[i : i + count])},\n" for i in range(0, len(items), count)) + "]"
