@@ -17,6 +17,8 @@ from variator.tracking.schemes import FOREST_RUTH, Scheme
 
 Knobs = Mapping[tuple[int, int], Hashable]
 """The `PolynomB` terms that will change, by (position, order). Terms with equal labels always have equal values."""
+SKEW_DIPOLE = -1
+"""In a knob, the order that stands for `PolynomA[0]` of a magnet that the kernels track: a vertical corrector."""
 
 Row = tuple[float, ...]
 """Kind, item and parameters."""
@@ -26,7 +28,7 @@ _STRONG_SEXTUPOLE = 0.5
 _LONGEST_JOINED = 0.5
 
 
-def _row(kind: int, item: int, *parameters: float) -> Row:
+def atom_row(kind: int, item: int, *parameters: float) -> Row:
     return (kind, item, *parameters, *(0.0,) * (tables.PARAMETERS - len(parameters)))
 
 
@@ -56,7 +58,7 @@ class AtomBuilder:
     def atoms(self, callback: int) -> Atoms:
         table = np.array(self._rows)
         marks = np.flatnonzero(long_stretches(self._atoms(table, callback), np.empty((self.bodies, 4, 5))))
-        return self._atoms(np.insert(table, marks, _row(tables.MARK, 0), axis=0), callback)
+        return self._atoms(np.insert(table, marks, atom_row(tables.MARK, 0), axis=0), callback)
 
     def _atoms(self, table: NDArray[np.float64], callback: int) -> Atoms:
         kind = table[:, 0].astype(np.int64)
@@ -128,38 +130,38 @@ class AtomBuilder:
                 self._here.add(part)
                 self._chambers.append(part)
                 self.watch_position.append(position)
-                self._rows.append(_row(tables.WATCH, 0))
+                self._rows.append(atom_row(tables.WATCH, 0))
             return
         self._here = set()
         match part:
             case parts.Drift(length):
-                self._rows.append(_row(tables.DRIFT, 0, length))
+                self._rows.append(atom_row(tables.DRIFT, 0, length))
             case parts.Transform(matrix, shift):
                 self._transform(np.column_stack([matrix[:4, :5], shift[:4]]))
             case parts.Corrector(length, (x, y)):
-                self._rows.append(_row(tables.DRIFT, 0, length / 2))
+                self._rows.append(atom_row(tables.DRIFT, 0, length / 2))
                 self._transform(np.column_stack([np.eye(4, 5), (0, x, 0, y)]))
-                self._rows.append(_row(tables.DRIFT, 0, length / 2))
+                self._rows.append(atom_row(tables.DRIFT, 0, length / 2))
             case parts.Fringe(side) if self._multipoles[magnet][0][1:2].any() or 1 in self._knobs.get(position, ()):
-                self._rows.append(_row(tables.FRINGE, magnet, side))
+                self._rows.append(atom_row(tables.FRINGE, magnet, side))
             case parts.Edge():
-                self._rows += _edge(part, magnet)
+                self._rows += edge_rows(part, magnet)
             case parts.Body():
                 self._rows += self._body(part, magnet, self._is_sextupole(position, part))
             case parts.Wiggler():
                 self._rows += _wiggler(part, self._scheme)
             case parts.Foreign():
                 self.foreign.append(position)
-                self._rows.append(_row(tables.FOREIGN, position))
+                self._rows.append(atom_row(tables.FOREIGN, position))
 
     def _transform(self, matrix: NDArray[np.float64]) -> None:
-        self._rows.append(_row(tables.MATRIX, len(self._matrices)))
+        self._rows.append(atom_row(tables.MATRIX, len(self._matrices)))
         self._matrices.append(matrix)
 
     def _linear(self, body: parts.Body, magnet: int, share: float) -> Row:
         self.bodies += 1
         steps = max(1, math.ceil(abs(share) * body.steps - 1e-9))
-        return _row(tables.BODY, magnet, share * body.length, body.curvature, steps, self.bodies - 1)
+        return atom_row(tables.BODY, magnet, share * body.length, body.curvature, steps, self.bodies - 1)
 
     def _is_sextupole(self, position: int, body: parts.Body) -> bool:
         normal, skew = self._multipoles[self.magnet_of[position]]
@@ -170,7 +172,7 @@ class AtomBuilder:
         h, kick = body.curvature, tables.E2_KICK if body.e2 else tables.KICK
         if not body.length:
             # Joined thin magnets count themselves in `steps`.
-            return [_row(tables.KICK, magnet, body.steps, 0.0, body.steps)]
+            return [atom_row(tables.KICK, magnet, body.steps, 0.0, body.steps)]
         if self._orders[magnet] < 2 and not body.e2:
             return [self._linear(body, magnet, 1.0)]
         rows = []
@@ -179,24 +181,26 @@ class AtomBuilder:
         if not self._scheme.slices:
             step, drift = body.length / body.steps, tables.E2_DRIFT if body.e2 else tables.DRIFT
             for gap, (_, weight) in zip(gaps, rule, strict=False):
-                rows += [_row(drift, 0, gap * step, h), _row(kick, magnet, weight * step, h, weight * step)]
-            return [*rows, _row(drift, 0, gaps[-1] * step, h)] * body.steps
+                rows += [atom_row(drift, 0, gap * step, h), atom_row(kick, magnet, weight * step, h, weight * step)]
+            return [*rows, atom_row(drift, 0, gaps[-1] * step, h)] * body.steps
         for gap, (_, weight) in zip(gaps, rule, strict=False):
             length = weight * body.length
-            rows += [self._linear(body, magnet, gap), _row(kick, magnet, length, h, 0.0)]
+            rows += [self._linear(body, magnet, gap), atom_row(kick, magnet, length, h, 0.0)]
             if body.e2:  # what the curved drift adds to the straight one
-                back = _row(tables.DRIFT, 0, -length / 2)
-                rows += [back, _row(tables.E2_DRIFT, 0, length, h), back]
+                back = atom_row(tables.DRIFT, 0, -length / 2)
+                rows += [back, atom_row(tables.E2_DRIFT, 0, length, h), back]
         return [*rows, self._linear(body, magnet, gaps[-1])]
 
 
-def _edge(edge: parts.Edge, magnet: int) -> list[Row]:
+def edge_rows(edge: parts.Edge, magnet: int) -> list[Row]:
     h, tangents = edge.curvature, (math.tan(edge.angle), math.tan(edge.angle - edge.correction))
     if edge.method is None:
-        return [_row(tables.E2_EDGE, magnet, h, *tangents, edge.face_curvature, edge.side)]
+        return [atom_row(tables.E2_EDGE, magnet, h, *tangents, edge.face_curvature, edge.side)]
     if edge.method == 3:
-        return [_row(tables.SLOPED_EDGE, 0, h, *tangents, edge.side)]
-    return [_row(tables.EDGE, 0, h, edge.angle, edge.correction, edge.method)] if edge.angle or edge.correction else []
+        return [atom_row(tables.SLOPED_EDGE, 0, h, *tangents, edge.side)]
+    return (
+        [atom_row(tables.EDGE, 0, h, edge.angle, edge.correction, edge.method)] if edge.angle or edge.correction else []
+    )
 
 
 def _wiggler(wiggler: parts.Wiggler, scheme: Scheme) -> list[Row]:
@@ -210,6 +214,6 @@ def _wiggler(wiggler: parts.Wiggler, scheme: Scheme) -> list[Row]:
         lengths, first, second = (np.full(count, values.sum() / count) for values in (lengths, first, second))
     rows = []
     for length, a, aa in zip(lengths, first, second, strict=True):
-        half = _row(tables.DRIFT, 0, length / 2)
-        rows += [half, _row(tables.WIGGLE, 0, a, aa, wiggler.ky), half]
+        half = atom_row(tables.DRIFT, 0, length / 2)
+        rows += [half, atom_row(tables.WIGGLE, 0, a, aa, wiggler.ky), half]
     return rows

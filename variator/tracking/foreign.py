@@ -14,6 +14,16 @@ _STEP = 1e-7
 _PROBES = _STEP * np.hstack([np.eye(4), -np.eye(4), np.zeros((4, 1))])
 
 
+def foreign_notices(elements: dict[int, at.Element]) -> tuple[str, ...]:
+    counts = Counter(element.PassMethod for element in elements.values())
+    names = {element.PassMethod: element.FamName for element in reversed(elements.values())}
+    return tuple(
+        f"pyAT tracks {count} element{'s' * (count > 1)} a period with {method} (such as {names[method]!r}). "
+        "Each costs as much as hundreds of magnets in the kernels."
+        for method, count in counts.items()
+    )
+
+
 class ForeignElements:
     """Holds the function that kernels call at `address`, and any error it met, which a kernel cannot pass on."""
 
@@ -26,13 +36,7 @@ class ForeignElements:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        counts = Counter(element.PassMethod for element in self.elements.values())
-        names = {element.PassMethod: element.FamName for element in reversed(self.elements.values())}
-        return tuple(
-            f"pyAT tracks {count} element{'s' * (count > 1)} a period with {method} (such as {names[method]!r}). "
-            "Each costs as much as hundreds of magnets in the kernels."
-            for method, count in counts.items()
-        )
+        return foreign_notices(self.elements)
 
     def check(self) -> None:
         error, self._error = self._error, None

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lattices.families import set_multipole
-from variator.tracking.atoms import AtomBuilder, Knobs
+from variator.tracking.atoms import SKEW_DIPOLE, AtomBuilder, Knobs
 from variator.tracking.foreign import ForeignElements
 from variator.tracking.kernels import envelope, lanes, orbit, tables, turn
 from variator.tracking.kernels.fold import fold_at
@@ -67,8 +67,8 @@ class Tracker:
             raise ValueError("the lattice has cavities or radiation on; pass lattice.disable_6d(copy=True)")
         knobs = knobs or {}
         builder = AtomBuilder(lattice, knobs, scheme)
-        self.scheme, self._foreign = scheme, ForeignElements(lattice, builder.foreign)
-        self.atoms = atoms = builder.atoms(self._foreign.address)
+        self.scheme, self.foreign = scheme, ForeignElements(lattice, builder.foreign)
+        self.atoms = atoms = builder.atoms(self.foreign.address)
         self.watch_position = np.array(builder.watch_position)
         """The element at whose end, or start if it has a chamber there, each row of `Optics.along` is taken."""
         self.pack_turns = 0
@@ -77,7 +77,8 @@ class Tracker:
         self._knobs = list(knobs)
         self._knob_magnet = np.array([builder.magnet_of.get(position, 0) for position, _ in knobs], np.int64)
         self._knob_order = np.array([order for _, order in knobs], np.int64)
-        self._knob_known = np.flatnonzero(self._knob_magnet)
+        skew = self._knob_order == SKEW_DIPOLE
+        self._knob_known, self._knob_skew = np.flatnonzero(self._knob_magnet * ~skew), np.flatnonzero(skew)
 
         shapes = (len(atoms.nodes) + 1, 4, 5), (len(atoms.watch_shape), 2, 5), (builder.bodies, 4, 5)
         slots = int(np.clip(_CACHE_BYTES // sum(8 * np.prod(shape) for shape in shapes), 1, _MOST_SLOTS))
@@ -89,21 +90,25 @@ class Tracker:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return self._foreign.notices
+        return self.foreign.notices
 
     def set_knobs(self, values: ArrayLike) -> None:
         """Give the knobs new values, in the order in which they were listed."""
         values, atoms, known = np.asarray(values, dtype=float), self.atoms, self._knob_known
         magnets, orders = self._knob_magnet[known], self._knob_order[known]
         refold = magnets[(orders < 2) & (atoms.normal[magnets, orders] != values[known])]
+        if self._knob_skew.size:
+            steerers, kicks = self._knob_magnet[self._knob_skew], values[self._knob_skew]
+            refold = np.append(refold, steerers[atoms.skew[steerers, 0] != kicks])
+            atoms.skew[steerers, 0] = kicks
         if refold.size:
             atoms.revision[-1] += 1
             atoms.revision[refold] = atoms.revision[-1]
         atoms.normal[magnets, orders] = values[known]
-        if self._foreign.elements:
+        if self.foreign.elements:
             for (position, order), value in zip(self._knobs, values, strict=True):
-                if position in self._foreign.elements:
-                    set_multipole(self._foreign.elements[position], order, value)
+                if position in self.foreign.elements:
+                    set_multipole(self.foreign.elements[position], order, value)
 
     def optics(self, delta: float = 0.0, *, guess: Array | None = None) -> Optics:
         """The closed orbit at the relative momentum offset `delta`, and the optics about it; else `OpticsError`."""
@@ -130,6 +135,12 @@ class Tracker:
         """
         results = self._follow(np.ascontiguousarray(deltas, dtype=float), guess, tolerance, box)[2]
         return results[:, orbit.TUNES : orbit.MODES], results[:, :4]
+
+    def phases(self, optics: Optics, watches: NDArray[np.int64]) -> Array:
+        """(watches, 2): the phase of each mode in its own plane, in rad from the start, modulo 2π."""
+        rows = self._folds.watches[fold_at(self.atoms, self._folds, optics.delta)][watches, :, :4]
+        seen = rows @ optics.trail[self.atoms.watch_stretch[watches], :, :4] @ optics.modes
+        return np.arctan2(seen[:, [0, 1], [1, 3]], seen[:, [0, 1], [0, 2]])
 
     def reach(self, optics: Optics, directions: Array) -> Array:
         """(rays, watches): the longest launch along each unit vector (x, y) whose envelope clears each watch."""
@@ -158,7 +169,7 @@ class Tracker:
         program = self.program(optics, self._walls, phases=phases)
         start = np.ascontiguousarray(particles - reference)
         survived, shifts = track_particles(program, self._state, start, turns, history)
-        self._foreign.check()
+        self.foreign.check()
         return Tracks(survived, history + reference, optics.tunes + shifts)
 
     def first_loss(
@@ -176,9 +187,14 @@ class Tracker:
         program = self.program(optics, walls, phases=boxes is not None)
         shifts = np.full((len(ends), 4), np.nan) if boxes is None else boxes - optics.tunes.repeat(2)
         shares, clock = first_loss(program, self._state, np.ascontiguousarray(ends), shifts, turns, rungs, resolution)
-        self._foreign.check()
+        self.foreign.check()
         self.pack_turns += clock
         return shares
+
+    def folded(self, delta: float) -> tuple[Array, Array]:
+        """Copies of the `maps` and `watches` of `tables.Folds` at this momentum."""
+        slot = fold_at(self.atoms, self._folds, float(delta))
+        return self._folds.maps[slot].copy(), self._folds.watches[slot].copy()
 
     def program(self, optics: Optics, walls: NDArray[np.bool_], *, phases: bool) -> tables.Program:
         """The particle kernel's instructions about this orbit, checking the chamber at the watches in `walls`."""
@@ -196,7 +212,7 @@ class Tracker:
         trail, results = np.empty((len(self.atoms.nodes) + 2, 4, 5)), np.full((len(deltas), orbit.RESULT), np.nan)
         start = np.zeros(4) if guess is None else np.ascontiguousarray(guess)
         slot = orbit.follow_orbit(self.atoms, self._folds, deltas, start, tolerance, box, trail, results)
-        self._foreign.check()
+        self.foreign.check()
         return slot, trail, results
 
 
