@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import filter as fitting
 from itertools import pairwise, takewhile
+from math import isclose
+from typing import NamedTuple
 
 import at
 import numpy as np
@@ -43,6 +45,13 @@ class Found:
     def equal(self) -> bool:
         """Whether all its magnets have one strength."""
         return max(self.family.weights) - min(self.family.weights) <= 1e-6
+
+
+class _Magnet(NamedTuple):
+    length: float
+    strength: float
+    place: np.ndarray
+    """log βx, log βy, and the dispersion over its peak."""
 
 
 def discover(lattice: at.Lattice, optics: LinearOptics) -> list[Found]:
@@ -125,42 +134,49 @@ def _is_meant(element: at.Element, order: int) -> bool:
 
 def _groups(lattice: at.Lattice, optics: LinearOptics, names: Names, order: int, repeats: int) -> list[list[str]]:
     """Names that make one family each. A name that the designer gave to several magnets stays a family of its own."""
-    strength = {name: max((multipole(lattice[i], order) for i in names[name]), key=abs) for name in names}
-    length = {name: round(lattice[names[name][0]].Length, 6) for name in names}
-    single = [name for name in names if len(names) > MANY_NAMES or _places(lattice, names[name]) <= repeats]
+    scale = max(np.abs(optics.dispersion).max(), 1e-3)
+    magnets = {}
+    for name, indices in names.items():
+        ends = np.array(indices) + np.array([[0], [1]])
+        place = np.append(np.log(optics.beta[ends].mean(axis=(0, 1))), optics.dispersion[ends].mean() / scale)
+        strength = max((multipole(lattice[i], order) for i in indices), key=abs)
+        magnets[name] = _Magnet(round(lattice[indices[0]].Length, 6), strength, place)
 
+    many = len(names) > MANY_NAMES
     groups = {name: [name] for name in names}
-    leaders: dict[tuple[float, str], str] = {}
-    for name in single:
-        leader = leaders.setdefault((length[name], f"{strength[name]:.6e}"), name)
-        if leader != name and strength[name]:
-            groups[leader] += groups.pop(name)
+    single = [name for name in names if many or _is_single(lattice, names[name], repeats)]
+    # Among a few names, equal strengths may be mere starting values: only twins, with the same optics, are joined.
+    _join(groups, {name: magnets[name] for name in single if magnets[name].strength}, 1e-6, np.inf if many else 0.02)
 
     # Magnets that are off, or that each have an error of their own, are told apart by the optics where they stand.
-    crowded = sum(bool(strength[name]) for name in groups) > MANY_NAMES
-    loose = [name for name in single if groups.get(name) == [name] and (crowded or not strength[name])]
-    scale = max(np.abs(optics.dispersion).max(), 1e-3)
-    kinds: dict[str, np.ndarray] = {}
-    for name in loose:
-        ends = [names[name][0], names[name][0] + 1]
-        place = np.append(np.log(optics.beta[ends].mean(axis=0)), optics.dispersion[ends].mean() / scale)
-        alike = [
-            other
-            for other in kinds
-            if length[other] == length[name] and abs(strength[other] - strength[name]) <= 0.1 * abs(strength[other])
-        ]
-        distances = np.abs(np.reshape([kinds[other] for other in alike], (-1, 3)) - place).max(axis=1)
-        if alike and distances.min() < 0.1:
-            groups[alike[distances.argmin()]] += groups.pop(name)
-        else:
-            kinds[name] = place
+    crowded = sum(bool(magnets[name].strength) for name in groups) > MANY_NAMES
+    loose = [name for name in single if groups.get(name) == [name] and (crowded or not magnets[name].strength)]
+    for distance in (0.02, 0.05, 0.1, 0.2):
+        _join(groups, {name: magnets[name] for name in loose if name in groups}, 0.05, distance)
+        if len(groups) <= MANY_NAMES:
+            break
     return list(groups.values())
 
 
-def _places(lattice: at.Lattice, indices: list[int]) -> int:
-    """How many magnets these elements are, if slices that touch count as one."""
-    gaps = (any(lattice[k].Length for k in range(i + 1, j)) for i, j in pairwise(indices))
-    return 1 + sum(gaps)
+def _join(groups: dict[str, list[str]], magnets: dict[str, _Magnet], spread: float, distance: float) -> None:
+    """Join the groups of magnets of one length whose strengths and optics differ by less than these shares."""
+    leaders: dict[str, _Magnet] = {}
+    for name, magnet in magnets.items():
+        near = {
+            other: np.abs(leader.place - magnet.place).max()
+            for other, leader in leaders.items()
+            if leader.length == magnet.length and isclose(leader.strength, magnet.strength, rel_tol=spread)
+        }
+        if near and min(near.values()) < distance:
+            groups[min(near, key=near.__getitem__)] += groups.pop(name)
+        else:
+            leaders[name] = magnet
+
+
+def _is_single(lattice: at.Lattice, indices: list[int], repeats: int) -> bool:
+    """Whether a name belongs to one magnet a period (slices that touch are one), or to one of the periods alone."""
+    gaps = sum(any(lattice[k].Length for k in range(i + 1, j)) for i, j in pairwise(indices))
+    return gaps < repeats or (repeats > 1 and indices[-1] - indices[0] < len(lattice) / repeats)
 
 
 def _describe(members: list[str], names: Names) -> tuple[str, tuple[str, ...]]:

@@ -39,7 +39,8 @@ def set_multipole(element: at.Element, order: int, value: float) -> None:
     normal, skew = np.zeros(size), np.zeros(size)
     normal[:used], skew[:used] = element.PolynomB[:used], element.PolynomA[:used]
     normal[order] = value
-    element.PolynomB, element.PolynomA, element.MaxOrder = normal, skew, size - 1
+    # All at once: pyAT warns of the states in between.
+    vars(element).update(PolynomB=normal, PolynomA=skew, MaxOrder=size - 1)
 
 
 def find_magnets(lattice: at.Lattice, match: str | Sequence[str]) -> tuple[int, ...]:

@@ -16,7 +16,8 @@ WIDTH = 110
 
 def assumptions(proposal: Proposal) -> dict[str, str]:
     """What the lattice does not say, or does not allow, by the key that it concerns."""
-    limits, found = proposal.limits, {}
+    limits = proposal.limits
+    found: dict[str, str] = {}
     if proposal.chamber:
         x, y = (1e3 * half for half in proposal.chamber)
         found["chamber"] = (
@@ -25,9 +26,8 @@ def assumptions(proposal: Proposal) -> dict[str, str]:
         )
     if not proposal.own_chromaticity:
         own = "{:.2f} / {:.2f}".format(*proposal.survey.optics.chromaticity)
-        found["x"] = "A chromaticity of {:g} / {:g}, as the lattice's own, {}, is not corrected.".format(
-            *proposal.chromaticity, own
-        )
+        x, y = proposal.chromaticity
+        found["x"] = f"A chromaticity of {x:g} / {y:g}, as the lattice's own, {own}, is not corrected."
     for plane, tune, widened in zip("xy", proposal.survey.optics.tunes, limits.widened, strict=True):
         if widened:
             found[f"tune_{plane}"] = (

@@ -1,0 +1,138 @@
+from importlib.resources import files
+
+import at
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lattices
+from lattices.discover import discover
+from lattices.errors import InputError
+from lattices.families import find_family, multipole, set_multipole
+from lattices.linear import linear_optics
+
+SLS12 = {
+    "chromatic": {"sd", "sdx", "sfh", "sfxh"},
+    "harmonic": {"sxx_mh", "sxy_mh", "syy_mh", "ocxx", "oxx_m", "oxy_m", "oyy_m"},
+}
+
+
+def found_in(lattice):
+    return {one.family.name: one for one in discover(lattice, linear_optics(lattice))}
+
+
+def roles(found):
+    return {role: {name for name, one in found.items() if one.role == role} for role in SLS12}
+
+
+def nonlinear(lattice):
+    return [(i, e) for i, e in enumerate(lattice) if multipole(e, 2) or multipole(e, 3)]
+
+
+def test_roles_follow_the_dispersion_and_responses_are_pyats():
+    lattice = lattices.builtin("sls12")
+    found = found_in(lattice)
+    assert roles(found) == SLS12
+    before = lattice.get_chrom()
+    for index in found["sd"].family.indices:
+        lattice[index].H += 1
+    assert found["sd"].response == pytest.approx(lattice.get_chrom() - before, rel=0.02)
+
+
+def test_designers_names_stay_apart_though_their_strengths_are_equal():
+    assert len(found_in(lattices.builtin("sls-upgrade"))) == 23
+
+
+def test_equal_starting_values_do_not_join_magnets_in_different_optics():
+    lattice = lattices.builtin("ebs")
+    for element in lattice["SD1*"]:
+        element.H = -75.0
+    assert {"SD1A+SD1E", "SD1B+SD1D"} <= set(found_in(lattice))
+
+
+def test_sextupoles_in_bends_are_families():
+    assert set(found_in(lattices.builtin("candle"))) == {f"b{kind}{n}" for kind in "df" for n in (1, 2, 3, 4)}
+
+
+def test_a_term_in_one_bend_joins_the_sextupoles():
+    lattice = lattices.builtin("ebs")
+    set_multipole(lattice["DQ1B"][0], 2, 10.0)
+    assert found_in(lattice)["DQ1B"].role == "chromatic"
+
+
+@pytest.mark.parametrize("repeat", [1, 4])
+def test_mirror_twins_with_names_of_their_own_are_one_family(repeat):
+    found = found_in(lattices.builtin("ebs").repeat(repeat).deepcopy())
+    assert [found[name].match for name in ("SF2", "SD1A+SD1E", "OF1")] == [("SF2*",), ("SD1A", "SD1E"), ("OF1*",)]
+
+
+@pytest.mark.parametrize("strengths", ["designed", "zero", "with errors"])
+def test_magnets_with_names_of_their_own_are_gathered(strengths):
+    lattice = lattices.builtin("sls12").repeat(4).deepcopy()
+    rng = np.random.default_rng(1)
+    designed = {i: e.FamName for i, e in nonlinear(lattice)}
+    for index, element in nonlinear(lattice):
+        element.FamName = f"{'MS' if element.Length else 'OC'}.{index:04}"
+        element.PolynomB *= {"designed": 1, "zero": 0, "with errors": rng.normal(1, 0.002)}[strengths]
+
+    found = found_in(lattice).values()
+    members = [{designed[i] for i in one.family.indices} for one in found]
+    # Without strengths, nothing tells sfh from sfxh: they stand in the same optics.
+    assert all(len(names) == 1 or (strengths == "zero" and names == {"sfh", "sfxh"}) for names in members), members
+    assert sorted(i for one in found for i in one.family.indices) == sorted(designed)
+    # By the optics alone, the two halves of a magnet where β changes fast are told apart.
+    assert len(members) == 11 if strengths == "designed" else len(members) <= 16
+    for one in found:
+        assert find_family(lattice, one.family.name, one.family.order, one.match) == one.family
+
+
+def test_cell_numbers_in_names_become_patterns():
+    lattice = lattices.builtin("sls12").repeat(3).deepcopy()
+    for index, element in nonlinear(lattice):
+        element.FamName = f"C{index // 289:02}-{element.FamName}"
+    assert {one.match for one in found_in(lattice).values() if one.role == "chromatic"} == {
+        (f"C0*-{name}",) for name in SLS12["chromatic"]
+    }
+
+
+def test_unequal_magnets_under_one_name_keep_their_ratios():
+    lattice = lattices.builtin("sls12")
+    lattice["sdx"][0].H /= 2
+    one = found_in(lattice)["sdx"]
+    assert (one.family.weights, one.equal) == ((0.5, 1.0), False)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000), st.booleans())
+def test_error_multipoles_make_no_family(seed, octupoles):
+    lattice, rng = lattices.builtin("sls12"), np.random.default_rng(seed)
+    if not octupoles:
+        lattice = lattice[lambda e: e.PassMethod != "ThinMPolePass"]
+    for element in lattice.select(lambda e: e.Length and hasattr(e, "PolynomB")):
+        main = max(abs(multipole(element, 1)) * 0.01, abs(multipole(element, 2)) * 1e-4, 0.01)
+        for order in (2, 3):  # a thousandth of the main field at 10 mm
+            set_multipole(element, order, multipole(element, order) + rng.uniform(-1e-3, 1e-3) * main / 0.01**order)
+    wanted = {name for names in SLS12.values() for name in names if octupoles or name[0] == "s"}
+    assert set(found_in(lattice)) == wanted
+
+
+def test_a_ring_with_measured_errors_has_only_its_sextupoles_and_octupoles():
+    found = found_in(lattices.load(str(files("machine_data") / "err.mat")).lattice)
+    assert {(name[0], one.family.order) for name, one in found.items()} == {("S", 2), ("O", 3)}
+
+
+def test_names_that_results_use_or_that_two_orders_share_are_changed():
+    lattice = lattices.builtin("sls12")
+    for element in lattice["sd"]:
+        element.FamName = "f1"
+    for element in lattice["sdx"]:
+        set_multipole(element, 3, 5000.0)
+    found = found_in(lattice)
+    assert (found["f1_b3"].match, found["sdx_b4"].match, found["sdx_b4"].family.order) == (("f1",), ("sdx",), 3)
+
+
+def test_an_unstable_lattice_is_refused():
+    lattice = at.Lattice([at.Quadrupole("q", 1, 1.0), at.Drift("d", 1)], energy=1e9, periodicity=1)
+    with pytest.raises(InputError, match="unstable: the traces"):
+        linear_optics(lattice)
