@@ -10,7 +10,7 @@ from scipy.constants import speed_of_light
 from lattices.bmad.controls import Controls, Link
 from lattices.bmad.matching import Selector
 from lattices.bmad.model import Element, Slot
-from lattices.bmad.superposition import superimpose
+from lattices.bmad.superposition import Spans, spans_of, superimpose
 from lattices.bmad.vocabulary import CLASSES, CONSTANTS, CONTROLLERS, FUNCTIONS, PARTICLES, attribute_name
 from lattices.errors import InputError
 from lattices.syntax.expressions import evaluate
@@ -121,12 +121,13 @@ class Deck:
         if not self.slots:
             self._lay_out()
         pending, self.superimposed = self.superimposed, []
+        spans = spans_of(self.slots) if pending else {}
         while pending := [element for element in pending if element.values.get("superimpose") and self.superimposing]:
             # A reference may itself be waiting to be superimposed.
             waiting = {element.name for element in pending}
             ready = [element for element in pending if element.values.get("ref") not in waiting - {element.name}]
             for element in ready or pending:
-                self._superimpose(element)
+                self._superimpose(element, spans)
             pending = [element for element in pending if ready and element not in ready]
         links, self.links = self.links, {}
         for lord, entries in links.items():
@@ -179,7 +180,7 @@ class Deck:
         for element in dict.fromkeys([*(slot.element for slot in self.slots), *self.controls.variables]):
             self.named.setdefault(element.name, []).append(element)
 
-    def _superimpose(self, definition: Element) -> None:
+    def _superimpose(self, definition: Element, spans: Spans) -> None:
         name = definition.values.get("ref", "beginning")
         references: list[Element | None] = [None]
         if name == "end" and name not in self.named:
@@ -187,10 +188,13 @@ class Deck:
             definition = definition.copy()
             definition.put("ref_origin", "end")
         elif name != "beginning":
-            references = [*self.select(name, definition.place)]
-        self._spend(5 * len(self.slots) * len(references), definition.place)
+            found = [element for element in spans if element.name == name] or self.select(name, definition.place)
+            references = [element for element in found if element in spans]
+        if not references:
+            self.notices.add("not superimposed, as its ref is not in the ring", definition.place, definition.name)
+        self._spend(len(self.slots) * (1 + 2 * len(references)), definition.place)
         for reference in references:
-            superimpose(self.slots, definition.placed(self.rigidity()), reference)
+            superimpose(self.slots, spans, definition.placed(self.rigidity()), reference)
         self._lengths |= {s.element: s.element.get("l") for s in self.slots if s.start or s.stop != 1}
         self._index()
 

@@ -37,6 +37,8 @@ _REARRANGING = ("slice_lattice", "remove_elements", "merge_elements", "combine_c
 class Interpreter:
     def __init__(self, deck: Deck) -> None:
         self.deck, self.sources = deck, Sources()
+        self._of_lines: dict[str, list[tuple[str, str, Place]]] = {}
+        """Parameters of lines, which count only if the line is used."""
         self._environment = {**os.environ, "LATTICE_ROOT_DIR": str(deck.path.parent.resolve())}
 
     def run(self, path: Path, at: Place | None = None) -> None:
@@ -68,6 +70,8 @@ class Interpreter:
             self._call(fields, place)
         elif name == "use" and fields:
             deck.used = fields[0][0].lower(), place
+            for setting in self._of_lines.pop(deck.used[0], []):
+                self._parameter(deck.used[0], *setting)
             if len(fields) > 1:
                 deck.notices.add("only the first of the branches in use is read", place)
         elif name == "expand_lattice":
@@ -172,8 +176,10 @@ class Interpreter:
     def _setting(self, target: str, attribute: str, text: str, place: Place) -> None:
         deck = self.deck
         if target in _GLOBAL or target in deck.lines:
-            if target in _GLOBAL or target == (deck.asked or (deck.used or [target])[0]).lower():
+            if target in (*_GLOBAL, (deck.asked or "").lower(), deck.used and deck.used[0]):
                 self._parameter(target, attribute, text, place)
+            else:
+                self._of_lines.setdefault(target, []).append((attribute, text, place))
             return
         if deck.slots:
             deck.expand()

@@ -47,6 +47,9 @@ class Element:
         """A copy for the expanded lattice. There a bend has its arc length, and edges as a sector bend's."""
         element = self.copy(rigidity=rigidity)
         if self.kind in BENDS:
+            lengths = any(map(self.get, ("l", "l_arc", "l_chord", "l_rectangle")))
+            if lengths and self.get("angle") and any(map(self.get, ("g", "rho", "b_field"))):
+                raise self.place.error(f"the bend {self.name!r} has a length, an angle and a field. Give two of them.")
             try:
                 element._settle_bend()
             except (ValueError, ZeroDivisionError):
@@ -59,8 +62,6 @@ class Element:
         chord = self.get("l_rectangle") or self.get("l_chord")
         if self.kind == "rbend":
             chord, length = chord or length, self.get("l_arc")
-        if g and angle and (length or chord):
-            raise self.place.error(f"the bend {self.name!r} has a length, an angle and a field. Give two of them.")
         share = {"entrance_end": 0.0, "exit_end": 1.0}.get(values.get("fiducial_pt", ""), 0.5)
         if g and angle:
             length = angle / g

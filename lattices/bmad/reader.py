@@ -39,6 +39,8 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
             builder = Builder(element, deck.notices, energy=energy, circumference=circumference)
             with np.errstate(all="ignore"):
                 designs[key] = builder.build(), builder.poles
+            if not np.isfinite([*builder.poles.values()]).all():
+                raise element.place.error(f"the multipoles of {element.name!r} are not finite. Check r0_mag.")
         built, terms = designs[key]
         line.append(piece(built, slot))
         if hasattr(built, "PolynomB"):

@@ -12,22 +12,35 @@ _ORIGINS = {"beginning": 0.0, "center": 0.5, "end": 1.0}
 _EMPTY = ("drift", "pipe", "instrument", "monitor")
 
 
-def superimpose(slots: list[Slot], element: Element, reference: Element | None) -> None:
-    """Put `element` into `slots`, at its offset from `reference` or from the start."""
+Spans = dict[Element, tuple[float, float]]
+"""Where elements begin and end, in m. A drift stays a reference even when others have covered it."""
+
+
+def spans_of(slots: list[Slot]) -> Spans:
+    spans: Spans = {}
+    for slot, stop in zip(slots, accumulate(slot.length for slot in slots), strict=True):
+        start = stop - slot.stop * slot.element.get("l")
+        spans.setdefault(slot.element, (start, start + slot.element.get("l")))
+    return spans
+
+
+def superimpose(slots: list[Slot], spans: Spans, element: Element, reference: Element | None) -> None:
+    """Put `element` into `slots` and `spans`, at its offset from `reference` or from the start."""
     edges = [0.0, *accumulate(slot.length for slot in slots)]
     spanned = [i for i, slot in enumerate(slots) if slot.element is reference]
-    first, last = (edges[spanned[0]], edges[spanned[-1] + 1]) if spanned else (0.0, 0.0)
+    first, last = spans[reference] if reference else (0.0, 0.0)
     length, total = element.get("l"), edges[-1]
     if not 0 <= length < total or (length and element.kind in THIN):
         raise element.place.error(f"{element.name!r} cannot be superimposed with a length of {length:g} m. Correct l.")
     start = first + _origin(element, "ref") * (last - first) + element.get("offset") - _origin(element, "ele") * length
     if not -TOLERANCE <= start <= total + TOLERANCE:
         start %= total
+    spans[element] = start, start + length
     if not length:
         index = _cut(slots, edges, start)
-        if spanned and abs(start - first) < TOLERANCE and _origin(element, "ref") == 0:
+        if spanned and abs(start - edges[spanned[0]]) < TOLERANCE and _origin(element, "ref") == 0:
             index = spanned[0]
-        elif spanned and abs(start - last) < TOLERANCE:
+        elif spanned and abs(start - edges[spanned[-1] + 1]) < TOLERANCE:
             index = spanned[-1] + 1
         slots.insert(index, Slot(element))
         return

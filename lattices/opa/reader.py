@@ -44,7 +44,10 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
                 notices.add("a name is defined twice, and the later definition is used", place, name)
             keyword = body.partition(",")[0].strip()
             if keyword in KINDS:
-                definitions[name] = Definition(name, keyword, dict(parse_fields(body, place)[1:]), place)
+                attributes = dict(parse_fields(body, place)[1:])
+                if not all(key[:1].isalpha() for key in attributes):
+                    raise place.error(f"{name!r} has a value without a name. Write a decimal comma as a point.")
+                definitions[name] = Definition(name, keyword, attributes, place)
             elif "=" in (items := _PERIODS.sub("", body)):
                 raise place.error(f"{keyword!r:.40} is not a type of OPA element. Correct its spelling.")
             else:
