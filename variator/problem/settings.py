@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from variator.problem.beam import BeamSettings
+from variator.problem.errors import ErrorSettings
 from variator.problem.search import SearchSettings
 from variator.problem.table import Interval, Positive, Table
 
@@ -103,5 +104,6 @@ class Settings(Table):
     objectives: ObjectiveSettings = ObjectiveSettings()
     search: SearchSettings = SearchSettings()
     beam: BeamSettings | None = None
+    errors: ErrorSettings = ErrorSettings()
     family: list[FamilySettings] = Field(min_length=1, max_length=1000)
     group: list[GroupSettings] = Field([], max_length=1000)

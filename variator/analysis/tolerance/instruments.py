@@ -1,0 +1,67 @@
+"""The monitors and correctors of a ring, and what stands in where it has none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import at
+import numpy as np
+
+from variator.analysis.tolerance.magnets import Magnet
+from variator.analysis.tolerance.survey import Survey, find_named
+from variator.problem.errors import CorrectionSettings
+
+_PER_WAVELENGTH = 1.5
+"""With fewer monitors or correctors in a betatron wavelength, a lattice has only some of its own."""
+_PLANE_LETTERS = ({"h", "x"}, {"v", "y"})
+
+
+@dataclass(frozen=True)
+class Places:
+    """Elements at whose entrances one kind of instrument acts."""
+
+    positions: list[int]
+    source: str
+    """For people to read."""
+    stand_in: bool = False
+
+
+def find_instruments(
+    elements: Sequence[at.Element],
+    magnets: Sequence[Magnet],
+    survey: Survey,
+    tunes: Sequence[float],
+    settings: CorrectionSettings,
+) -> tuple[Places, Places, Places]:
+    """The monitors, the horizontal correctors and the vertical ones."""
+    count = len(elements)
+    focusing = [m for m in magnets if m.kind in ("quadrupole", "sextupole") or has_gradient(elements, m)]
+    spare = sorted(magnet.slices[0] % count for magnet in focusing or magnets)
+
+    def choose(key: str, own: list[int], tune: float) -> Places:
+        if (match := getattr(settings, key)) is not None:
+            return Places(survey.distinct(find_named(elements, match, f"correction.{key}")), "as named")
+        own = survey.distinct(own)
+        if len(own) >= _PER_WAVELENGTH * tune:
+            return Places(own, "the lattice’s own")
+        reason = f"only {len(own)}" if own else "none"
+        return Places(spare, f"stand-ins before each focusing magnet and sextupole; the lattice has {reason}", True)
+
+    monitors = [i for i, element in enumerate(elements) if isinstance(element, at.Monitor)]
+    correctors = [i for i, e in enumerate(elements) if isinstance(e, at.Corrector) or e.PassMethod == "CorrectorPass"]
+    planes = _by_plane(elements, correctors)
+    return (
+        choose("monitors", monitors, max(tunes)),
+        choose("correctors_x", planes[0], tunes[0]),
+        choose("correctors_y", planes[1], tunes[1]),
+    )
+
+
+def has_gradient(elements: Sequence[at.Element], magnet: Magnet) -> bool:
+    return any(np.any(elements[i % len(elements)].PolynomB[1:2]) for i in magnet.slices)
+
+
+def _by_plane(elements: Sequence[at.Element], correctors: list[int]) -> list[list[int]]:
+    """pyAT's correctors have no plane. Names such as ch and cv give it, if they share the correctors out fairly."""
+    hints = {i: [bool(set(elements[i].FamName.casefold()) & letters) for letters in _PLANE_LETTERS] for i in correctors}
+    planes = [[i for i in correctors if hints[i][plane] or not hints[i][1 - plane]] for plane in (0, 1)]
+    return planes if 4 * min(map(len, planes)) >= len(correctors) else [correctors, correctors]
