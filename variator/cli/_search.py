@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Those named after a key of `[search]` replace it."""
-    options = [
+    options: list[Callable[..., Any]] = [
         click.option("--generations", type=int, metavar="N", help="The last generation, counted from the start."),
         click.option("--seed", type=int, metavar="S", help="Seed of the random numbers."),
         click.option("--resume", is_flag=True, help="Go on with the run in the folder, or begin one if there is none."),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from variator.evaluation.results import Aperture, Array, Evaluation
 
@@ -18,7 +19,7 @@ def draw_summary(start: Evaluation, front: Mapping[int, Evaluation], objective_n
     count = len(objective_names)
     pairs = [(0, 1), (0, 2), (1, 2)] if count == 3 else [(0, other) for other in range(1, count)]
     heights = [3.3 * _rows(len(pairs)), 2.9 * _rows(len(best.apertures))][0 if pairs else 1 :]
-    figure = Figure(figsize=(11, sum(heights) + 0.6), layout="constrained")
+    figure = Figure(figsize=(11, sum(heights) + 0.6), layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
 
     if pairs:
@@ -54,7 +55,7 @@ def _panels(part: SubFigure, count: int, *, share: bool = False) -> list[Axes]:
 
 def _caption(part: SubFigure, title: str) -> None:
     part.suptitle(title, x=0.01, ha="left", fontweight="bold")
-    part.legend(*part.axes[0].get_legend_handles_labels(), loc="upper right", ncols=3, frameon=False, borderaxespad=0)
+    part.legend(*part.axes[0].get_legend_handles_labels(), loc="upper right", ncols=3, frameon=False)
 
 
 def _draw_aperture(axes: Axes, aperture: Aperture, start: Aperture | None, label: str) -> None:

@@ -117,6 +117,7 @@ class RunFolder:
     def record(self, problem: Problem, *, given: dict[str, Any], param: str | None, generation: int) -> None:
         """Note the start of a sitting: the problem as used, `[search]` as the file gave it, and the versions."""
         data = problem.settings.model_dump(exclude_none=True)
+        data = {key: value for key, value in data.items() if value != []}  # so that users can add [[group]] tables
         chamber = {key: value for key, value in data["lattice"].items() if key == "chamber"}
         data["lattice"] = {"file": run.LATTICE, **chamber}
         if param is not None:

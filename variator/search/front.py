@@ -1,19 +1,23 @@
 """Confirming the best individuals with the exact model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import moocore
 import numpy as np
 from numpy.typing import NDArray
 
 from variator.evaluation.results import Array, Evaluation
+from variator.problem import Problem
 from variator.search.dispatch import Models
 from variator.search.population import Population
 from variator.workers import Pool
 
 CANDIDATES = 80
 BEST_BY_SUM = 30
-START_ID = 1
+OWN_ID, PROJECTED_ID = 0, 1
+"""The lattice's own strengths as they are, and on the target chromaticity."""
+ON_TARGET = 0.005
 
 
 @dataclass(frozen=True)
@@ -43,15 +47,25 @@ class Outcome:
         ])  # fmt: skip
 
 
-def confirm(pool: Pool, archive: Population, *, start: Array, projected_start: Array | None) -> Outcome:
-    """Evaluate the pick of the archive exactly. With `projected_start`, the front is no worse than that."""
+def confirm(pool: Pool, archive: Population, problem: Problem, fast: Any) -> Outcome:
+    """Evaluate the pick of the archive exactly. With `include_start`, the front is no worse than the start."""
     picked = candidates(archive)
     strengths = dict(zip(picked.ids.tolist(), picked.strengths, strict=True))
-    if projected_start is not None:
-        strengths[START_ID] = projected_start
-    own, *evaluations = pool.map(describe, [start, *strengths.values()])
+    include_start, target = problem.settings.search.include_start, problem.settings.chromaticity
+    if include_start:
+        strengths[PROJECTED_ID] = fast.evaluate(fast.space.variables(problem.start[None]), track=False).strengths[0]
+    own, *evaluations = pool.map(describe, [problem.start, *strengths.values()])
     results = sorted(zip(strengths, evaluations, strict=True), key=lambda r: (sum(r[1].objectives), r[0]))
     feasible = [result for result in results if result[1].feasible]
+    # On a chaotic border even a slight projection can cost a ray.
+    on_target = np.allclose(own.chromaticity, (target.x, target.y), rtol=0, atol=ON_TARGET)
+    if (
+        include_start
+        and on_target
+        and own.feasible
+        and all(sum(own.objectives) < sum(e.objectives) for _, e in feasible)
+    ):
+        feasible.insert(0, (OWN_ID, own))
     kept = non_dominated(np.array([evaluation.objectives for _, evaluation in feasible]))
     front = dict(result for result, keep in zip(feasible, kept, strict=True) if keep)
     nearest = min((e for _, e in results), key=lambda e: sum(max(-value, 0) for value in e.constraints.values()))

@@ -46,8 +46,6 @@ class Job:
     observers: Sequence[Observer] = ()
     track: bool = True
     """False to look for feasible individuals only. There are then no objectives and no front."""
-    evaluator: Callable[..., Any] | None = None
-    """Stands in for `Evaluator`."""
 
 
 class Result(NamedTuple):
@@ -99,8 +97,7 @@ def carry_out(job: Job, engine: Engine, *, port: VariatorPort | None = None) -> 
     problem, settings = plan.problem, plan.problem.settings.search
     source = port or Program.of(settings, plan.param)
     seeds = None if plan.resumes or job.start_from is None else read_seeds(job.start_from, problem)
-    build = job.evaluator or Evaluator
-    models = Models(build(problem, model="fast"), build(problem, model="exact"))
+    models = Models(Evaluator(problem, model="fast"), Evaluator(problem, model="exact"))
     for notice in models.fast.notices:
         log.warning("%s", notice)
     if port:
@@ -128,8 +125,7 @@ def carry_out(job: Job, engine: Engine, *, port: VariatorPort | None = None) -> 
 
         outcome = None
         if state is not None and job.track:
-            projected = space.strengths(starters[:1])[0] if settings.include_start else None
-            outcome = confirm(pool, state.archive, start=problem.start, projected_start=projected)
+            outcome = confirm(pool, state.archive, problem, models.fast)
             folder.write_front(outcome.front, state.generation)
     return Result(problem, models.fast.objective_names, state, outcome)
 
@@ -148,7 +144,7 @@ def _plan(job: Job, folder: RunFolder) -> Plan:
 def default_config(job: Job) -> Config:
     """The `cfg` that suits a job, for a selector that is started by hand."""
     problem = _plan(job, RunFolder(job.out)).problem
-    return config_for(problem.settings.search, (job.evaluator or Evaluator)(problem, model="exact"))
+    return config_for(problem.settings.search, Evaluator(problem, model="exact"))
 
 
 def _search(job: Job, loop: Loop, state: State | None, folder: RunFolder, models: Models) -> State | None:

@@ -92,7 +92,7 @@ def read_state(path: Path) -> tuple[State, dict[str, Mark]]:
         with np.load(content, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
             parts = {part: Population(*(arrays[f"{part}.{name}"] for name in COLUMNS)) for part in _POPULATIONS}
-            return State(parent_ids=arrays["parent_ids"], **parts, **header["state"]), header["marks"]
+            return State(parent_ids=arrays["parent_ids"], **(header["state"] | parts)), header["marks"]
     except (BadZipFile, EOFError, KeyError, OSError, TypeError, ValueError):
         raise InputError(
             f"{path}: damaged. Restore it, or begin a new run with --start-from {path.with_name('individuals.csv')}."

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -80,27 +81,22 @@ def _header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, st
 
 def _numbers(path: Path, cells: dict[tuple[int, str], str], delimiter: str) -> list[float]:
     """One decimal mark holds for the whole file, so any unmistakable cell settles the others."""
-    flags = {"true": "1", "false": "0"}
-    texts = {place: flags.get(cell.lower(), cell) for place, cell in cells.items()}
-    not_point = [place for place, text in texts.items() if not _WITH_POINT.fullmatch(text)]
-    not_comma = [place for place, text in texts.items() if not _WITH_COMMA.fullmatch(text)]
-    if not_point and not_comma:
-        line, name = min(not_point, not_comma, key=len)[0]
-        raise InputError(
-            f"{path}, line {line}, column {name!r}: {cells[line, name][:40]!r} is not a number like the others. "
-            "Correct it or remove the row."
-        )
-    with_comma = [place for place, text in texts.items() if "," in text]
-    if with_comma and not (not_point or not_comma) and (delimiter != ";" or any("." in t for t in texts.values())):
-        line, name = with_comma[0]
-        raise InputError(
-            f"{path}, line {line}, column {name!r}: the comma in {cells[line, name]!r} may mark decimals or thousands. "
-            "Save the numbers with decimal points and without grouping."
-        )
-    mark = "," if with_comma and not not_comma else "." if not not_point else ","
-    table = str.maketrans({**dict.fromkeys(".,'’ \u202f"), mark: "."})
-    values = [float(text.translate(table)) for text in texts.values()]
-    if not np.isfinite(values).all():
-        line, name = [*cells][int(np.argmin(np.isfinite(values)))]
-        raise InputError(f"{path}, line {line}, column {name!r}: {cells[line, name][:40]} is too large. Correct it.")
-    return values
+
+    def refuse(places: list[tuple[int, str]], fault: str) -> None:
+        for line, name in places:
+            raise InputError(f"{path}, line {line}, column {name!r}: {cells[line, name][:40]!r} {fault}.")
+
+    # A spreadsheet that expects decimal commas reads -270.057544 as a whole number, and saves it in groups.
+    regrouped = [place for place, text in cells.items() if text.count(".") > 1]
+    refuse(regrouped, "has lost its decimal point. Import the original again, with '.' as the decimal mark")
+    not_point = [place for place, text in cells.items() if not _WITH_POINT.fullmatch(text)]
+    not_comma = [place for place, text in cells.items() if not _WITH_COMMA.fullmatch(text)]
+    refuse(min(not_point, not_comma, key=len), "is not a number like the others. Correct it or remove the row")
+    commas = [place for place, text in cells.items() if "," in text]
+    if not (not_point or not_comma) and (delimiter != ";" or any("." in text for text in cells.values())):
+        refuse(commas, "has a comma that may mark decimals or thousands. Save the numbers with decimal points")
+    mark = "," if not_point or (commas and not not_comma) else "."
+    plain = str.maketrans({**dict.fromkeys(".,'’ \u202f"), mark: "."})
+    values = {place: float(text.translate(plain)) for place, text in cells.items()}
+    refuse([place for place, value in values.items() if math.isinf(value)], "is too large. Correct it")
+    return [*values.values()]

@@ -4,9 +4,10 @@ import pickle
 import signal
 import time
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from lattices.errors import InputError
 from variator.workers.pool import CONTEXTS, Engine, Pool
@@ -41,8 +42,7 @@ def _mpi_pool(context: Any, *, world: Any) -> Iterator[Pool]:
     pool = Pool(world.size - 1)
     _tell_workers(world, {pool.token: pickle.dumps(context)})
     with MPICommExecutor(world) as executor:
-        assert executor is not None
-        pool.executor = executor
+        pool.executor = cast(Executor, executor)
         try:
             yield pool
         finally:

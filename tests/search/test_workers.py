@@ -1,0 +1,50 @@
+import os
+import threading
+
+import pytest
+
+from variator import InputError
+from variator.workers import WorkerError, connect
+
+
+def scaled(context, batch):
+    return context["factor"] * batch
+
+
+def die(context, marker):
+    if marker is None or not marker.exists():
+        if marker:
+            marker.touch()
+        os._exit(1)
+    return "second try"
+
+
+def test_results_come_in_order_and_errors_come_through():
+    with connect(count=2) as engine, engine({"factor": 3}) as pool:
+        assert pool.map(scaled, range(50)) == [3 * n for n in range(50)]
+        pool.submit(scaled, 5, tag="five")
+        assert pool.take() == ("five", 15)
+        with pytest.raises(TypeError):
+            pool.map(scaled, [None])
+
+
+def test_a_lost_batch_is_sent_again_but_not_for_ever(tmp_path):
+    threads = threading.active_count()
+    with connect(count=2) as engine, engine(None) as pool:
+        assert pool.map(die, [tmp_path / "marker"] * 9) == ["second try"] * 9
+        with pytest.raises(WorkerError, match="4 times"):
+            pool.map(die, [None])
+    assert threading.active_count() <= threads
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"count": 0}, "from 1 to"),
+        ({"count": 2, "mpi": True}, "exclude each other"),
+        ({"dask": "missing.json"}, "neither a scheduler file nor an address"),
+    ],
+)
+def test_bad_choices(options, message):
+    with pytest.raises(InputError, match=message), connect(**options):
+        pass
