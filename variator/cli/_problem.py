@@ -8,6 +8,12 @@ if TYPE_CHECKING:
 
 
 def read_problem(path: Path) -> "Problem":
+    """From a problem file, or from the `common.in` of Bmad's moga."""
+    from variator.moga.namelists import is_moga_input
     from variator.problem import load_problem
 
+    if is_moga_input(path):
+        from variator.moga.study import read_study
+
+        return read_study(path).problem
     return load_problem(path)

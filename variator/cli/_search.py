@@ -35,19 +35,31 @@ def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def make_job(
-    problem: Path | None, out: Path, *, resume: bool, overwrite: bool, start_from: Path | None, **options: Any
+    problem: Path | None,
+    out: Path,
+    *,
+    resume: bool,
+    overwrite: bool,
+    start_from: Path | None,
+    base: str | None = None,
+    **options: Any,
 ) -> "Job":
     from variator.cli._problem import read_problem
+    from variator.moga.job import moga_job
+    from variator.moga.namelists import is_moga_input
     from variator.search.job import Job
 
-    return Job(
-        problem=None if problem is None else read_problem(problem),
+    job = Job(
+        problem=None,
         out=out,
         options={key: value for key, value in options.items() if value is not None},
         resume=resume,
         overwrite=overwrite,
         start_from=start_from,
     )
+    if problem is None:
+        return job
+    return moga_job(job, problem, base=base) if is_moga_input(problem) else replace(job, problem=read_problem(problem))
 
 
 def sit(job: "Job", engine: Engine, *, port: "VariatorPort | None" = None) -> None:

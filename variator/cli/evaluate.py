@@ -35,10 +35,10 @@ def command(problem: Path, changes: dict[str, float], model: Literal["exact", "f
 
     Families that are not set keep the lattice's own strength. The chromaticity is not corrected.
     """
+    from variator.cli._problem import read_problem
     from variator.evaluation.evaluator import Evaluator, strengths_with
-    from variator.problem import load_problem
 
-    loaded = load_problem(problem)
+    loaded = read_problem(problem)
     strengths = strengths_with(loaded, changes)
     evaluator = Evaluator(loaded, model)
     for notice in evaluator.notices:

@@ -17,7 +17,7 @@ from variator.cli._lattice import lattice_arguments
 def command(lattice: Path, use: str | None, energy: float | None, out: Path, force: bool) -> None:
     """Write a commented problem file that runs as written.
 
-    LATTICE is a file, or the name of a built-in ring.
+    LATTICE is a file, the name of a built-in ring, or the common.in of Bmad's moga.
     """
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give the name of a file, such as {out / 'problem.toml'}.")
@@ -26,7 +26,16 @@ def command(lattice: Path, use: str | None, energy: float | None, out: Path, for
     if out.exists() and not force:
         raise InputError(f"{out} exists. Give another name with -o, or replace it with --force.")
 
-    text, remarks = _from_lattice(lattice, out, use, energy)
+    from variator.moga.namelists import is_moga_input
+
+    if is_moga_input(lattice):
+        from variator.moga.convert import convert
+
+        if use is not None or energy is not None:
+            raise InputError(f"{lattice}: --use and --energy do not apply to moga's input. Set them in its lattice.")
+        text, remarks = convert(lattice, lambda path: _relative(path, out.parent))
+    else:
+        text, remarks = _from_lattice(lattice, out, use, energy)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
     for remark in remarks:

@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 def main(problem: Path, base: str, poll: float, out: Path | None, engine: Engine, **options: Any) -> None:
     """Optimise PROBLEM with any PISA or aPISA selector, started before or after this.
 
+    PROBLEM is a problem file, or the common.in of Bmad's moga.
+
     BASE is the start of the shared files' names, such as PISA_. The sizes and the dialect are those in BASEcfg, which
     is written from the problem if absent. POLL is the longest pause between looks at the files, in seconds.
     """
@@ -38,7 +40,7 @@ def main(problem: Path, base: str, poll: float, out: Path | None, engine: Engine
     if out is None:
         out = _last_taken(first) if options["resume"] or options["overwrite"] else _next_free(first)
     with friendly_errors():
-        job = make_job(problem, out, **options)
+        job = make_job(problem, out, base=base, **options)
         try:
             with _port(job, base, poll) as port:
                 _serve(job, engine, port, first)
