@@ -23,9 +23,8 @@ def write_page(out: Path, name: str, data: Mapping[str, Any], pictures: Mapping[
     """
     files = {key: f"{name}-figures/{key}.pdf" for key in pictures}
     numbers = plain_data({"format": FORMAT, **data, "figures": files})
-    sources = {key: base64.b64encode(picture.svg).decode() for key, picture in pictures.items()}
     html = _templates().get_template(f"{name}.html").render(
-        data=numbers, pictures=sources, page=name, version=version("ringmoga"), **context
+        data=numbers, pictures=pictures, page=name, version=version("ringmoga"), **context
     )  # fmt: skip
 
     (out / f"{name}-figures").mkdir(parents=True, exist_ok=True)
@@ -64,4 +63,5 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment

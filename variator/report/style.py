@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 CHOSEN, START, INK, MUTED, FAINT, ALARM = "#1660a8", "#d9822b", "#1c2430", "#667080", "#d9dee5", "#b3261e"
 WIDTH = 7.0
 """In inches: both columns of a journal page."""
+SPOTS = "spots"
+"""The `gid` of a line whose points the page must find under the pointer."""
 
 _RC: Any = {
     "font.size": 8,
@@ -44,6 +46,10 @@ class Picture:
 
     svg: bytes
     pdf: bytes
+    width: float
+    """As a share of the page's."""
+    spots: list[list[list[float]]]
+    """For each line marked `SPOTS`, its points as shares of the figure from its lower left corner."""
 
 
 @contextmanager
@@ -76,4 +82,6 @@ def render(figure: Figure) -> Picture:
     figure.savefig(svg, format="svg", dpi=260, metadata={"Date": None, "Creator": None})
     figure.set_layout_engine("none")  # the layout is found, and costs as much as the drawing
     figure.savefig(pdf, format="pdf", dpi=400, metadata={"CreationDate": None})
-    return Picture(svg.getvalue(), pdf.getvalue())
+    lines = [line for axes in figure.axes for line in axes.lines if line.get_gid() == SPOTS]
+    spots = [(line.get_transform() - figure.transFigure).transform(line.get_xydata()).tolist() for line in lines]
+    return Picture(svg.getvalue(), pdf.getvalue(), figure.get_figwidth() / WIDTH, spots)

@@ -1,0 +1,45 @@
+"""`ringmoga report`: the study of one solution, as a page."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from variator.cli._steps import show_steps
+from variator.cli._subject import open_subject, subject_options
+from variator.cli._workers import worker_options
+from variator.workers import Engine
+
+
+@click.command("report")
+@subject_options
+@click.option("--top", type=click.IntRange(min=0), default=5, show_default=True, metavar="N",
+              help="Shortlist the N solutions with the lowest sums, each with its lifetime.")  # fmt: skip
+@worker_options
+def command(source: Path, id_: int | None, out: Path | None, top: int, engine: Engine) -> None:
+    """Study a run's solution, or a problem's lattice as it stands.
+
+    Writes report.html, report.json and report-figures/*.pdf.
+    """
+    subject, out = open_subject(source, id_, out)
+    from variator.report.solution import write_report
+
+    with show_steps() as progress:
+        data = write_report(subject, out, top=top, engine=engine, progress=progress)
+    for notice in data["notices"]:
+        if notice not in subject.notices:
+            click.echo(f"Notice: {notice}", err=True)
+    if data["start"]:
+        click.echo(_verdict("Start", data["start"]))
+    click.echo(_verdict(f"Solution {subject.id}" if subject.run else "The lattice", data))
+    if subject.problem.settings.beam is None:
+        where = source / "problem.toml" if subject.run else source
+        click.echo(f"No lifetime: add a [beam] table with current (A a bunch) and emittance_y (m) to {where}.")
+    click.echo(f"Wrote {out / 'report.html'}, with report.json and report-figures/ beside it.")
+
+
+def _verdict(label: str, case: dict[str, Any]) -> str:
+    parts = [f"dynamic aperture {1e6 * case['aperture_area']:.1f} mm^2", f"objective sum {sum(case['objectives']):.4f}"]
+    if case["lifetime_hours"]:
+        parts.append("lifetime {tracked:.3g} h (reference {reference:.3g} h)".format(**case["lifetime_hours"]))
+    return f"{label}: {', '.join(parts)}{'' if case['feasible'] else ', infeasible'}"

@@ -1,0 +1,128 @@
+"""Dynamic aperture, survival and momentum aperture."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+
+from variator.evaluation.results import Aperture, Array
+from variator.report.figures.panels import before_and_after, legend, name_case, no_orbit, panels, shape
+from variator.report.style import CHOSEN, FAINT, INK, MUTED, START, WIDTH, momentum_label, new_figure
+
+if TYPE_CHECKING:
+    from variator.report.sampling import Grids, Sampling
+    from variator.report.studies import Case
+
+_TURNS = ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.75, 64))).with_extremes(over="#a9c8e8")
+"""Survivors get a colour of their own, so that a loss in the last turn still shows."""
+
+
+def outline(aperture: Aperture, lengths: Array) -> Array:
+    """x and y of the rays' ends, in mm."""
+    return 1e3 * (aperture.directions * lengths[:, None]).T
+
+
+def draw_aperture(axes: Axes, delta: float, chosen: Aperture | None, start: Aperture | None, label: str) -> None:
+    if backdrop := chosen or start:
+        x, y = outline(backdrop, backdrop.linear)
+        axes.fill([0, *x], [0, *y], color=FAINT, alpha=0.7, linewidth=0, label="linear aperture")
+    if start:
+        if chosen and not np.allclose(start.linear, chosen.linear, rtol=0.03):
+            axes.plot(*outline(start, start.linear), ":", color=START, linewidth=0.8, label="start, linear")
+        axes.plot(*outline(start, start.dynamic), "--", color=START, label="start")
+    if chosen:
+        axes.plot(*outline(chosen, chosen.dynamic), ".-", color=CHOSEN, label=label)
+    axes.set(xlabel="x (mm)", ylabel="y (mm)", title=momentum_label(delta))
+
+
+def dynamic_apertures(cases: Sequence["Case"], sampling: "Sampling", grids: "Grids") -> Figure:
+    rows, columns = shape(len(sampling.momenta))
+    figure = new_figure(0.3 + 1.9 * rows, width=min(WIDTH, 3.5 * columns))
+    for axes, delta in zip(panels(figure, len(sampling.momenta), share=True), sampling.momenta, strict=True):
+        start = cases[0].aperture(delta) if len(cases) > 1 else None
+        draw_aperture(axes, delta, cases[-1].aperture(delta), start, cases[-1].label)
+        _frame(axes, grids)
+        if missing := [case.label for case in cases if case.aperture(delta) is None]:
+            no_orbit(axes, "no stable orbit:\n" + ", ".join(missing))
+    legend(figure)
+    return figure
+
+
+def survival_maps(cases: Sequence["Case"], sampling: "Sampling", grids: "Grids") -> Figure:
+    rows, columns = shape(len(sampling.momenta))
+    figure = new_figure(0.35 + 1.55 * rows * len(cases), width=min(WIDTH, 4 * columns))
+    for axes, case, delta in before_and_after(figure, cases, sampling.momenta):
+        name_case(axes, case, momentum_label(delta))
+        if (turns := case.found["survival", delta]) is None:
+            no_orbit(axes)
+        else:
+            _draw_turns(axes, 1e3 * grids.x, 1e3 * grids.y, turns, sampling.survival_turns)
+            aperture = case.aperture(delta)
+            axes.plot(*outline(aperture, aperture.linear), color=INK, linewidth=0.6)
+        _frame(axes, grids)
+    _turns_scale(figure, sampling.survival_turns)
+    return figure
+
+
+def momentum_maps(cases: Sequence["Case"], sampling: "Sampling", grids: "Grids") -> Figure:
+    figure = new_figure(2.5, width=min(WIDTH, 4.2 * len(cases)))
+    for axes, case in zip(panels(figure, len(cases), share=True), cases, strict=True):
+        _draw_turns(axes, 100 * grids.deltas, 1e3 * grids.x, case.found["momentum map"], sampling.survival_turns)
+        name_case(axes, case)
+        axes.set(xlabel="δ (%)", ylabel="x (mm)")
+        axes.label_outer()
+    _turns_scale(figure, sampling.survival_turns)
+    return figure
+
+
+def momentum_apertures(cases: Sequence["Case"]) -> Figure:
+    figure = new_figure(2.7)
+    axes = figure.subplots()
+    found = [(case, case.touschek.aperture) for case in cases if case.touschek.aperture]
+    if not found:
+        no_orbit(axes)
+        return figure
+    last = found[-1][1]
+    s = np.append(last.s, last.s[0] + last.period)
+    axes.fill_between(s, *_around(last.linear).T, color=FAINT, alpha=0.7, linewidth=0, label="linear")
+    for case, aperture in found:
+        s, dashes = np.append(aperture.s, aperture.s[0] + aperture.period), "-" if case is cases[-1] else "--"
+        axes.plot(s, _around(aperture.tracked), dashes, color=case.colour, label=[case.label] * 2)
+    if last.rf_acceptance:
+        for sign in (-100, 100):
+            axes.axhline(sign * last.rf_acceptance, color=MUTED, linestyle=":", linewidth=0.8, label="linear RF bucket")
+    # Without RF, the linear aperture has no bound where there is no dispersion.
+    most = 1.15 * max(100 * (last.rf_acceptance or 0), *(100 * np.abs(a.tracked).max() for _, a in found), 0.1)
+    axes.set(xlabel="s (m)", ylabel="δ (%)", xlim=(s[0], s[-1]), ylim=(-most, most))
+    legend(figure)
+    return figure
+
+
+def _around(values: Array) -> Array:
+    """In per cent, with the first point repeated at the period's end."""
+    return 100 * np.vstack([values, values[:1]]).clip(-1, 1)
+
+
+def _frame(axes: Axes, grids: "Grids") -> None:
+    x, y = 1e3 * grids.amplitudes["x"][-1], 1e3 * grids.amplitudes["y"][-1]
+    axes.set(xlim=(-x, x), ylim=(0, y), xlabel="x (mm)", ylabel="y (mm)")
+    axes.label_outer()
+
+
+def _draw_turns(axes: Axes, across: Array, up: Array, turns: Any, most: int) -> None:
+    axes.pcolormesh(across, up, turns, cmap=_TURNS, norm=_turns_norm(most), shading="nearest", rasterized=True)
+
+
+def _turns_norm(most: int) -> Normalize:
+    return Normalize(0, most - 0.5)
+
+
+def _turns_scale(figure: Figure, most: int) -> None:
+    bar = figure.colorbar(ScalarMappable(_turns_norm(most), _TURNS), ax=figure.axes, extend="max", pad=0.02, aspect=25)
+    bar.set_label(f"turns survived; blue: all {most}")
+    bar.outline.set_linewidth(0.4)

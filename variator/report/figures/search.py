@@ -1,0 +1,77 @@
+"""The front, and how the search came to it."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from variator.evaluation.results import Array
+from variator.report.figures.panels import legend, panels, shape
+from variator.report.style import CHOSEN, INK, MUTED, SPOTS, START, WIDTH, new_figure, plain
+
+_FARTHEST = 3
+"""A start this many widths of the front away from it would squeeze the front into a corner."""
+
+
+def objective_pairs(count: int) -> list[tuple[int, int]]:
+    """Every pair of up to four objectives; of more, the first against each other."""
+    return [*combinations(range(count), 2)] if count <= 4 else [(0, other) for other in range(1, count)]
+
+
+def draw_front(
+    grid: Sequence[Axes],
+    points: Array,
+    chosen: Sequence[float],
+    start: Sequence[float],
+    names: Sequence[str],
+    label: str,
+) -> None:
+    """`points` has a row of objectives for each solution, and `grid` a panel for each of `objective_pairs`."""
+    cloud = np.vstack([points, chosen])
+    room = _FARTHEST * np.maximum(np.ptp(cloud, axis=0), 0.02)
+    shown = np.clip(start, cloud.min(axis=0) - room, cloud.max(axis=0) + room)
+    for axes, (i, j) in zip(grid, objective_pairs(len(names)), strict=True):
+        axes.plot(points[:, i], points[:, j], "o", color="#8aa9c9", markersize=4, mew=0, label="front", gid=SPOTS)
+        axes.plot(chosen[i], chosen[j], "*", color=CHOSEN, markersize=12, mec="white", mew=0.5, label=label)
+        if (shown[i], shown[j]) == (start[i], start[j]):
+            axes.plot(start[i], start[j], "X", color=START, markersize=7, mew=0, label="start")
+        else:
+            axes.plot(shown[i], shown[j], "X", color=START, markersize=7, mfc="none", mew=0.8, label="start, off scale")
+        axes.set(xlabel=plain(f"f{i + 1}: {names[i]}"), ylabel=plain(f"f{j + 1}: {names[j]}"))
+        axes.margins(0.08)
+        axes.locator_params(nbins=5)
+        axes.grid()
+
+
+def front(points: Array, chosen: Sequence[float], start: Sequence[float], names: Sequence[str], label: str) -> Figure:
+    count = len(objective_pairs(len(names)))
+    rows, columns = shape(count)
+    figure = new_figure(0.3 + (2.2 * rows if count > 1 else 2.8), width=min(WIDTH, 4.2 * columns))
+    draw_front(panels(figure, count), points, chosen, start, names, label)
+    legend(figure)
+    return figure
+
+
+def convergence(history: Mapping[str, Array], objectives: int) -> Figure:
+    figure = new_figure(2.1)
+    best, volume, feasible = figure.subplots(1, 3, sharex=True)
+    generation = history["generation"]
+    mark = "." if len(generation) < 20 else ""
+    best.plot(generation, history["best_sum"], color=INK, marker=mark, label="sum")
+    for number in range(1, objectives + 1 if objectives > 1 else 0):
+        best.plot(generation, history[f"best_f{number}"], linewidth=0.8, marker=mark, label=f"f{number}")
+    volume.plot(generation, history["hypervolume"], color=INK, marker=mark)
+    feasible.plot(generation, 100 * history["feasible_share"], color=INK, marker=mark, label="population")
+    feasible.plot(generation, 100 * history["offspring_feasible_share"], color=MUTED, lw=0.6, label="offspring")
+    for axes, title in (best, "Lowest objectives"), (volume, "Hypervolume"), (feasible, "Feasible share (%)"):
+        axes.set(xlabel="generation", title=title)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.grid()
+    best.set_ylim(bottom=0)
+    feasible.set_ylim(-2, 102)
+    best.legend(ncols=2, fontsize="small", columnspacing=1, handlelength=1.2)
+    feasible.legend(fontsize="small", handlelength=1.2)
+    return figure

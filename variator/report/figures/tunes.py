@@ -1,0 +1,112 @@
+"""Footprints, frequency maps and phase-space portraits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from variator.evaluation.results import Array
+from variator.report.figures.panels import before_and_after, legend, name_case, no_orbit, shape
+from variator.report.figures.resonances import draw_diagram, window
+from variator.report.sampling import Grids, Sampling
+from variator.report.studies import Case
+from variator.report.style import INK, WIDTH, momentum_label, new_figure
+
+_DIFFUSION = Normalize(-10, -2), colormaps["turbo"]
+
+
+def footprints(cases: Sequence[Case], grids: Grids, periodicity: int, boxes: Sequence[Array | None]) -> Figure:
+    """`boxes` limit the chromatic footprint and the amplitude-dependent one."""
+    figure = new_figure(3.6)
+    chromatic, amplitude = figure.subplots(1, 2)
+    centre = np.array(cases[-1].evaluation.tunes)
+    for axes, key, box in zip((chromatic, amplitude), ("chromatic", ("amplitude", "x")), boxes, strict=True):
+        curves = [case.found[key] for case in cases]
+        draw_diagram(axes, window(np.vstack(curves), centre), periodicity, box)
+        for case, tunes in zip(cases, curves, strict=True):
+            axes.plot(*tunes.T, color=case.colour, linewidth=1.2 if axes is chromatic else 0.5, label=case.label)
+            axes.plot(*case.evaluation.tunes, "+", color=INK, markersize=8, zorder=4, label="working point")
+
+    per_cent = np.isclose(100 * grids.chromatic, np.round(100 * grids.chromatic))
+    for case in cases:
+        _mark_sides(chromatic, case.found["chromatic"][per_cent], grids.chromatic[per_cent], case.colour, size=3.6)
+        _mark_sides(amplitude, case.found["amplitude", "x"], grids.amplitudes["x"], case.colour, size=2.4)
+    low, high = 100 * grids.chromatic[[0, -1]]
+    chromatic.set_title(f"δ from {low:g} to {high:+g} %".replace("-", "−"))
+    amplitude.set_title("x out to the first loss")
+    legend(figure)
+    return figure
+
+
+def tune_shifts(cases: Sequence[Case], grids: Grids) -> Figure:
+    figure = new_figure(3.3)
+    grid = figure.subplots(2, 3, sharex="col")
+    columns = [("chromatic", 100 * grids.chromatic, "δ (%)")]
+    columns += [(("amplitude", plane), 1e3 * grids.amplitudes[plane], f"{plane} (mm)") for plane in "xy"]  # type: ignore[misc]
+    for column, (key, across, label) in zip(grid.T, columns, strict=True):
+        for plane, axes in enumerate(column):
+            for case in cases:
+                dashes = "-" if case is cases[-1] else "--"
+                axes.plot(across, case.found[key][:, plane], dashes, color=case.colour, label=case.label)
+            axes.grid()
+        column[1].set_xlabel(label)
+    grid[0, 0].set_ylabel("$Q_x$")
+    grid[1, 0].set_ylabel("$Q_y$")
+    grid[0, 2].set_axis_off()
+    grid[0, 2].legend(*grid[0, 0].get_legend_handles_labels(), loc="center")
+    return figure
+
+
+def frequency_maps(cases: Sequence[Case], grids: Grids, periodicity: int) -> Figure:
+    figure = new_figure(5.2, width=min(WIDTH, 4.2 * len(cases)))
+    grid = figure.subplots(2, len(cases), squeeze=False, sharex="row", sharey="row", height_ratios=(2, 3))
+    norm, colours = _DIFFUSION
+    tunes = np.vstack([case.found["frequencies"].tunes.reshape(-1, 2) for case in cases])
+    tunes = tunes[np.isfinite(tunes).all(axis=1)]
+    # A few chaotic particles have tunes anywhere, and must not set the scale.
+    limits = window(
+        np.quantile(tunes, [0.01, 0.99], axis=0) if len(tunes) else tunes, np.array(cases[-1].evaluation.tunes)
+    )
+    for (space, diagram), case in zip(grid.T, cases, strict=True):
+        found = case.found["frequencies"]
+        x, y = 1e3 * grids.fine_x, 1e3 * grids.fine_y
+        space.pcolormesh(x, y, found.diffusion, cmap=colours, norm=norm, shading="nearest", rasterized=True)
+        space.set(xlabel="x (mm)", ylabel="y (mm)")
+        name_case(space, case)
+        draw_diagram(diagram, limits, periodicity)
+        points = found.tunes.reshape(-1, 2).T
+        diagram.scatter(*points, s=2, c=found.diffusion.ravel(), cmap=colours, norm=norm, linewidths=0, rasterized=True)
+        diagram.plot(*case.evaluation.tunes, "+", color=INK, markersize=8)
+    for axes in grid[:, 1:].ravel():
+        axes.set_ylabel("")
+    bar = figure.colorbar(ScalarMappable(norm, colours), ax=grid, extend="both", pad=0.02, aspect=40)
+    bar.set_label(r"diffusion, $\log_{10}|\Delta Q|$")
+    bar.outline.set_linewidth(0.4)
+    return figure
+
+
+def portraits(cases: Sequence[Case], sampling: Sampling, plane: str) -> Figure:
+    rows, columns = shape(len(sampling.momenta))
+    figure = new_figure(0.3 + 1.85 * rows * len(cases), width=min(WIDTH, 3.2 * columns))
+    for axes, case, delta in before_and_after(figure, cases, sampling.momenta):
+        name_case(axes, case, momentum_label(delta))
+        if (history := case.found["portrait", plane, delta]) is None:
+            no_orbit(axes)
+        else:
+            points = 1e3 * history[np.isfinite(history[:, -1, 0])].reshape(-1, 2)
+            axes.plot(*points.T, ".", color=case.colour, markersize=1.3, markeredgewidth=0, rasterized=True)
+        axes.set(xlabel=f"{plane} (mm)", ylabel=f"$p_{plane}$ (mrad)")
+        axes.label_outer()
+    return figure
+
+
+def _mark_sides(axes: Axes, tunes: Array, values: Array, colour: str, *, size: float) -> None:
+    """Open marks for negative values, filled ones for positive."""
+    look: Any = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0.6, "color": colour}
+    axes.plot(*tunes[values < 0].T, markerfacecolor="white", **look)
+    axes.plot(*tunes[values > 0].T, **look)

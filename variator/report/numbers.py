@@ -1,0 +1,94 @@
+"""The contents of report.json. The page shows nothing that is not here."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from variator.evaluation import Evaluator
+from variator.problem import Problem
+from variator.report.sampling import Grids, Sampling
+from variator.report.studies import Case
+from variator.report.subject import Subject
+
+_POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def strength_units(problem: Problem) -> list[str]:
+    """Of each family's `PolynomB`, which is integrated for thin magnets. A variable without magnets has none."""
+    units = []
+    for family in problem.families:
+        powers = {family.order + (problem.ring.lattice[index].Length != 0) for index in family.indices}
+        units.append(", thin ".join(f"m-{power}".translate(_POWERS) for power in sorted(powers, reverse=True)))
+    return units
+
+
+def report_numbers(
+    subject: Subject,
+    evaluator: Evaluator,
+    compared: Sequence[Case],
+    shortlist: Sequence[Case],
+    sampling: Sampling,
+    grids: Grids,
+    periodicity: int,
+) -> dict[str, Any]:
+    """The chosen solution's figures stand at the top level, and the start's, if it is another, under "start"."""
+    problem, run = subject.problem, subject.run
+    front = run.front if run else ()
+    ranks = {solution.id: rank for rank, solution in enumerate(front, 1)}
+    families = zip(problem.settings.family, problem.families, strength_units(problem), problem.bounds, strict=True)
+    return {
+        "id": subject.id,
+        **_in_full(compared[-1], sampling, grids),
+        "start": _in_full(compared[0], sampling, grids) if len(compared) > 1 else None,
+        "objective_names": evaluator.objective_names,
+        "target_chromaticity": [problem.settings.chromaticity.x, problem.settings.chromaticity.y],
+        "periodicity": periodicity,
+        "families": [
+            {"name": f.name, "role": s.role, "order": s.multipole, "unit": unit, "bounds": bounds}
+            for s, f, unit, bounds in families
+        ],
+        "shortlist": [{"id": case.id, "rank": ranks.get(case.id or 0), **_in_brief(case)} for case in shortlist],
+        "front": [{"id": s.id, "strengths": s.strengths, "objectives": s.objectives} for s in front],
+        "history": run.history if run else {},
+        "sampling": {name: value for name, value in asdict(sampling).items() if name != "density"},
+    }
+
+
+def _in_brief(case: Case) -> dict[str, Any]:
+    aperture, lifetime = case.aperture(0.0), case.touschek.lifetime
+    return {
+        "strengths": case.evaluation.strengths,
+        "objectives": case.evaluation.objectives,
+        "feasible": case.evaluation.feasible,
+        "aperture_area": aperture.area if aperture else 0.0,
+        "lifetime_hours": lifetime and {"reference": lifetime.reference, "tracked": lifetime.tracked},
+    }
+
+
+def _in_full(case: Case, sampling: Sampling, grids: Grids) -> dict[str, Any]:
+    evaluation, (momentum, beam, _) = case.evaluation, case.touschek
+    footprints = {"chromatic": {"delta": grids.chromatic, "tunes": case.found["chromatic"]}}
+    for plane, amplitudes in grids.amplitudes.items():
+        footprints[plane] = {"amplitude": amplitudes, "tunes": case.found["amplitude", plane]}
+    return {
+        **_in_brief(case),
+        "tunes": evaluation.tunes,
+        "chromaticity": evaluation.chromaticity,
+        "constraints": evaluation.constraints,
+        "reason": evaluation.reason or None,
+        "beam": beam and _fields(beam),
+        "apertures": [_aperture(case, delta) for delta in sampling.momenta],
+        "momentum_aperture": momentum and _fields(momentum) | {"least": np.abs(momentum.tracked).min(axis=0) * [-1, 1]},
+        "footprints": footprints,
+    }
+
+
+def _aperture(case: Case, delta: float) -> dict[str, Any]:
+    aperture = case.aperture(delta)
+    return {"delta": delta, "area": None} if aperture is None else {"area": aperture.area, **_fields(aperture)}
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if name != "notices"}

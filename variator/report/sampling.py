@@ -1,0 +1,94 @@
+"""How finely the report's studies sample, and over what range."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from variator.evaluation.results import Aperture, Array
+from variator.problem import Settings
+from variator.tracking.kernels.tables import FOREIGN
+from variator.tracking.tracker import Tracker
+
+_USUAL_KICKS = 13_000
+"""In a turn of the ring sls12, for which the counts below are chosen."""
+_KICKS_IN_A_PYAT_CALL = 10_000
+_MARGIN = 1.12
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Heavier rings get fewer particles, never fewer turns. Kicks are counted, not timed, so that a report repeats."""
+
+    momenta: tuple[float, ...]
+    """The problem's offsets and 0, ascending."""
+    momentum_range: tuple[float, float]
+    rays: int
+    ray_turns: int
+    survival_turns: int
+    density: float
+    """Of the rasters along each axis, relative to the usual."""
+    frequency_turns: int = 512
+    footprint_turns: int = 256
+
+    @classmethod
+    def of(cls, settings: Settings, tracker: Tracker) -> "Sampling":
+        aperture, atoms = settings.aperture, tracker.atoms
+        momenta = tuple(sorted({0.0, *aperture.momentum_offsets}))
+        ends = (*momenta, *settings.constraints.momentum_range)
+        ray_turns = max(1000, 2 * aperture.turns)
+        kicks = (len(atoms.nodes) + _KICKS_IN_A_PYAT_CALL * int(np.sum(atoms.kind == FOREIGN))) * atoms.periodicity
+        effort = _USUAL_KICKS / max(kicks, 1) * 3 / max(len(momenta), 3) * 1000 / ray_turns
+        return cls(
+            momenta=momenta,
+            momentum_range=(min(ends), max(ends)) if any(ends) else (-0.03, 0.03),
+            rays=max(2 * round(np.clip(20 * effort, 5, 20)) + 1, aperture.rays),
+            ray_turns=ray_turns,
+            survival_turns=max(200, aperture.turns),
+            density=float(np.clip(math.sqrt(effort), 0.25, 1.4)),
+        )
+
+    def count(self, usual: int) -> int:
+        """An even number, so that a raster about the axis has no point on it."""
+        return 2 * max(round(usual * self.density / 2), 1)
+
+
+@dataclass(frozen=True)
+class Grids:
+    """The launch offsets in m and the momenta, the same before and after."""
+
+    x: Array
+    y: Array
+    fine_x: Array
+    fine_y: Array
+    amplitudes: dict[str, Array]
+    portraits: dict[str, Array]
+    deltas: Array
+    chromatic: Array
+
+    @classmethod
+    def around(cls, apertures: Sequence[Aperture], sampling: Sampling) -> "Grids":
+        """The linear apertures set the range, unless the chamber lies far beyond the dynamic ones."""
+        linear, dynamic = (
+            np.max([np.abs(a.directions * getattr(a, kind)[:, None]).max(axis=0) for a in apertures], axis=0)
+            for kind in ("linear", "dynamic")
+        )
+        x, y = np.maximum(_MARGIN * np.maximum(np.minimum(linear, 1.5 * dynamic), dynamic), 1e-4)
+        low, high = sampling.momentum_range
+        spare, count = 0.1 * (high - low), sampling.count
+        per_mille = np.arange(math.ceil(1000 * low - 1e-9), math.floor(1000 * high + 1e-9) + 1)
+        return cls(
+            x=_cells(-x, x, count(80)),
+            y=_cells(0, y, count(40)),
+            fine_x=_cells(-x, x, count(104)),
+            fine_y=_cells(0, y, count(52)),
+            amplitudes={"x": np.linspace(-x, x, 2 * count(48) + 1), "y": np.linspace(0, y, count(48))},
+            portraits={"x": np.linspace(0, x, 17)[1:], "y": np.linspace(0, y, 17)[1:]},
+            deltas=np.linspace(low - spare, high + spare, count(60) + 1),
+            chromatic=per_mille / 1000,
+        )
+
+
+def _cells(low: float, high: float, count: int) -> Array:
+    return low + (np.arange(count) + 0.5) * (high - low) / count

@@ -1,0 +1,143 @@
+"""Running the report's studies on the workers, whose context is the problem's exact `Evaluator`."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from variator import analysis
+from variator.analysis import Beam, Lifetime, MomentumAperture, OpticsError
+from variator.evaluation import Evaluator
+from variator.evaluation.results import Aperture, Array, Evaluation
+from variator.report.sampling import Grids, Sampling
+from variator.tracking.tracker import Tracker
+from variator.workers import Pool
+
+Reporter = Callable[[str, int, int], None]
+"""Takes a step's name, how many of its parts are done, and how many it has."""
+
+
+@dataclass
+class Case:
+    """One set of strengths and what is known of it. A study that met no stable orbit leaves None."""
+
+    id: int | None
+    label: str
+    colour: str
+    evaluation: Evaluation
+    found: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def strengths(self) -> Array:
+        return np.array([*self.evaluation.strengths.values()])
+
+    def aperture(self, delta: float) -> Aperture | None:
+        return self.found.get(("aperture", delta))
+
+    @property
+    def touschek(self) -> "Touschek":
+        return self.found.get("touschek") or Touschek(None, None, None)
+
+
+class Touschek(NamedTuple):
+    aperture: MomentumAperture | None
+    beam: Beam | None
+    lifetime: Lifetime | None
+
+
+class Task(NamedTuple):
+    """`work(evaluator)` runs on a worker, and its result goes to `results[key]`."""
+
+    step: str
+    results: dict[Any, Any]
+    key: Hashable
+    work: Callable[[Evaluator], Any]
+
+
+def run_tasks(pool: Pool, tasks: Sequence[Task], progress: Reporter) -> None:
+    totals, done = Counter(task.step for task in tasks), Counter[str]()
+    for step, total in totals.items():
+        progress(step, 0, total)
+    for task in tasks:
+        pool.submit(_attempt, task.work, tag=task)
+    for _ in tasks:
+        task, result = pool.take()
+        task.results[task.key] = result
+        done[task.step] += 1
+        progress(task.step, done[task.step], totals[task.step])
+
+
+def study(
+    pool: Pool, compared: Sequence[Case], others: Sequence[Case], sampling: Sampling, progress: Reporter, *, beam: bool
+) -> Grids:
+    """Every study for the `compared` cases; for the `others`, the on-momentum aperture and, with a `beam`, lifetime."""
+    step = "Momentum aperture and lifetime" if beam else "Momentum aperture"
+    tracked = [*compared, *others] if beam else compared
+    tasks = [Task(step, case.found, "touschek", partial(_touschek, case.strengths)) for case in tracked]
+    for cases, momenta in (compared, sampling.momenta), (others, [0.0]):
+        for case in cases:
+            for delta in momenta:
+                work = partial(analysis.dynamic_aperture, delta=delta, rays=sampling.rays, turns=sampling.ray_turns)
+                tasks.append(_task("Dynamic aperture", case, ("aperture", delta), work))
+    run_tasks(pool, tasks, progress)
+
+    apertures = [a for case in compared for delta in sampling.momenta if (a := case.aperture(delta))]
+    grids = Grids.around(apertures, sampling)
+    maps = _maps(sampling, grids).items()
+    run_tasks(pool, [_task("Maps and footprints", case, *item) for item in maps for case in compared], progress)
+    return grids
+
+
+def _maps(sampling: Sampling, grids: Grids) -> dict[Hashable, Callable[[Tracker], Any]]:
+    """The longest first, so that the workers finish together."""
+    turns, short = sampling.survival_turns, sampling.footprint_turns
+    work: dict[Hashable, Callable[[Tracker], Any]] = {
+        "frequencies": partial(analysis.frequency_map, x=grids.fine_x, y=grids.fine_y, turns=sampling.frequency_turns),
+        "momentum map": partial(analysis.momentum_map, x=grids.x, deltas=grids.deltas, turns=turns),
+    }
+    for delta in sampling.momenta:
+        work["survival", delta] = partial(analysis.survival_map, x=grids.x, y=grids.y, delta=delta, turns=turns)
+    work["chromatic"] = partial(analysis.chromatic_footprint, deltas=grids.chromatic)
+    for plane, amplitudes in grids.amplitudes.items():
+        work["amplitude", plane] = partial(_out_to_first_loss, amplitudes=amplitudes, plane=plane, turns=short)
+        for delta in sampling.momenta:
+            options: Any = {"amplitudes": grids.portraits[plane], "plane": plane, "delta": delta, "turns": short}
+            work["portrait", plane, delta] = partial(analysis.phase_portrait, **options)
+    return work
+
+
+def _task(step: str, case: Case, key: Hashable, work: Callable[[Tracker], Any]) -> Task:
+    return Task(step, case.found, key, partial(_with_strengths, case.strengths, work))
+
+
+def _attempt(evaluator: Evaluator, work: Callable[[Evaluator], Any]) -> Any:
+    try:
+        return work(evaluator)
+    except OpticsError:
+        return None
+
+
+def _with_strengths(strengths: Array, work: Callable[[Tracker], Any], evaluator: Evaluator) -> Any:
+    evaluator.model.set(strengths)
+    return work(evaluator.model.tracker)
+
+
+def _touschek(strengths: Array, evaluator: Evaluator) -> Touschek:
+    lattice, settings = evaluator.problem.lattice(strengths, chamber=True), evaluator.problem.settings.beam
+    if settings is None:
+        return Touschek(analysis.momentum_aperture(lattice), None, None)
+    beam = analysis.beam_parameters(lattice, settings)
+    lifetime = analysis.lifetime(lattice, beam)
+    return Touschek(lifetime.aperture, beam, lifetime)
+
+
+def _out_to_first_loss(tracker: Tracker, *, amplitudes: Array, **options: Any) -> Array:
+    """The amplitude footprint without the islands that lie beyond the dynamic aperture."""
+    tunes = analysis.amplitude_footprint(tracker, amplitudes, **options)
+    lost = amplitudes[np.isnan(tunes).all(axis=1)]
+    low, high = lost[lost <= 0].max(initial=-np.inf), lost[lost >= 0].min(initial=np.inf)
+    tunes[(amplitudes <= low) | (amplitudes >= high)] = np.nan
+    return tunes
