@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from lattices.ring import Ring
 
-__all__ = ["builtin", "load", "save"]
+__all__ = ["builtin", "export", "load", "save"]
 
 
 def load(
@@ -41,8 +41,24 @@ def builtin(name: str) -> at.Lattice:
     return rings.builtin(name)
 
 
-def save(lattice: at.Lattice, path: str | PathLike[str]) -> None:
-    """Write a lattice in the format that the extension of `path` names. `.json` keeps every bit."""
+def save(lattice: at.Lattice, path: str | PathLike[str]) -> tuple[str, ...]:
+    """Write a lattice as .json, .mat, .m, .repr, .madx or .lte. Returns notices of what that format cannot say.
+
+    `.json` keeps every bit.
+    """
     from lattices import writers
 
-    writers.save(lattice, Path(path))
+    return writers.save(lattice, Path(path))
+
+
+def export(
+    ring: Ring, changed: at.Lattice, path: str | PathLike[str], *, settings_only: bool = False
+) -> tuple[str, ...]:
+    """Write `changed`, which is `ring.lattice` with new strengths, as `save` does.
+
+    With `settings_only`, or an extension that only settings have (.str, .param, .bmad, .opa, .lat, .py), write just the
+    strengths that differ, in the language and convention of the ring's file. That file is never overwritten.
+    """
+    from lattices import writers
+
+    return writers.export(ring, changed, Path(path), settings_only=settings_only)

@@ -98,14 +98,14 @@ def _drop_unused_terms(element: at.Element, notices: Notices) -> None:
 
 
 @cache
-def _pass_methods() -> frozenset[str]:
+def pass_methods() -> frozenset[str]:
     return frozenset(path.name.split(".")[0] for path in Path(at.integrators.__path__[0]).glob("*Pass.*"))
 
 
 def _fault(element: at.Element, *, from_file: bool) -> str | None:
     method = element.PassMethod
     # pyAT would import any Python module that a file names as a pass method.
-    if from_file and method not in _pass_methods():
+    if from_file and method not in pass_methods():
         return f"has the pass method {method!r}, which pyAT lacks. Give it a standard one"
     for key in ("Length", "BendingAngle", "EntranceAngle", "ExitAngle", "PolynomA", "PolynomB", "KickAngle", "M66"):
         if key in vars(element) and not np.isfinite(getattr(element, key)).all():

@@ -24,20 +24,25 @@ _ENERGY = re.compile(r"^! pyAT energy ([0-9]+\.?[0-9]*) eV", re.MULTILINE)
 _REMARK = re.compile(r"^! pyAT (\S+) (\{.*\})[ \t]*$", re.MULTILINE)
 
 
-def set_steps(element: at.Element, stated: float = 0, notices: Notices | None = None) -> None:
-    """Give a thick magnet the `stated` number of fourth-order steps, or enough for its focusing.
+def _phase(element: at.Element) -> float:
+    """The betatron phase that a magnet's focusing amounts to, in rad."""
+    curvature = getattr(element, "BendingAngle", 0.0) / element.Length
+    gradient = abs(getattr(element, "Ks1", 0.0)) + abs(getattr(element, "K", 0.0))
+    return min(abs(element.Length) * sqrt(gradient + curvature * curvature), 0.05 * MAX_STEPS)
 
-    With `notices`, a stated number is raised where it would move the tunes.
-    """
+
+def default_steps(element: at.Element) -> int:
+    """Enough fourth-order steps for a ring's tunes to 1e-4."""
+    return max(10, ceil(_phase(element) / 0.05))
+
+
+def set_steps(element: at.Element, stated: float = 0, notices: Notices | None = None) -> None:
+    """Give a thick magnet the `stated` number of steps, if any. With `notices`, more where it would move the tunes."""
     if not isinstance(element, at.Multipole):
         return
-    curvature = getattr(element, "BendingAngle", 0.0) / element.Length
-    gradient = np.hypot(element.PolynomA[1], element.PolynomB[1]) if element.MaxOrder else 0.0
-    phase = min(abs(element.Length) * sqrt(gradient + curvature * curvature), MAX_STEPS)
-    # The error in phase goes as the fourth power of the phase per step: 0.05 rad leaves 1e-4 in a ring's tune.
-    steps = ceil(stated) if stated >= 1 else max(10, ceil(phase / 0.05))
-    if notices is not None and phase / steps > 0.1:
-        steps = ceil(phase / 0.1)
+    steps = ceil(stated) if stated >= 1 else default_steps(element)
+    if notices is not None and _phase(element) / steps > 0.1:
+        steps = ceil(_phase(element) / 0.1)
         notices.add("Integration steps are shortened to 0.1 rad of betatron phase", element.FamName)
     element.NumIntSteps = min(steps, MAX_STEPS)
 
@@ -123,8 +128,11 @@ class Remarks:
             line, position = line + text.count("\n", position, match.start()), match.start()
             self._found[match[1].lower()] = match[2], Place(path, line)
 
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._found
+
     def apply(self, element: at.Element) -> at.Element:
-        if element.FamName.lower() not in self._found:
+        if element.FamName not in self:
             return element
         text, place = self._found[element.FamName.lower()]
         try:

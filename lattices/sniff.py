@@ -11,7 +11,7 @@ _BY_EXTENSION = {".lte": "elegant", ".bmad": "bmad", ".opa": "opa", ".madx": "ma
 )
 _MAD = (".mad", ".mad8", ".seq", ".xsif")
 _SIGNS = {
-    "tracy": r"\bdefine\s+lattice\b|:\s*beam\s+position\s+monitor|^[ \t]*cell\s*:[^;\n]*\bsymmetry\s*=",
+    "tracy": r"\bdefine\s+lattice\b|:\s*beam\s+position\s+monitor|\b(?:symmetry|ringtype|codeps|harnum)\s*=",
     "opa": r":\s*(?:bending|combined|opticsmarker)\s*[,;]",
     "bmad": r"^[ \t]*(?:parameter|beginning|bmad_com)\s*\[|:\s*(?:overlay|group)\s*=|,\s*superimpose\b",
     "elegant": r":\s*(?:kquad|ksext|koct|cs(?:rcs)?bend?|ccbend|edrift|watch|malign|maxamp)\s*(?:,|$)"

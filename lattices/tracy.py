@@ -37,6 +37,7 @@ class _Deck:
         self.variables = {"pi": pi}
         self.cards: dict[str, tuple[str, str, Place, _Values]] = {}
         self.lines: dict[str, Line] = {}
+        self.used: str | None = None
 
     def run(self, path: Path, at: Place | None = None) -> None:
         with self.sources.read(path, at=at) as text:
@@ -53,6 +54,8 @@ class _Deck:
     def _statement(self, text: str, place: Place) -> None:
         if match := re.fullmatch(r"(\w+) ?:?=(.*)", text):
             self.variables[match[1].lower()] = self._number(match[2], place)
+        elif match := re.fullmatch(r"use ?[:,] ?(\w+)", text, re.IGNORECASE):
+            self.used = match[1]
         elif match := re.fullmatch(r"([\w.]+) ?:(.*)", text):
             self._define(match[1], match[2], place)
         elif match := re.fullmatch(r"include ?:? ?(\S.*)", text, re.IGNORECASE):
@@ -68,7 +71,7 @@ class _Deck:
         kind = word.replace(" ", "").lower()
         if kind not in _TYPES | _REFUSED or kind in self.cards or kind in self.lines:
             # The periodicity follows from the bend angle, whatever `symmetry` says.
-            members = re.sub(r",\s*symmetry\s*=.*", "", text.lower())
+            members = re.sub(r"^\s*line\s*=|,\s*symmetry\s*=.*", "", text.lower())
             if "=" in members:
                 raise place.error(f"{name} is of the unknown type {word.strip()!r:.40}, or a semicolon is missing.")
             self.lines[name.lower()] = Line(parse_items(re.sub(r"\binv\s*\(", "-(", members), place), place)
@@ -80,7 +83,7 @@ class _Deck:
             elif key in ("hom", "harm"):
                 values[key] = [self._number(item, place) for item in split(value.removeprefix("(").removesuffix(")"))]
             else:
-                values[key] = self._number(value, place)
+                values[key] = self.variables[f"{name.lower()}.{key}"] = self._number(value, place)
         self.cards[name.lower()] = name, kind, place, values
 
 
@@ -88,7 +91,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     """Read a file. `use` names a line other than its `cell`; `energy` (eV) serves if it states none."""
     deck = _Deck()
     deck.run(path)
-    name = models.choose(path, deck.lines, use, "cell" if "cell" in deck.lines else None, deck.notices)
+    name = models.choose(path, deck.lines, use, deck.used or ("cell" if "cell" in deck.lines else None), deck.notices)
     members = expand(name, deck.lines, deck.cards)
     energy = deck.variables.get("energy", 0.0) * 1e9 or energy
     if not energy:

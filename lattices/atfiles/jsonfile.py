@@ -1,8 +1,12 @@
 """pyAT's JSON files."""
 
 import json
+from enum import Enum
 from pathlib import Path
 from typing import Any
+
+import at
+import numpy as np
 
 from lattices.atfiles.records import Record
 from lattices.errors import InputError
@@ -23,3 +27,16 @@ def parse(path: Path, use: str | None) -> tuple[list[Record], dict[str, Any]]:
             "Save it with pyAT's `ring.save('ring.json')`; write an Xsuite line as a MAD-X sequence."
         )
     return [(f"element {index}", element) for index, element in enumerate(elements)], properties
+
+
+def dumps(data: Any) -> str:
+    """JSON for the attributes of elements and lattices."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, at.Particle):
+            return value.to_dict()
+        return value.value if isinstance(value, Enum) else str(value)
+
+    return json.dumps(data, default=plain)

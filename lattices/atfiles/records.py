@@ -52,7 +52,7 @@ def build(record: dict[str, Any], where: str, notices: Notices) -> at.Element:
 
 
 def _element(kind: type[at.Element], record: dict[str, Any], notices: Notices) -> at.Element:
-    attributes = {key: value for key, value in record.items() if key != "Class" and not key.startswith("__")}
+    attributes = {key: _array(value) for key, value in record.items() if key != "Class" and not key.startswith("__")}
     if not -1 <= float(attributes.get("MaxOrder", 0)) <= MAX_ORDER:
         raise ValueError(f"MaxOrder is above the limit of {MAX_ORDER}")
     if issubclass(kind, at.ThinMultipole) and "PolynomB" in attributes:
@@ -67,6 +67,17 @@ def _element(kind: type[at.Element], record: dict[str, Any], notices: Notices) -
     # pyAT recomputes these from dx, tilt and the like, with other rounding.
     element.update({key: attributes[key] for key in ("R1", "R2", "T1", "T2") if key in attributes})
     return element
+
+
+def _array(value: Any) -> Any:
+    """Numbers in the one layout that pyAT's integrators accept: pyAT itself converts only the commoner attributes."""
+    if not isinstance(value, list | np.ndarray):
+        return value
+    try:
+        array = np.asarray(value)
+    except ValueError:  # rows of unequal length
+        return value
+    return np.asfortranarray(array, dtype=float) if array.dtype.kind in "iuf" and array.ndim else value
 
 
 def _energy(properties: dict[str, Any], elements: list[at.Element], notices: Notices) -> float | None:

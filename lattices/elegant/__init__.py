@@ -111,7 +111,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     energy = deck.remarks.energy or energy
     if not energy:
         raise no_energy(path)
-    builder = Builder(deck.notices, energy)
+    builder = Builder(deck.notices, deck.remarks, energy)
     used = {member: deck.elements[member] for member, _ in members}
     built = {member: deck.remarks.apply(builder.build(definition.card())) for member, definition in used.items()}
     line = [models.reflect(built[member]) if reflected else built[member] for member, reflected in members]

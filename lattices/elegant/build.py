@@ -41,7 +41,8 @@ _HARMLESS = re.compile(
 
 
 class Builder:
-    def __init__(self, notices: Notices, energy: float) -> None:
+    def __init__(self, notices: Notices, remarks: models.Remarks, energy: float) -> None:
+        self.remarks = remarks
         self.notices, self.energy = notices, energy
         self.rigidity = energy / c
 
@@ -65,7 +66,7 @@ class Builder:
             elements.misalign(element, x=card("dx"), y=card("dy"), tilt=card("tilt"))
         # Four kicks make a step, as in pyAT. In a bend elegant makes a step of each, so up to ten are kept there.
         kicks = max(ceil(card("n_kicks") / 4), min(card("n_kicks"), 10) if kind in BENDS or kind == "mult" else 0)
-        models.set_steps(element, kicks or card("n_slices"), self.notices)
+        models.set_steps(element, kicks or card("n_slices"), None if name in self.remarks else self.notices)
         card.report(_HARMLESS, self.notices)
         return element
 

@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 from scipy import constants
 
+from lattices.cards import words
 from lattices.syntax.expressions import FUNCTIONS
 from lattices.syntax.source import Place
 
 _UNARY: dict[str, Callable[..., float]] = {
-    **{name: FUNCTIONS[name] for name in ["sqrt", "sqr", "exp", "ln", "sin", "cos", "tan", "asin", "acos", "atan", "abs", "sinh", "cosh", "tanh"]},
+    **{name: FUNCTIONS[name] for name in words("sqrt sqr exp ln sin cos tan asin acos atan abs sinh cosh tanh")},
     "chs": operator.neg,
     "rec": lambda x: 1 / x,
     "log": math.log10,
@@ -54,11 +55,11 @@ class Calculator:
         [3.0]
         """
         stack: list[float] = []
-        words = iter(program.split())
+        tokens = iter(program.split())
         try:
-            for word in words:
+            for word in tokens:
                 if word == "sto":
-                    self.variables[next(words)] = stack[-1]
+                    self.variables[next(tokens)] = stack[-1]
                 elif word == "pop":
                     stack.pop()
                 elif word == "swap":

@@ -18,7 +18,7 @@ from lattices.notices import Notices
 from lattices.ring import Ring
 from lattices.sniff import language
 from lattices.syntax.elements import harmonic_frequency
-from lattices.syntax.lines import Line, choose_line
+from lattices.syntax.lines import Line
 
 
 def read(path: Path, *, use: str | None = None, energy: float | None = None) -> Ring:

@@ -29,6 +29,7 @@ class Sequence:
     header: Definition
     members: list[Definition] = field(default_factory=list)
     """Each names an element or a sequence, and has the attributes `at` and `from`."""
+    unsorted: bool = False
 
 
 class Deck:
@@ -43,6 +44,7 @@ class Deck:
         self.chord = not mad8
         """Whether the length of a rectangular bend is its chord."""
         self.open: Sequence | None = None
+        self._edited: Sequence | None = None
 
     def value(self, formula: str, place: Place) -> float:
         return self.values.number(Formula(formula, place))
@@ -161,13 +163,27 @@ class Deck:
         if word in keywords.MATCHING | keywords.EDITING and not self.mad8:
             raise NeedsMadx(place, f"`{word}`")
         if word in keywords.EDITING:
-            raise place.error(f"`{word}` is not supported. `save` the edited sequence in MAD8, and use that file.")
-        if word in keywords.MATCHING:
+            self._edit(word, rest, place)
+        elif word in keywords.MATCHING:
             self.notices.add("MAD8's matching is not run, so the strengths are those written in the file")
         elif word in keywords.UNAPPLIED:
             self.notices.add("Commands that would change the ring are not carried out", word)
         elif word not in keywords.IDLE and not word.startswith(("ptc_", "select_ptc")):
             self._update(word, rest, place)
+
+    def _edit(self, word: str, rest: str, place: Place) -> None:
+        """The part of MAD8's sequence editor that adds elements."""
+        attributes = self._attributes(rest, place)
+        if word == "seqedit":
+            self._edited = self.sequences.get(str(attributes.get("sequence")))
+        elif word == "install" and self._edited and {"element", "at"} <= attributes.keys():
+            name = str(attributes["element"])
+            if "class" in attributes:
+                self.execute(f"{name}: {attributes['class']}", place)
+            self._edited.members.append(Definition(name, "", place, attributes))
+            self._edited.unsorted = True
+        elif word != "endedit":
+            raise place.error(f"this `{word}` is not supported. `save` the edited sequence in MAD8, and use that file.")
 
 
 def _merge(attributes: dict[str, Value], new: dict[str, Value]) -> None:

@@ -41,7 +41,7 @@ IDLE = OPTICS | words(
     "bmpm normal static dynamic setopts split string"
 )
 
-TEXT_KEYS = words("type apertype from refer refpos particle sequence period range comments lfile tfile name")
+TEXT_KEYS = words("type apertype from refer refpos particle sequence period range comments lfile tfile element class")
 """Attributes whose values are words."""
 MAD8_KEYS = words("angle particle energy harmon refer sequence period xsize ysize aperture hkick vkick radiate")
 

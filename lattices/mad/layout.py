@@ -80,11 +80,13 @@ class Layout:
         refer = _REFER.get(header.get("refer", "centre"))
         if refer is None:
             raise header.place.error(f"refer of {name} must be entry, centre or exit.")
-        positions = self._positions(sequence)
+        placed = list(zip(sequence.members, self._positions(sequence), strict=True))
+        if sequence.unsorted:
+            placed.sort(key=lambda pair: pair[1])
         line: list[at.Element] = []
         end, previous = 0.0, "the start"
         centres = self._starts[name] = {}
-        for member, position in zip(sequence.members, positions, strict=True):
+        for member, position in placed:
             if member.name not in self.deck.elements and member.name not in self.deck.lines:
                 raise member.place.error(f"{member.name!r} is not a defined element. Define it, or correct its name.")
             parts = self.line(member.name)

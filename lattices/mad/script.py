@@ -1,4 +1,4 @@
-"""MAD's statements in the order in which they run: comments, calls, macros, conditions and loops are dealt with here."""
+"""MAD's statements in the order in which they run, with calls, macros, conditions and loops unrolled."""
 
 import operator
 import re
@@ -24,7 +24,7 @@ _SPACE = re.compile(r"[\s;]*")
 _PLAIN = re.compile(rf"(?:{_STRING}|[^;])*+")
 _BLOCK = re.compile(
     rf"(?P<word>if|elseif|while)\s*\((?P<test>[^{{;]*)\)\s*\{{|(?P<last>else)\s*\{{"
-    rf"|(?P<macro>{NAME})\s*(?:\((?P<formal>[^()]*)\))?\s*:\s*macro\s*=\s*\{{",
+    rf"|(?P<macro>{NAME})\s*(?:\((?P<formal>[^()]*)\))?\s*:\s*macro\s*=?\s*\{{",
     re.IGNORECASE,
 )
 _BRACE = re.compile(rf"{_STRING}|[{{}}]")
