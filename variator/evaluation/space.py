@@ -8,6 +8,8 @@ from variator.evaluation.model import Model
 from variator.evaluation.results import Array
 from variator.problem import Problem
 
+_STEP = 1e-3
+"""Of a family's bound, in measuring its response."""
 _RANK_TOLERANCE = 1e-6
 _CHROMATICITY_TOLERANCE = 1e-4
 _CORRECTIONS = 4
@@ -24,7 +26,7 @@ class Space:
         roles = np.array(problem.roles)
         self._chromatic, self._free = np.flatnonzero(roles == "chromatic"), np.flatnonzero(roles != "chromatic")
         self._target = np.array([problem.settings.chromaticity.x, problem.settings.chromaticity.y])
-        self._steps = np.abs(problem.bounds).max(axis=1) / 1000
+        self._steps = np.abs(problem.bounds).max(axis=1) * _STEP
         self._optics_vary = "linear" in problem.roles
 
         # Off the axis, every family feeds down to the optics, and the chromaticity is not quite linear in them.
@@ -115,8 +117,8 @@ def _check_rank(response: Array, names: list[str], steps: Array) -> None:
     if not np.isfinite(response).all():
         raise InputError(f"the optics fail when the chromatic families {listed} change slightly. Check their bounds.")
     values = np.linalg.svd(response * steps, compute_uv=False)
-    # The second bound is the noise of a measured chromaticity.
-    if values[1] < max(_RANK_TOLERANCE * values[0], 1e-7):
+    # Outside the arcs a trace of dispersion is left: there a family's whole range moves the chromaticity by < 0.01.
+    if values[1] < max(_RANK_TOLERANCE * values[0], 0.01 * _STEP):
         raise InputError(
             f"the chromatic families {listed} cannot set both chromaticities: their responses are zero or "
             "proportional. Use families in dispersion, some at large βx and some at large βy."

@@ -6,6 +6,7 @@ from typing import Any
 
 import at
 import numpy as np
+from at.tracking.atpass import elempass
 
 _SIGNATURE = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_double, ctypes.POINTER(ctypes.c_double), ctypes.c_int64, ctypes.c_int64
@@ -50,9 +51,7 @@ class ForeignElements:
                 raise self._error
             particles = np.zeros((6, 9 if is_jet else count), order="F")
             particles[:4], particles[4] = rows[:, 4:] + _PROBES if is_jet else rows, delta
-            at.tracking.atpass.elempass(
-                self.elements[position], particles, energy=self._energy, particle=self._particle
-            )
+            elempass(self.elements[position], particles, energy=self._energy, particle=self._particle)
             # pyAT marks a loss at an aperture in the last coordinate.
             after = np.where(np.isfinite(particles[5]), particles[:4], np.nan)
             if is_jet:

@@ -1,0 +1,83 @@
+import codecs
+
+import numpy as np
+import pytest
+
+import lattices
+from problems import example
+from variator import InputError, load_problem
+
+# Format 1 as released. Every later release must read it.
+MINIMAL = """\
+format = 1  # mètres
+[lattice]
+builtin = "sls12"
+[chromaticity]
+x = 1
+y = 2.5
+[[family]]
+name = "SD"
+role = "chromatic"
+[[family]]
+name = "sf"
+match = "sf*"
+role = "chromatic"
+"""
+
+
+def read(tmp_path, content):
+    (tmp_path / "p.toml").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_problem(tmp_path / "p.toml")
+
+
+def test_defaults(tmp_path):
+    problem = read(tmp_path, MINIMAL)
+    assert problem.names == ("SD", "sf")
+    assert problem.settings.aperture.momentum_offsets == [0, -0.03, 0.03]
+    assert any("chamber" in notice for notice in problem.notices)
+    assert (problem.bounds[:, 1] > np.abs(problem.start)).all()
+    np.testing.assert_allclose(problem.mutation, np.ptp(problem.bounds, axis=1) / 10)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "latin-1", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("end", ["\r\n", "\r", "\n\n"])
+def test_files_as_people_save_them(tmp_path, encoding, end):
+    assert read(tmp_path, MINIMAL.replace("\n", end).encode(encoding)).settings == read(tmp_path, MINIMAL).settings
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (MINIMAL + "bonds = [1, 2]", r"unknown key 'family\[2\].bonds'. Did you mean 'bounds'"),
+        (MINIMAL.replace("[chromaticity]", "[Chromaticity]"), "Did you mean 'chromaticity'"),
+        (MINIMAL.replace("y = 2.5", ""), "'chromaticity.y' is missing"),
+        (MINIMAL.replace("2.5", "nan"), "chromaticity.y = nan"),
+        (MINIMAL.replace("2.5", "2,5"), "line 6"),
+        (MINIMAL + "bounds = [2, 1]", "low < high"),
+        (MINIMAL + "[aperture]\nmomentum_offsets = [0, 3]", r"aperture.momentum_offsets\[2\] = 3"),
+        (MINIMAL + "[aperture]\nturns = true", "aperture.turns"),
+        (MINIMAL + "order = 'octupole'", "chromatic family"),
+        (MINIMAL.replace("format = 1", "format = 2"), "Upgrade"),
+        (MINIMAL.replace('"SD"', '"sdd"'), "Did you mean 'sd'"),
+        (MINIMAL.replace("sf*", "s*"), "'SD' and 'sf' both set"),
+        (MINIMAL.replace('"sf"', '"f1"'), "column of the results"),
+        (MINIMAL.replace('builtin = "sls12"', 'file = "absent.json"'), "absent.json: no such file"),
+        (MINIMAL.replace('builtin = "sls12"', r'file = "C:\Users\ring.mat"'), "forward slashes"),
+        (MINIMAL.replace('builtin = "sls12"', ""), "either file"),
+        (MINIMAL + "[[group]]\nmatch = 'qm1'\nterms = {'exit()' = 1.0}", "must be"),
+        pytest.param("a = " + "[" * 5000 + "]" * 5000, "nested", id="deep"),
+        pytest.param(b"#" * (5 << 20), "limit", id="huge"),
+        (codecs.BOM_UTF16_LE + b"abc", "broken utf-16"),
+    ],
+)
+def test_bad_input_names_file_and_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=f"p.toml.*{message}"):
+        read(tmp_path, content)
+
+
+def test_a_lattice_given_from_python_is_left_alone():
+    ring = lattices.builtin("sls12")
+    before = [repr(element) for element in ring]
+    problem = example("sls12", ring)
+    assert problem.lattice(2 * problem.start, chamber=True)["sd"][0].H == 2 * ring["sd"][0].H
+    assert [repr(element) for element in ring] == before
