@@ -28,16 +28,13 @@ def amplitude_footprint(
 ) -> Array:
     """(len(amplitudes), 2): the tunes from offsets along one axis, in m from the closed orbit. Else `OpticsError`.
 
-    Both are NaN where the particle is lost. Along y, Qx is NaN: that motion is driven, and has no tune of its own.
+    Both are NaN where the particle is lost.
     """
     tracker = tracker_of(lattice)
     x, y = along(plane, amplitudes, SEED)
     # On the orbit itself there would be only rounding to analyse.
     x, y = (np.where(np.abs(values) < SEED, SEED, values) for values in (x, y))
-    tunes = tracked_tunes(tracker, tracker.optics(delta), x, y, turns=turns)[0]
-    if plane == "y":
-        tunes[:, 0] = np.nan
-    return np.asarray(tunes)
+    return np.asarray(tracked_tunes(tracker, tracker.optics(delta), x, y, turns=turns)[0])
 
 
 def resonance_lines(

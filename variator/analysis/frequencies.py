@@ -12,7 +12,7 @@ from variator.tracking.tracker import Array, Optics, Tracker
 FEWEST_TURNS = 32
 _BATCH = 2**20
 """Particle-turns kept in memory at once."""
-_ROUNDING = 1e-16
+_AGREEMENT, _ROUNDING = 0.05, 1e-16
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,20 @@ def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns
         normal = (tracks.history[alive] - optics.orbit) @ np.linalg.inv(optics.modes).T
         signals = np.moveaxis(normal[..., ::2] - 1j * normal[..., 1::2], 1, 2)
         for part in range(parts):
-            fractions = strongest_line(signals[..., part * length : (part + 1) * length])
-            # The spectrum is precise; the phases summed along the ring know the integer part.
-            tunes[part, start + alive] = tracks.tunes[alive] + _wrapped(fractions - tracks.tunes[alive])
+            fractions = _free_lines(signals[..., part * length : (part + 1) * length], optics.tunes[0])
+            # The spectrum is precise, and the phases summed along the ring know the integer part: unless the two
+            # disagree, as when a large y shifts the centre of a small x motion, which then no longer circles the orbit.
+            summed = tracks.tunes[alive]
+            near = np.where(np.abs(_wrapped(fractions - summed)) < _AGREEMENT, summed, optics.tunes)
+            tunes[part, start + alive] = near + _wrapped(fractions - near)
     return tunes
 
 
-def strongest_line(signals: NDArray[np.complex128]) -> Array:
+def strongest_line(signals: NDArray[np.complex128], *, avoid: Array | None = None) -> Array:
     """The frequency in [0, 1) of the strongest line along the last axis, a constant aside; NaN without motion.
 
-    Under the window sin⁴, three bins of the FFT give a lone line's place in closed form.
+    Under the window sin⁴, three bins of the FFT give a lone line's place in closed form. `avoid` has, on its last
+    axis, frequencies to pass over.
 
     >>> round(float(strongest_line(np.exp(2j * np.pi * 0.3141 * np.arange(128)))), 9)
     0.3141
@@ -67,10 +71,25 @@ def strongest_line(signals: NDArray[np.complex128]) -> Array:
     turns = signals.shape[-1]
     window = np.sin(np.pi * np.arange(turns) / turns) ** 4
     spectrum = np.abs(np.fft.fft((signals - (signals @ window / window.sum())[..., None]) * window))
-    peak = spectrum.argmax(axis=-1)[..., None]
+    near = (
+        False if avoid is None else (np.abs(_wrapped(np.arange(turns) / turns - avoid[..., None])) < 3 / turns).any(-2)
+    )
+    peak = np.where(near, 0, spectrum).argmax(axis=-1)[..., None]
     below, top, above = (np.take_along_axis(spectrum, (peak + step) % turns, -1)[..., 0] for step in (-1, 0, 1))
     with np.errstate(invalid="ignore"):
         return np.asarray((peak[..., 0] + 3 * (above - below) / (below + 2 * top + above)) / turns % 1)
+
+
+def _free_lines(signals: NDArray[np.complex128], linear_x: float) -> Array:
+    """(particles, 2): the fractional tunes. Sextupoles drive x at ±2 Qy, which can outweigh a small x's own line."""
+    lines = strongest_line(signals)
+    forced = lines[:, 1:] * [2, -2]
+    driven = np.flatnonzero((np.abs(_wrapped(lines[:, :1] - forced)) < 0.25 / signals.shape[-1]).any(axis=1))
+    other = strongest_line(signals[driven, 0], avoid=forced[driven])
+    # A particle that is locked to the resonance Qx ± 2 Qy has no better line, and keeps this one.
+    better = np.abs(_wrapped(other - linear_x)) < np.abs(_wrapped(lines[driven, 0] - linear_x))
+    lines[driven[better], 0] = other[better]
+    return lines
 
 
 def _wrapped(difference: Array) -> Array:

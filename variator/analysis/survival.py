@@ -9,8 +9,8 @@ from variator.evaluation.apertures import measure_aperture
 from variator.evaluation.results import Aperture
 from variator.tracking.tracker import OpticsError, Tracker
 
-_REACH = 1.25
-"""Nonlinear motion may clear the chamber from a little beyond the linear aperture."""
+_REACH = 1.5
+"""Nonlinear motion may clear the chamber from beyond the linear aperture."""
 
 
 def dynamic_aperture(

@@ -41,5 +41,5 @@ def command(source: Path, id_: int | None, out: Path | None, top: int, engine: E
 def _verdict(label: str, case: dict[str, Any]) -> str:
     parts = [f"dynamic aperture {1e6 * case['aperture_area']:.1f} mm^2", f"objective sum {sum(case['objectives']):.4f}"]
     if case["lifetime_hours"]:
-        parts.append("lifetime {tracked:.3g} h (reference {reference:.3g} h)".format(**case["lifetime_hours"]))
+        parts.append("lifetime {tracked:.2f} h (reference {reference:.2f} h)".format(**case["lifetime_hours"]))
     return f"{label}: {', '.join(parts)}{'' if case['feasible'] else ', infeasible'}"

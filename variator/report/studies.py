@@ -137,7 +137,7 @@ def _touschek(strengths: Array, evaluator: Evaluator) -> Touschek:
 def _out_to_first_loss(tracker: Tracker, *, amplitudes: Array, **options: Any) -> Array:
     """The amplitude footprint without the islands that lie beyond the dynamic aperture."""
     tunes = analysis.amplitude_footprint(tracker, amplitudes, **options)
-    lost = amplitudes[np.isnan(tunes).all(axis=1)]
+    lost = amplitudes[np.isnan(tunes).any(axis=1)]
     low, high = lost[lost <= 0].max(initial=-np.inf), lost[lost >= 0].min(initial=np.inf)
     tunes[(amplitudes <= low) | (amplitudes >= high)] = np.nan
     return tunes

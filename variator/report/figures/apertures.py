@@ -14,7 +14,7 @@ from variator.evaluation.results import Aperture, Array
 from variator.report.figures.panels import before_and_after, legend, name_case, no_orbit, panels, shape
 from variator.report.style import CHOSEN, FAINT, INK, MUTED, START, WIDTH, momentum_label, new_figure
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the picture at the end of a run should not wait for the studies to be imported
     from variator.report.sampling import Grids, Sampling
     from variator.report.studies import Case
 

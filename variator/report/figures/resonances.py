@@ -61,8 +61,7 @@ def _label(axes: Axes, text: str, ends: Array, limits: Array, taken: list[Array]
         room = 0.02 + 0.08 * np.abs(step / span) / max(np.hypot(*step / span), 1e-9)
         if (np.abs(place - 0.5) < 0.5 - room).all() and all(np.hypot(*place - other) > 0.15 for other in taken):
             taken.append(place)
-            axes.text(
-                point[0], point[1], text, rotation=np.degrees(np.arctan2(step[1], step[0])), transform_rotates_text=True,
-                rotation_mode="anchor", ha="center", va="bottom", fontsize=5.5, color=MUTED, clip_on=True, zorder=0.8,
-            )  # fmt: skip
+            label = axes.text(point[0], point[1], text, ha="center", va="bottom", fontsize=5.5, color=MUTED, zorder=0.8)
+            slope = np.degrees(np.arctan2(step[1], step[0]))
+            label.set(rotation=slope, rotation_mode="anchor", transform_rotates_text=True, clip_on=True)
             return

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,8 @@ from variator.evaluation.results import Array
 from variator.report.figures.panels import legend, panels, shape
 from variator.report.style import CHOSEN, INK, MUTED, SPOTS, START, WIDTH, new_figure, plain
 
+_OBJECTIVE_COLOURS = "#2a9d8f", "#8e5ea2", "#c9506b", "#8a8a2b", "#7a5545", "#5bb8e0"
+_NOTE: Any = {"ha": "right", "va": "center", "color": START, "fontsize": "small"}
 _FARTHEST = 3
 """A start this many widths of the front away from it would squeeze the front into a corner."""
 
@@ -31,7 +34,7 @@ def draw_front(
 ) -> None:
     """`points` has a row of objectives for each solution, and `grid` a panel for each of `objective_pairs`."""
     cloud = np.vstack([points, chosen])
-    room = _FARTHEST * np.maximum(np.ptp(cloud, axis=0), 0.02)
+    room = _FARTHEST * np.maximum(np.ptp(cloud, axis=0), 0.05)
     shown = np.clip(start, cloud.min(axis=0) - room, cloud.max(axis=0) + room)
     for axes, (i, j) in zip(grid, objective_pairs(len(names)), strict=True):
         axes.plot(points[:, i], points[:, j], "o", color="#8aa9c9", markersize=4, mew=0, label="front", gid=SPOTS)
@@ -40,6 +43,8 @@ def draw_front(
             axes.plot(start[i], start[j], "X", color=START, markersize=7, mew=0, label="start")
         else:
             axes.plot(shown[i], shown[j], "X", color=START, markersize=7, mfc="none", mew=0.8, label="start, off scale")
+            place = f"at {start[i]:.2f}, {start[j]:.2f}"
+            axes.annotate(place, (shown[i], shown[j]), (-6, 0), textcoords="offset points", **_NOTE)
         axes.set(xlabel=plain(f"f{i + 1}: {names[i]}"), ylabel=plain(f"f{j + 1}: {names[j]}"))
         axes.margins(0.08)
         axes.locator_params(nbins=5)
@@ -61,6 +66,7 @@ def convergence(history: Mapping[str, Array], objectives: int) -> Figure:
     generation = history["generation"]
     mark = "." if len(generation) < 20 else ""
     best.plot(generation, history["best_sum"], color=INK, marker=mark, label="sum")
+    best.set_prop_cycle(color=_OBJECTIVE_COLOURS)
     for number in range(1, objectives + 1 if objectives > 1 else 0):
         best.plot(generation, history[f"best_f{number}"], linewidth=0.8, marker=mark, label=f"f{number}")
     volume.plot(generation, history["hypervolume"], color=INK, marker=mark)
@@ -73,5 +79,7 @@ def convergence(history: Mapping[str, Array], objectives: int) -> Figure:
     best.set_ylim(bottom=0)
     feasible.set_ylim(-2, 102)
     best.legend(ncols=2, fontsize="small", columnspacing=1, handlelength=1.2)
-    feasible.legend(fontsize="small", handlelength=1.2)
+    feasible.legend(
+        loc="center right" if history["feasible_share"][-1] < 0.3 else "lower right", fontsize="small", handlelength=1.2
+    )
     return figure

@@ -29,7 +29,8 @@ def footprints(cases: Sequence[Case], grids: Grids, periodicity: int, boxes: Seq
         curves = [case.found[key] for case in cases]
         draw_diagram(axes, window(np.vstack(curves), centre), periodicity, box)
         for case, tunes in zip(cases, curves, strict=True):
-            axes.plot(*tunes.T, color=case.colour, linewidth=1.2 if axes is chromatic else 0.5, label=case.label)
+            axes.plot(*tunes.T, color=case.colour, linewidth=1, label=case.label)
+        for case in cases:
             axes.plot(*case.evaluation.tunes, "+", color=INK, markersize=8, zorder=4, label="working point")
 
     per_cent = np.isclose(100 * grids.chromatic, np.round(100 * grids.chromatic))
@@ -44,7 +45,7 @@ def footprints(cases: Sequence[Case], grids: Grids, periodicity: int, boxes: Seq
 
 
 def tune_shifts(cases: Sequence[Case], grids: Grids) -> Figure:
-    figure = new_figure(3.3)
+    figure = new_figure(3.5)
     grid = figure.subplots(2, 3, sharex="col")
     columns = [("chromatic", 100 * grids.chromatic, "δ (%)")]
     columns += [(("amplitude", plane), 1e3 * grids.amplitudes[plane], f"{plane} (mm)") for plane in "xy"]  # type: ignore[misc]
@@ -57,8 +58,7 @@ def tune_shifts(cases: Sequence[Case], grids: Grids) -> Figure:
         column[1].set_xlabel(label)
     grid[0, 0].set_ylabel("$Q_x$")
     grid[1, 0].set_ylabel("$Q_y$")
-    grid[0, 2].set_axis_off()
-    grid[0, 2].legend(*grid[0, 0].get_legend_handles_labels(), loc="center")
+    legend(figure)
     return figure
 
 
