@@ -1,0 +1,1 @@
+"""Kernels that let momentum and path length change."""

@@ -1,0 +1,1 @@
+"""6D tracking: RF, radiation damping and path length."""
