@@ -13,7 +13,7 @@ import numpy as np
 
 from lattices.families import Family, find_family, multipole
 from lattices.linear import LinearOptics
-from lattices.period import one_period
+from lattices.period import NEARLY, one_period
 
 RADIUS = 0.01
 """In m: where the fields of a magnet's terms are compared."""
@@ -60,7 +60,7 @@ def discover(lattice: at.Lattice, optics: LinearOptics) -> list[Found]:
     for index, element in enumerate(lattice):
         if hasattr(element, "PolynomB"):
             names.setdefault(element.FamName.casefold(), []).append(index)
-    repeats = one_period(lattice)[0].periodicity // lattice.periodicity
+    repeats = one_period(lattice, tolerance=NEARLY)[0].periodicity // lattice.periodicity
 
     taken: set[str] = set()
     families = []
@@ -193,6 +193,8 @@ def _describe(members: list[str], names: Names) -> tuple[str, tuple[str, ...]]:
 
 def _patterns(members: list[str]) -> Iterator[tuple[str, ...]]:
     prefix, suffix = _common_start(members), _common_start([name[::-1] for name in members])[::-1]
+    for number in re.finditer(r"\d+(?=\D)", prefix):
+        yield (f"{prefix[: number.end()]}*",)
     yield (f"{prefix}*",)
     yield (f"{prefix}*{suffix}",)
     # One of the numbers in a name usually counts the cells.

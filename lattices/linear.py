@@ -21,6 +21,8 @@ class LinearOptics:
     beta: Array
     dispersion: Array
     """Horizontal, in m."""
+    miscount: Array
+    """By how much pyAT's own tunes are too high: it takes the step back in a negative drift for a turn forward."""
 
 
 def linear_optics(lattice: at.Lattice) -> LinearOptics:
@@ -31,11 +33,14 @@ def linear_optics(lattice: at.Lattice) -> LinearOptics:
             raise InputError(f"the lattice has no closed orbit. {cure}")
         try:
             _, ring, optics = lattice.get_optics(at.All, get_chrom=True)
+            steps = np.diff(optics.mu, axis=0) / (2 * np.pi)
+            miscount = lattice.periodicity * np.sum(steps[np.diff(optics.s_pos) < 0] > 0.5, axis=0)
             found = LinearOptics(
-                optics.mu[-1] * lattice.periodicity / (2 * np.pi),
+                lattice.periodicity * steps.sum(axis=0) - miscount,
                 ring.chromaticity * lattice.periodicity,
                 optics.beta,
                 optics.dispersion[:, 0],
+                miscount,
             )
             if all(np.isfinite(value).all() for value in vars(found).values()):
                 return found

@@ -15,11 +15,13 @@ import numpy as np
 
 TOLERANCE = 1e-9
 """Values that differ by less, relatively or in SI units, are the same value rounded differently."""
+NEARLY = 1e-6
+"""A tolerance that also passes positions printed to a micrometre, or one cavity 0.1 mm long. Tracking then differs."""
 
 _APERTURES = ("EApertures", "RApertures", "Limits", "Axes")
 _EMPTY = {"DriftPass", "IdentityPass", "AperturePass", "EAperturePass"}
-_EMPTY_WHEN_OFF = {"CorrectorPass", "ThinMPolePass", "StrMPoleSymplectic4Pass"}
-_STANDARD = _EMPTY | _EMPTY_WHEN_OFF | {"BndMPoleSymplectic4Pass", "BndMPoleSymplectic4E2Pass"}
+_EMPTY_WHEN_OFF = {"CorrectorPass", "ThinMPolePass", "StrMPoleSymplectic4Pass", "BndMPoleSymplectic4Pass"}
+_STANDARD = _EMPTY | _EMPTY_WHEN_OFF | {"BndMPoleSymplectic4E2Pass"}
 _FIELDS = {"PolynomA", "PolynomB", "KickAngle", "BendingAngle", "T1", "T2", "R1", "R2"}
 # What the standard pass methods read, besides the above. Other attributes are notes that loaders leave.
 _SHAPE = {
@@ -40,8 +42,8 @@ def one_period(
 ) -> tuple[at.Lattice, tuple[int, ...]]:
     """One true period from the start of `lattice`, and the position in `lattice` of each of its elements.
 
-    `labels` marks the knobs by position: elements are alike only if their labels are equal too. The period shares its
-    elements with `lattice`, but for a last drift that had to be cut short.
+    `labels` marks the knobs by position: elements are alike only if their labels are equal too. Positions may differ
+    by `tolerance` times the length. The period shares its elements with `lattice`, but for a last drift cut short.
     """
     elements, labels = list(lattice), labels or {}
     s = [0.0, *accumulate(element.Length for element in elements)]

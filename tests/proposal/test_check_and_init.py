@@ -61,6 +61,15 @@ def test_check_finds_the_period_of_a_written_out_ring():
     assert "16 (written out)" in ringmoga("check", "ring.json").stdout
 
 
+def test_a_negative_drift_adds_no_turn_to_the_tunes():
+    lattice = lattices.builtin("sls12")
+    lattice[1:1] = [at.Drift("forth", 0.05), at.Drift("back", -0.05)]
+    lattices.save(lattice, "ring.json")
+    data = json.loads(ringmoga("check", "ring.json", "--json").stdout)
+    assert data["tunes"] == pytest.approx([37.384106, 10.280178], rel=0, abs=1e-6)
+    assert "49.3841 / 22.2802" in data["notices"][-1]
+
+
 def test_the_papers_ring_gets_the_papers_settings():
     problem, text, start = proposed("sls12")
     constraints = problem.settings.constraints

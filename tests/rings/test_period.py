@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lattices
-from lattices.period import one_period
+from lattices.period import NEARLY, one_period
 
 CELLS = 6
 START = np.array([1e-3, 1e-5, 5e-4, 0, 0.01, 0])
@@ -103,6 +103,21 @@ def test_rounding_notes_and_unused_terms_do_not_count():
     whole[12].Length += 1e-11
     whole[13].T1, whole[13].R1, whole[13].SerialNumber = np.zeros(6), np.eye(6), 17
     assert len(one_period(whole, {})[0]) == 6
+
+
+def test_a_bend_that_is_off_is_empty_space():
+    whole = ring(cell() * CELLS)
+    whole[6] = at.Dipole("kicker", 0.5, 0.0, EntranceAngle=0.1)
+    period, _ = one_period(whole, {})
+    assert period.periodicity == CELLS
+    assert turn(period) == pytest.approx(turn(whole), rel=0, abs=1e-12)
+
+
+def test_positions_printed_to_a_micrometre_need_the_wider_tolerance():
+    whole = ring(cell() * CELLS)
+    whole[6].Length += 1e-6
+    whole[11].Length -= 1e-6
+    assert [one_period(whole, tolerance=t)[0].periodicity for t in (1e-9, NEARLY)] == [1, CELLS]
 
 
 def test_labels_are_part_of_the_symmetry_even_at_zero_strength():

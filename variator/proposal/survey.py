@@ -1,6 +1,6 @@
 """A first look at a lattice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import at
@@ -11,7 +11,7 @@ from lattices.discover import Found, discover
 from lattices.errors import InputError
 from lattices.families import ORDERS, multipole, set_multipole
 from lattices.linear import Array, LinearOptics, linear_optics
-from lattices.period import one_period
+from lattices.period import NEARLY, one_period
 from lattices.quiet import quiet
 from lattices.ring import Ring
 from lattices.rings import NAMES
@@ -48,9 +48,15 @@ def survey(source: Path, *, use: str | None = None, energy: float | None = None)
         optics = linear_optics(ring.lattice)
     except InputError as error:
         raise InputError("\n".join([f"{source}: {error}", *(f"Notice: {text}" for text in ring.notices)])) from None
+    if optics.miscount.any():
+        x, y = optics.tunes + optics.miscount
+        notice = (
+            f"pyAT's get_tune gives {x:.4f} / {y:.4f} for this ring: it counts a whole turn in each negative drift."
+        )
+        ring = replace(ring, notices=(*ring.notices, notice))
     families = discover(ring.lattice, optics)
     labels = {index: found.family.name for found in families for index in found.family.indices}
-    period, _ = one_period(ring.lattice, labels)
+    period, _ = one_period(ring.lattice, labels, tolerance=NEARLY)
     return Survey(ring, builtin, optics, families, period, _natural_chromaticity(period, families))
 
 

@@ -1,0 +1,38 @@
+"""Other people's lattice files, from the first look to a feasible start."""
+
+import tomllib
+
+import pytest
+
+from variator.evaluation import Evaluator
+from variator.problem import load_problem
+from variator.proposal.propose import propose
+from variator.proposal.survey import survey
+from variator.proposal.text import problem_text
+
+
+@pytest.mark.parametrize(
+    ("name", "energy", "tunes", "periodicity", "sextupoles", "octupoles"),
+    [
+        ("moga/example/dc12a_alt3.bmad", None, (37.38411, 10.28018), 12, 7, 4),
+        ("lattices/sls2_cdr_tracy.lat", None, (37.2170, 10.3262), 12, 7, 5),
+        ("lattices/sls2_b075.madx", 2.7e9, (39.3700, 15.2200), 1, 12, 8),  # 288 sextupoles, each with its own name
+        ("lattices/bessy3.seq", None, (43.720, 12.790), 16, 8, 3),  # two octupole families are off
+        ("lattices/diamond2_M-H6BA-15-1-1.opa", None, (57.1632, 20.2404), 6, 6, 1),
+        # NSLS-II's working point. pyAT adds 3 to each tune, for the file's three negative drifts.
+        ("lattices/nsls2_20170905_bare.lte", 3e9, (33.2212, 16.2598), 15, 9, 0),
+        ("lattices/diamond_I04.mat", None, (28.1888, 13.2770), 1, 12, 0),
+    ],
+)
+def test_a_file_is_understood_and_starts_feasible(shared, name, energy, tunes, periodicity, sextupoles, octupoles):
+    if name.endswith((".madx", ".seq")):
+        pytest.importorskip("cpymad")
+    found = survey(shared / name, energy=energy)
+    assert found.optics.tunes == pytest.approx(tunes, rel=0, abs=0.005)
+    assert found.period.periodicity == periodicity
+    assert [one.family.order for one in found.families] == [2] * sextupoles + [3] * octupoles
+
+    problem = load_problem(tomllib.loads(problem_text(propose(found), {})), lattice=found.ring.lattice)
+    assert [family.indices for family in problem.families] == [one.family.indices for one in found.families]
+    evaluator = Evaluator(problem, "exact")
+    assert evaluator.evaluate([evaluator.space.variables(problem.start)], track=False).feasible.all()
