@@ -78,7 +78,6 @@ ELEMENTS = {
     "hidden term": at.Multipole("x", 0.2, [0, 0, 0, 0], [0, 0.1, 5, 300], MaxOrder=2),
     "octupole": at.Octupole("x", 0.1, [0, 0, 0, 0], [0, 0, 0, 800]),
     "thin": at.ThinMultipole("x", [0, 0.01, 0.5, 0], [1e-4, 0.02, 1, 60], KickAngle=[1e-5, 2e-5]),
-    "thin bend": thin_bend(),
     "corrector": at.Corrector("x", 0.2, [1e-4, -2e-4]),
     "thin corrector": at.Corrector("x", 0.0, [1e-4, -2e-4]),
     "steering sextupole": at.Sextupole("x", 0.2, 4.0, KickAngle=[1e-4, 2e-4]),
@@ -94,6 +93,7 @@ ELEMENTS = {
     "idle wiggler": at.Wiggler("x", 0.2, 0.05, 0.0),
 }
 FOREIGN = {
+    "thin bend": thin_bend(),
     "exact drift": at.Drift("x", 0.2, PassMethod="ExactDriftPass"),
     "exact multipole": at.Sextupole("x", 0.2, 4.0, PassMethod="ExactMultipolePass"),
     "scaled field": at.Quadrupole("x", 0.1, 0.5, FieldScaling=1.01),

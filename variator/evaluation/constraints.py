@@ -57,7 +57,7 @@ class Constraints:
         self._box += margin * np.array([1, -1, 1, -1])
 
     def bounds(self, strengths: Array) -> float:
-        return 0.0 - min(float(np.sum(excess(strengths, self._bounds) / self._span)), 1e6)
+        return 0.0 - min(float((excess(strengths, self._bounds) / self._span).sum()), 1e6)
 
     def failed(self, strengths: Array) -> Array:
         """The values of an individual that has no optics to measure."""
@@ -113,5 +113,6 @@ class Constraints:
         return np.asarray(((tunes > self._box[::2]) & (tunes < self._box[1::2])).all(axis=1))
 
     def _orbit(self, point: WorkingPoint, optics: Optics, *, planes: int) -> float:
-        nonlinear = optics.along[:, :, 0] - point.optics.along[:, :, 0] - point.dispersion * optics.delta
-        return max(1 - float(np.abs(nonlinear[:, :planes]).max()) / self._settings.orbit, WORST)
+        shift = optics.along[:, :planes, 0] - point.optics.along[:, :planes, 0]
+        nonlinear = np.abs(shift - point.dispersion[:, :planes] * optics.delta).max()
+        return max(1 - float(nonlinear) / self._settings.orbit, WORST)

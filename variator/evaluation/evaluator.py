@@ -15,7 +15,7 @@ from variator.evaluation.apertures import measure_aperture, shortfall
 from variator.evaluation.calibration import choose_scheme
 from variator.evaluation.constraints import Constraints, tune_box
 from variator.evaluation.criteria import Criterion, Emittance
-from variator.evaluation.gate import SCREENED, Gate, brief_turns
+from variator.evaluation.gate import SCREENED, Gate
 from variator.evaluation.model import Model, WorkingPoint
 from variator.evaluation.results import Aperture, Array, Batch, Evaluation, violation
 from variator.evaluation.space import Space
@@ -63,6 +63,7 @@ class Evaluator:
         self._constraints = Constraints(problem, tunes, margin=margin)
         self._criteria: list[Criterion] = [Emittance(problem)] if problem.settings.objectives.emittance else []
 
+        self._clipping = clipping_box(problem, tunes)
         self._offsets = problem.settings.aperture.momentum_offsets
         self.constraint_names = self._constraints.names
         self.objective_names = (
@@ -152,7 +153,6 @@ class Evaluator:
         """The objectives of the strengths last set. If `thrifty`, a linear aperture that is too small ends the work."""
         assert trial.point is not None
         settings, tracker = self.problem.settings.aperture, self.model.tracker
-        turns = brief_turns(settings.turns) if brief else settings.turns
         objectives, apertures, reason = self.reference.copy(), [], ""
         for i, delta in enumerate(self._offsets):
             try:
@@ -163,9 +163,15 @@ class Evaluator:
                 continue
             # As in the paper, the least size binds off momentum: on momentum the sextupoles cannot change it.
             least = settings.min_linear if delta or "linear" in self.problem.roles else 0.0
-            box = clipping_box(self.problem, optics.tunes) if delta == 0 else None
+            box = self._clipping if delta == 0 else None
             aperture = measure_aperture(
-                tracker, optics, rays=settings.rays, turns=turns, box=box, min_linear=least * thrifty
+                tracker,
+                optics,
+                rays=settings.rays,
+                turns=settings.turns,
+                box=box,
+                min_linear=least * thrifty,
+                brief=brief,
             )
             apertures.append(aperture)
             objectives[i] = shortfall(aperture, min_linear=least)

@@ -10,11 +10,6 @@ SCREENED = "screened out: its objectives are those of a short tracking"
 """The reason given for an individual that did not pass."""
 
 
-def brief_turns(turns: int) -> int:
-    """Most losses come within the first tenth of the turns."""
-    return min(turns, max(16, turns // 10))
-
-
 @dataclass(frozen=True)
 class Gate:
     """What an individual has to beat. More turns only lose more particles, so brief objectives are optimistic."""

@@ -9,7 +9,7 @@ Array = NDArray[np.float64]
 
 
 def violation(constraints: Array) -> Array:
-    """One measure of how infeasible each row is, 0 if it is not. The logarithm keeps one failure from hiding the rest."""
+    """One measure of how infeasible each row is, 0 if it is not. Logarithms keep one failure from hiding the rest."""
     return np.log1p(np.maximum(-constraints, 0)).sum(axis=-1)
 
 

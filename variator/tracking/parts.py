@@ -143,7 +143,7 @@ def _is_known(element: at.Element) -> bool:
         # Fringes and the E2 bend read a gradient even where MaxOrder hides it from the kicks.
         hidden = element.MaxOrder < 1 and np.any(element.PolynomB[1:2])
         return not (hidden and (any(fringes) or "E2" in method)) and (element.Length != 0 or method == _THICK[0])
-    return True
+    return not (method == "ThinMPolePass" and np.any(getattr(element, "BendingAngle", 0.0)))
 
 
 def _keeps_momentum(part: Transform) -> bool:
@@ -183,11 +183,6 @@ def _inside(element: at.Element, energy: float) -> Iterator[Part]:
         yield _wiggler(element, energy)
     elif method == "ThinMPolePass":
         yield Body(0.0)
-        angles = np.append(getattr(element, "BendingAngle", ()), (0.0, 0.0))
-        if angles.any():
-            matrix = np.eye(6)
-            matrix[1, 4], matrix[3, 4], matrix[5, 0], matrix[5, 2] = angles[0], -angles[1], -angles[0], angles[1]
-            yield Transform(matrix, _NONE)
     elif method in _THICK and length:
         e2, bent = "E2" in method, method.startswith("Bnd")
         curvature = element.BendingAngle / length if bent else 0.0

@@ -84,6 +84,7 @@ class Tracker:
         slots = int(np.clip(_CACHE_BYTES // sum(8 * np.prod(shape) for shape in shapes), 1, _MOST_SLOTS))
         maps, watches, bodies = (np.empty((slots, *shape)) for shape in shapes)
         self._folds = tables.Folds(np.zeros(slots), np.zeros(slots, np.int64), maps, watches, bodies, np.zeros(1, int))
+        self._walled = atoms.watch_shape != tables.OPEN
         self._walls = _needed_walls(atoms)
         self._dtype = np.dtype(np.float32 if scheme.single_precision else np.float64)
         self._state = np.zeros((turn.ROWS, lanes.BYTES // self._dtype.itemsize), self._dtype)
@@ -144,9 +145,8 @@ class Tracker:
 
     def reach(self, optics: Optics, directions: Array) -> Array:
         """(rays, watches): the longest launch along each unit vector (x, y) whose envelope clears each watch."""
-        normal = np.linalg.inv(optics.modes)[:, ::2] @ directions.T
-        amplitudes = np.ascontiguousarray(np.hypot(normal[::2], normal[1::2]).T)
-        return envelope.reach(self.atoms.watch_shape, self.atoms.watch_chamber, optics.along, amplitudes)
+        atoms = self.atoms
+        return envelope.reach(atoms.watch_shape, atoms.watch_chamber, optics.along, optics.modes, directions)
 
     def radiation_integrals(self, optics: Optics) -> Array:
         """I2, I4 and I5 of the whole ring, from the on-momentum `optics`."""
@@ -183,7 +183,7 @@ class Tracker:
         if self.scheme.slices:
             groups = max(2, len(self.atoms.nodes) // 16)
             walls = envelope.tightest(self.atoms.watch_stretch, self.reach(optics, ends), groups, 1.3)
-            walls &= self.atoms.watch_shape != tables.OPEN
+            walls &= self._walled
         program = self.program(optics, walls, phases=boxes is not None)
         shifts = np.full((len(ends), 4), np.nan) if boxes is None else boxes - optics.tunes.repeat(2)
         shares, clock = first_loss(program, self._state, np.ascontiguousarray(ends), shifts, turns, rungs, resolution)

@@ -29,20 +29,44 @@ def observe(stretch: Array, watches: Array, trail: Array, modes: Array) -> Array
 
 
 @kernel
-def reach(shape: Array, chamber: Array, seen: Array, amplitudes: Array) -> Array:
-    """(rays, watches): the longest launch that stays inside, given each ray's mode `amplitudes` per metre of launch."""
-    longest = np.empty((len(amplitudes), len(shape)))
+def ray_directions(chamber: Array, seen: Array, modes: Array, angles: Array, farthest: float) -> Array:
+    """Unit vectors along (Sx cos θ, Sy sin θ), where Sx = √βx(0) · min(a/√βx) and Sy likewise."""
+    sx = sy = math.inf
+    for w in range(len(chamber)):
+        sx = min(sx, modes[0, 0] * min(chamber[w, 2], farthest) / seen[w, 0, 1])
+        sy = min(sy, modes[2, 2] * min(chamber[w, 3], farthest) / seen[w, 1, 2])
+    directions = np.empty((len(angles), 2))
+    for ray, angle in enumerate(angles):
+        x, y = sx * math.cos(angle), sy * math.sin(angle)
+        directions[ray, 0], directions[ray, 1] = x / math.sqrt(x * x + y * y), y / math.sqrt(x * x + y * y)
+    return directions
+
+
+@kernel
+def reach(shape: Array, chamber: Array, seen: Array, modes: Array, directions: Array) -> Array:
+    """(rays, watches): the longest launch along each direction (x, y) whose envelope stays inside."""
+    rays = len(directions)
+    longest, amplitudes = np.empty((rays, len(shape))), np.empty((rays, 2))
+    for ray in range(rays):
+        for mode in range(2):
+            # The modes are symplectic, so their inverse is their transpose, rearranged.
+            cos = modes[1, 2 * mode] * directions[ray, 0] + modes[3, 2 * mode] * directions[ray, 1]
+            sin = modes[1, 2 * mode + 1] * directions[ray, 0] + modes[3, 2 * mode + 1] * directions[ray, 1]
+            amplitudes[ray, mode] = math.sqrt(cos * cos + sin * sin)
     for w in range(len(shape)):
-        u, v = abs(seen[w, 0, 0] - chamber[w, 0]) / chamber[w, 2], abs(seen[w, 1, 0] - chamber[w, 1]) / chamber[w, 3]
-        for ray in range(len(amplitudes)):
-            du = (amplitudes[ray, 0] * seen[w, 0, 1] + amplitudes[ray, 1] * seen[w, 0, 2]) / chamber[w, 2]
-            dv = (amplitudes[ray, 0] * seen[w, 1, 1] + amplitudes[ray, 1] * seen[w, 1, 2]) / chamber[w, 3]
-            if shape[w] == tables.ELLIPSE:
-                room, cross = max(1 - u * u - v * v, 0.0), u * du + v * dv
-                length = room / (cross + math.sqrt(cross * cross + room * (du * du + dv * dv)))
+        per_x, per_y = 1 / chamber[w, 2], 1 / chamber[w, 3]
+        u, v = abs(seen[w, 0, 0] - chamber[w, 0]) * per_x, abs(seen[w, 1, 0] - chamber[w, 1]) * per_y
+        for ray in range(rays):
+            du = (amplitudes[ray, 0] * seen[w, 0, 1] + amplitudes[ray, 1] * seen[w, 0, 2]) * per_x
+            dv = (amplitudes[ray, 0] * seen[w, 1, 1] + amplitudes[ray, 1] * seen[w, 1, 2]) * per_y
+            room = 1 - u * u - v * v if shape[w] == tables.ELLIPSE else 1 - max(u, v)
+            if not room > 0:
+                longest[ray, w] = 0.0
+            elif shape[w] == tables.ELLIPSE:
+                cross = u * du + v * dv
+                longest[ray, w] = room / (cross + math.sqrt(cross * cross + room * (du * du + dv * dv)))
             else:
-                length = min((1 - u) / du, (1 - v) / dv) if max(u, v) < 1 else 0.0
-            longest[ray, w] = length
+                longest[ray, w] = min((1 - u) / du, (1 - v) / dv)
     return longest
 
 
