@@ -16,6 +16,7 @@ EXPECTED = [[-1234.5, 0.25, 1e-5], [3, -4, 5]]
     ("text", "encoding"),
     [
         ("id,sd,sfh,sxx_mh,f1\n7,3,-4,5,0.9\n8,-1234.5,0.25,1e-05,0.1\n", "utf-8"),
+        ("Id,Sd,Sfh,Sxx Mh\n8,-1234.5,0.25,1e-05\n7,3,-4,5\nTotal,-1231.5,-3.75,5\n", "utf-8"),
         ("SD;SFH;SXX_MH\r\n-1234,5;0,25;1,00E-05\r\n3;-4;5\r\n;;\r\n", "utf-8-sig"),
         ("sep=;\nMy front, März\n\nsxx_mh; sd ;sfh;note\n1e-5;-1.234,5;,25;gut\n\n5;3;-4\n", "cp1252"),
         ("\tsd\tsfh\tsxx_mh\n\t−1234.5\t+.25\t0.00001\n\t3\t-4\t5", "utf-16"),

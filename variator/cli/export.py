@@ -1,11 +1,14 @@
 """`ringmoga export`."""
 
+import logging
 from pathlib import Path
 
 import click
 
 from lattices.errors import InputError
 from variator.cli._workers import show_notices
+
+log = logging.getLogger(__name__)
 
 
 @click.command("export")
@@ -29,6 +32,8 @@ def command(folder: Path, id_: int | None, output: Path, settings_only: bool) ->
         raise InputError(f"{output.parent}: no such folder. Create it first.")
     solution, problem = run.solution(id_), run.problem
     if id_ is not None and not solution.confirmed:
-        click.echo(f"Notice: individual {id_} is not on the front, and the exact model has not confirmed it.", err=True)
-    lattices.export(problem.ring, problem.lattice([*solution.strengths.values()]), output, settings_only=settings_only)
+        log.warning("Individual %d is not on the front: it is unconfirmed, and may be infeasible.", id_)
+    changed = problem.lattice([*solution.strengths.values()])
+    for notice in lattices.export(problem.ring, changed, output, settings_only=settings_only):
+        log.warning("%s", notice)
     click.echo(f"Wrote solution {solution.id} to {output}.")

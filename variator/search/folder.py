@@ -97,7 +97,7 @@ class RunFolder:
             "objectives": list(evaluator.objective_names),
             "constraints": list(evaluator.constraint_names),
             "sittings": [],
-            "ring": {"format": ring.format, "files": [*map(str, ring.files)], "notices": ring.notices,
+            "ring": {"format": ring.format, "files": [str(file.resolve()) for file in ring.files], "notices": ring.notices,
                      "source": ring.source},
             "seeds": [] if seeds is None else seeds.tolist(),
         }  # fmt: skip

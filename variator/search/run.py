@@ -3,7 +3,7 @@
 import csv
 import json
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from lattices.errors import InputError
+from lattices.ring import Ring
 from lattices.text import read_text
 from variator.evaluation.results import Array
 from variator.problem import Problem, load_problem
@@ -53,7 +54,8 @@ class Run:
     def problem(self) -> Problem:
         """The problem as used, with the folder's own copy of the lattice."""
         problem, kept = load_problem(self.path / PROBLEM), self._manifest["ring"]
-        ring = replace(problem.ring, format=kept["format"], notices=tuple(kept["notices"]), source=kept["source"])
+        files = (*map(Path, kept["files"]), *problem.ring.files)  # so that no export replaces the designer's file
+        ring = Ring(problem.ring.lattice, kept["format"], tuple(kept["notices"]), files, kept["source"])
         return Problem(problem.settings, ring, folder=self.path)
 
     @property

@@ -17,6 +17,7 @@ from variator.evaluation.results import Array
 HEADER_WITHIN = 50
 """Lines of titles that may stand above the header."""
 
+_SUMMARIES = ("total", "sum", "average", "mean")
 _NUMBER = r"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} '’\u202f]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
 _WITH_POINT = re.compile(_NUMBER.format(mark=".", group=","))
 _WITH_COMMA = re.compile(_NUMBER.format(mark=",", group="."))
@@ -43,18 +44,22 @@ def read_columns(path: Path, names: Sequence[str], *, optional: Sequence[str] = 
         rows = [(start + 1 + reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
     except csv.Error as error:
         raise InputError(f"{path}: not a CSV file ({error}). Save it as CSV.") from None
+    keys = {_key(name) for name in (*names, *optional)}
+    header = [cell if cell in keys else re.sub(r"[ -]", "_", cell) for cell in header]  # "Sxx mh" for sxx_mh
     places = {name: header.index(_key(name)) for name in (*names, *optional) if _key(name) in header}
     if twice := [name for name in places if header.count(_key(name)) > 1]:
         raise InputError(f"{path}, line {start + 1}: two columns are called {twice[0]!r}. Remove one.")
     cells = {}
     for line, row in rows:
+        if _key(row[0]) in _SUMMARIES:
+            continue
         if any(cell.strip() for cell in row[len(header) :]):
             raise InputError(
                 f"{path}, line {line}: {len(row)} cells under {len(header)} headings. Save it again as CSV."
             )
         for name, place in places.items():
             cells[line, name] = row[place].strip().lstrip("'").replace("−", "-") if place < len(row) else ""
-    values = np.array(_numbers(path, cells, delimiter)).reshape(len(rows), len(places))
+    values = np.array(_numbers(path, cells, delimiter)).reshape(-1, len(places))
     return dict(zip(places, values.T, strict=True))
 
 
