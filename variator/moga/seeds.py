@@ -32,7 +32,7 @@ def read_initial_pop(path: Path, columns: Columns, *, population: int) -> Array:
             last, start, stop = marks[-2], marks[-2].end(), last.start()
         log.warning("%s holds %d generations. Starting from the last whole one, %s.", path, len(marks), last[1])
 
-    rows, count = [], len(columns.labels)
+    rows, count = list[list[float]](), len(columns.labels)
     for number, line in enumerate(text[start:stop].split("\n"), text.count("\n", 0, start) + 1):
         if _is_row(line) and len(rows) < population:
             rows.append(_numbers(line, count, f"{path}, line {number}"))

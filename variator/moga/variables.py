@@ -119,7 +119,7 @@ def _family(
         notices.append(
             f"The magnets {row.name!r} differ in the lattice. They keep their ratios; moga makes them equal."
         )
-    table = {"name": name, "role": role, "order": next(key for key, n in ORDERS.items() if n == order)}
+    table: dict[str, Any] = {"name": name, "role": role, "order": next(key for key, n in ORDERS.items() if n == order)}
     if names != [name.lower()]:
         table["match"] = names
     own = factor * knob.value
