@@ -25,7 +25,7 @@ _TYPES = words("drift marker beampositionmonitor corrector cavity multipole wigg
     _ORDERS
 )
 _REFUSED = words("fieldmap spreader recombiner")
-_COMMENT = re.compile(r"\{[^}]*(?:\}|\Z)")
+_COMMENT = re.compile(r"\{[^}]*(?:\}|\Z)|^[ \t]*#.*", re.MULTILINE)
 _HARMLESS = re.compile("n|method|dbname|phi|phase|harnum|horizontal|vertical|lambda|roll")
 
 _Values = dict[str, Any]
@@ -78,6 +78,8 @@ class _Deck:
             return
         values: _Values = {}
         for key, value, _ in pairs(re.sub(r"(?i)\b(hom|harm)\s*\(", r"\1=(", rest), place):
+            if value is None and key not in ("horizontal", "vertical"):
+                raise place.error(f"{key!r:.60} of {name} has no value. Write key = value, with commas between.")
             if value is None or key in ("dbname", "file1", "file2"):
                 values[key] = value
             elif key in ("hom", "harm"):

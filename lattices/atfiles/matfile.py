@@ -74,7 +74,11 @@ def _hdf5_rings(stream: io.BytesIO) -> dict[str, list[dict[str, Any]]]:
             value = np.zeros(0) if node.attrs.get("MATLAB_empty") else np.asarray(node).T  # MATLAB stores by column
             if value.dtype.kind == "O":
                 return [plain(file[reference]) for reference in value.flat]
-            return "".join(map(chr, value.flat)) if node.attrs.get("MATLAB_class") == b"char" else _plain(value)
+            return (
+                "".join(map(chr, value.ravel().tolist()))
+                if node.attrs.get("MATLAB_class") == b"char"
+                else _plain(value)
+            )
 
         links = {name: file.get(name, getlink=True) for name in file if not name.startswith("#")}
         return _among({name: plain(file[name]) for name, link in links.items() if isinstance(link, h5py.HardLink)})

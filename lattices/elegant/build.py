@@ -97,8 +97,8 @@ class Builder:
         if kind == "ematrix":
             axes, span = models.foreign_axes(1), range(1, 7)
             transfer = np.array([[card(f"r{i}{j}") for j in span] for i in span])
-            kick = np.array([card(f"c{i}") * (i != 5) for i in span])
-            return models.matrix(name, length, axes.T @ transfer @ axes, axes.T @ kick)
+            offset = np.array([card(f"c{i}") * (i != 5) for i in span])
+            return models.matrix(name, length, axes.T @ transfer @ axes, axes.T @ offset)
         if kind in ("wiggler", "cwiggler"):
             vertical, horizontal = self._peaks(card, length)
             if kind == "wiggler" or horizontal or card("periods") < 1:

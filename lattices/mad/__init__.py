@@ -38,7 +38,7 @@ def _through_madx(path: Path, use: str | None, energy: float | None, need: Needs
     with engine.start(deck, need) as madx:
         script = Script(madx, mad8=False)
         script.run(path)
-        lines = {name: Line((), need.place) for name in [*madx.lines, *madx.names()]}
+        lines = deck.lines | {name: Line((), need.place) for name in madx.names()}
         name = models.choose(path, lines, use, deck.used, deck.notices)
         try:
             Script(deck, mad8=False).run(madx.saved(name, need.place))

@@ -80,10 +80,6 @@ class Deck:
             return word
         return complete(word, _MAD8_WORDS, shortest=4)
 
-    def _attributes(self, text: str, place: Place) -> dict[str, Value]:
-        found = self.values.attributes(text, place)
-        return {complete(k, keywords.MAD8_KEYS, shortest=4): v for k, v in found.items()} if self.mad8 else found
-
     def _define(self, match: re.Match[str], place: Place) -> None:
         name, kind, rest = match["name"].lower(), self._keyword(match["kind"].lower()), match["rest"]
         if kind == "line":
@@ -91,11 +87,11 @@ class Deck:
             self.sequences.pop(name, None)
             self.lines[name] = Line(items, place, tuple(split((match["formal"] or "").lower())))
         elif kind == "sequence":
-            self.open = Sequence(Definition(match["name"], kind, place, self._attributes(rest, place)))
+            self.open = Sequence(Definition(match["name"], kind, place, self.values.attributes(rest, place)))
             self.sequences[name], self.lines[name] = self.open, Line((), place)
         elif kind in self.elements or kind in keywords.ELEMENTS:
             parent = self.elements.get(kind) or Definition(kind, kind, place)
-            attributes = self._attributes(rest, place)
+            attributes = self.values.attributes(rest, place)
             self._place(name, attributes, place)
             if self.open and name in self.elements:
                 if name != kind:
@@ -106,14 +102,14 @@ class Deck:
         elif kind in _COMMANDS:
             self._command(kind, rest, place)
         elif self.open and kind in self.lines:
-            self._place(kind, self._attributes(rest, place), place)
+            self._place(kind, self.values.attributes(rest, place), place)
         else:  # refused only if the ring uses it; MAD8 lets the class come later
-            attributes = self._attributes(rest, place)
+            attributes = self.values.attributes(rest, place)
             self._place(name, attributes, place)
             self.elements[name] = Definition(match["name"], kind, place, attributes)
 
     def _place(self, name: str, attributes: dict[str, Value], place: Place) -> None:
-        position = {key: attributes.pop(key) for key in ("at", "from") if key in attributes}
+        position: dict[str, Value] = {key: attributes.pop(key) for key in ("at", "from") if key in attributes}
         if self.open:
             if "at" not in position:
                 raise place.error(f"{name} has no position in its sequence. Add `at=`, or the missing `endsequence`.")
@@ -121,7 +117,7 @@ class Deck:
 
     def _update(self, name: str, text: str, place: Place) -> None:
         if name in self.elements:
-            _merge(self.elements[name].attributes, self._attributes(text, place))
+            _merge(self.elements[name].attributes, self.values.attributes(text, place))
         else:
             self.notices.add("Statements about undefined elements or unknown commands are skipped", f"{name} ({place})")
 
@@ -132,7 +128,7 @@ class Deck:
         if word == "endsequence":
             self.open = None
         elif self.open:
-            self._place(word, self._attributes(rest, place), place)
+            self._place(word, self.values.attributes(rest, place), place)
         elif word in self.elements:
             self._update(word, rest, place)
         elif word == "use":
@@ -142,7 +138,7 @@ class Deck:
             if any(key.strip() == "symm" for key, _, _ in names):
                 raise place.error("`use` with SYMM is not supported. Define the whole period as (half, -half).")
         elif word == "beam":
-            self._beam(self._attributes(rest, place))
+            self._beam(self.values.attributes(rest, place))
         elif word == "option":
             if match := re.search(r"(-\s*)?\brbarc\b(\s*=\s*\.?f)?", rest.lower()):
                 self.chord = not any(match.groups())
@@ -173,7 +169,7 @@ class Deck:
 
     def _edit(self, word: str, rest: str, place: Place) -> None:
         """The part of MAD8's sequence editor that adds elements."""
-        attributes = self._attributes(rest, place)
+        attributes = self.values.attributes(rest, place)
         if word == "seqedit":
             self._edited = self.sequences.get(str(attributes.get("sequence")))
         elif word == "install" and self._edited and {"element", "at"} <= attributes.keys():

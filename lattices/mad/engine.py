@@ -20,14 +20,16 @@ from lattices.mad import keywords
 from lattices.mad.deck import ASSIGNMENT, DEFINITION, Deck
 from lattices.mad.script import command
 from lattices.mad.values import NeedsMadx
+from lattices.syntax.lines import expand
 from lattices.syntax.source import Place
 
 TIME_LIMIT = 60.0
 """In seconds."""
 
-_PASSED = keywords.MATCHING | keywords.EDITING | keywords.OPTICS | {"beam", "use", "endsequence"}
+_PASSED = keywords.MATCHING | keywords.EDITING | keywords.OPTICS | {"beam", "endsequence"}
 _SAFE = re.compile(r"(?:[\w\s.,:=+\-^(){}\[\]<>#$]|/(?![/*])|\*)*+", re.ASCII)
 _DROPPED = re.compile(r"-?(?:\w*file\w*|save|comments|sectormap|ripken|type|title)\b", re.IGNORECASE)
+_UNWANTED = re.compile(r"\bmacro\b|[\s,({]\w*file\w*\s*:?=", re.IGNORECASE)
 _PATTERN = re.compile(r"""pattern\s*=\s*["']?([\w.*^$\[\]\\+?|-]+)["']?""", re.IGNORECASE)
 
 
@@ -37,9 +39,8 @@ class Engine:
     def __init__(self, madx: Any, folder: Path, deck: Deck) -> None:
         self.madx, self.folder, self.deck = madx, folder, deck
         self.late = False
-        self.lines: list[str] = []
         self._names: set[str] = set()
-        self._reserved = set(madx.command) - keywords.ELEMENTS | {"if", "elseif", "else", "while", "macro", "line"}
+        self._reserved = set(madx.command) - keywords.ELEMENTS | keywords.SYNTAX
 
     def execute(self, text: str, place: Place) -> None:
         word, rest = command(text)
@@ -48,18 +49,21 @@ class Engine:
         elif match := DEFINITION.fullmatch(text):
             word, rest, head = match["kind"].lower(), match["rest"], text[: match.start("rest")]
             if word == "line":
+                self.deck.execute(text, place)
                 self._send(text, place, match["name"])
-                self.lines += [] if match["formal"] else [match["name"].lower()]
             elif word in self._names or word in keywords.ELEMENTS or word in _PASSED or word == "sequence":
                 self._send(self._rebuilt(head.rstrip(", \n"), rest), place, match["name"])
                 self._names.add(match["name"].lower())
         elif word == "use_macro":
             raise place.error("matching with `use_macro` is not supported. `save` the sequence in MAD-X, and use that.")
+        elif word == "use":
+            self.deck.execute(text, place)
+            self._use(self.deck.used or "", place)
         elif word in _PASSED or word in self._names:
             self._send(self._rebuilt(word, rest), place)
-        if word in ("use", "option") or word in keywords.UNAPPLIED:
-            self.deck.execute(f"{word}, {rest}", place)
-            self._send(f"option, rbarc={self.deck.chord}", place)
+        elif word == "option" or word in keywords.UNAPPLIED:
+            self.deck.execute(text, place)
+            self._send(f"option, rbarc={str(self.deck.chord).lower()}", place)
         if word == "beam" and re.search(r"\b(?:energy|pc|gamma|brho)\s*:?=", rest, re.IGNORECASE):
             self.deck.values.beam["energy"] = self.value("beam->energy", place)
 
@@ -69,13 +73,19 @@ class Engine:
 
     def saved(self, name: str, place: Place) -> Path:
         """A file that holds the line or sequence `name` as it now stands."""
-        self._send("beam", place)
-        self._send(f"use, sequence={name}", place)
+        if name != self.deck.used or name not in self.names():
+            self._use(name, place)
         self._input(f'set, format="25.17g"; save, sequence={name}, file="saved.madx";', place)
         return self.folder / "saved.madx"
 
     def names(self) -> list[str]:
         return list(self.madx.sequence)
+
+    def _use(self, name: str, place: Place) -> None:
+        if name in self.deck.lines:  # MAD-X has no limits of its own
+            expand(name, self.deck.lines, self._names)
+        self._send("beam", place)
+        self._send(f"use, sequence={name}", place)
 
     @staticmethod
     def _rebuilt(head: str, rest: str) -> str:
@@ -85,7 +95,7 @@ class Engine:
     def _send(self, statement: str, place: Place, name: str = "") -> None:
         if name.lower() in self._reserved:
             raise place.error(f"{name!r} is a command of MAD-X, and cannot be a name. Rename it.")
-        if not _SAFE.fullmatch(_PATTERN.sub("", statement)) or re.search(r"\bmacro\b", statement, re.IGNORECASE):
+        if not _SAFE.fullmatch(_PATTERN.sub("", statement)) or _UNWANTED.search(statement):
             raise place.error("this statement holds characters that are not passed on to MAD-X. Simplify it.")
         self._input(" ".join(statement.split()) + ";", place)
 

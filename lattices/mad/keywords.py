@@ -41,9 +41,10 @@ IDLE = OPTICS | words(
     "bmpm normal static dynamic setopts split string"
 )
 
+SYNTAX = words("if elseif else while macro line real int const shared")
 TEXT_KEYS = words("type apertype from refer refpos particle sequence period range comments lfile tfile element class")
 """Attributes whose values are words."""
-MAD8_KEYS = words("angle particle energy harmon refer sequence period xsize ysize aperture hkick vkick radiate")
+MAD8_KEYS = words("angle particle energy harmon refer sequence period xsize ysize aperture hkick vkick element class")
 
 MASSES = {"electron": _gev("electron"), "positron": _gev("electron"), "proton": _gev("proton")}
 CONSTANTS = {

@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from lattices.cards import pairs, split, unquote
+from lattices.cards import complete, pairs, split, unquote
 from lattices.errors import InputError
-from lattices.mad.keywords import CONSTANTS, MASSES, TEXT_KEYS
+from lattices.mad.keywords import CONSTANTS, MAD8_KEYS, MASSES, TEXT_KEYS
 from lattices.notices import Notices
 from lattices.syntax import expressions
 from lattices.syntax.source import Place
@@ -78,7 +78,8 @@ class Values:
     def attributes(self, text: str, place: Place) -> dict[str, Value]:
         found: dict[str, Value] = {}
         for key, value, deferred in pairs(text, place):
-            deferred = deferred or self.mad8
+            if self.mad8:
+                key, deferred = complete(key, MAD8_KEYS, shortest=4), True
             if value is None:
                 if not re.fullmatch(r"-?\w+", key):
                     raise place.error(f"{key!r:.60} is not an attribute. Look for a missing comma or semicolon.")

@@ -14,10 +14,10 @@ from lattices.notices import Notices
 from lattices.writers.pieces import Piece, Statement, define, heading
 
 _RESERVED = keywords.ELEMENTS | keywords.MATCHING | keywords.EDITING | keywords.IDLE | keywords.UNAPPLIED
-_RESERVED |= words(
-    "beam use option call exec exit quit stop return if else elseif while macro line sequence endsequence real int "
-    "const shared electron positron proton antiproton posmuon negmuon ion ripple distribution rviewer getorbit putorbit "
-    "getkick putkick getdisp putdisp readcorr sddsin sxfread use_macro fill_knob"
+_RESERVED |= keywords.SYNTAX | words(
+    "beam use option call exec exit quit stop return sequence endsequence electron positron proton antiproton posmuon "
+    "negmuon ion ripple distribution rviewer getorbit putorbit getkick putkick getdisp putdisp readcorr sddsin sxfread "
+    "use_macro fill_knob"
 )
 
 
