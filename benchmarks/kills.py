@@ -22,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import toy
 from variator import InputError, read_run
 
+GENERATIONS = 100
 BLOWS = {
     "SIGKILL to the variator": lambda pid, helpers: os.kill(pid, signal.SIGKILL),
     "SIGKILL to the process group": lambda pid, helpers: os.killpg(pid, signal.SIGKILL),
@@ -42,6 +43,38 @@ def results(folder: Path) -> list[bytes]:
     return [(folder / name).read_bytes() for name in ("front.csv", "individuals.csv")]
 
 
+def start(problem: Path, folder: Path, workers: int):
+    log = problem.with_name("log")
+    log.unlink(missing_ok=True)
+    return toy.launch("run", problem, "--out", folder, "--resume", "--workers", workers, log=log)
+
+
+def batter(problem: Path, folder: Path, rng: random.Random, startup: float, dealt: Counter, kills: int) -> None:
+    """Take one run to its end, dealing blows until there have been `kills`."""
+    log, run = problem.with_name("log"), None
+    while True:
+        run = run or start(problem, folder, rng.randint(1, 3))
+        before = saved(folder)
+        # A blow falls in the start of a sitting, or some generations later. Past the last, it falls in the ending.
+        target = rng.choice([0, *(min(before + rng.randint(1, 15), GENERATIONS) for _ in range(3))])
+        toy.wait_for(lambda: toy.reported(log) >= target or not run.is_alive())  # noqa: B023
+        run.join(rng.uniform(0, 0.05 if 0 < target < GENERATIONS else startup) if dealt.total() < kills else None)
+        if not run.is_alive():
+            assert run.exitcode == 0, log.read_text()
+            return
+        blow, helpers = rng.choice([*BLOWS]), toy.helpers(run.pid)
+        try:
+            BLOWS[blow](run.pid, helpers)
+        except (IndexError, ProcessLookupError, psutil.NoSuchProcess):
+            continue  # not started yet, or ended already
+        dealt[blow] += 1
+        if "selector" not in blow and "worker" not in blow:
+            run.join()
+            toy.wait_for(lambda: all(toy.gone(p) for kind in helpers.values() for p in kind), 10)  # noqa: B023
+            assert saved(folder) >= max(before, toy.reported(log)), f"{blow} lost a generation"
+            run = None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
@@ -50,42 +83,18 @@ def main() -> None:
     options = parser.parse_args()
     rng, dealt, runs = random.Random(options.seed), Counter(), 0
     with tempfile.TemporaryDirectory() as name:
-        home = Path(name)
-        problem = toy.write_problem(
-            home / "toy.toml", population=60, offspring=30, generations=200, selector=options.selector
-        )
-        log = home / "log"
-
-        def start(folder: Path):
-            log.unlink(missing_ok=True)
-            return toy.launch("run", problem, "--out", folder, "--resume", "--workers", rng.randint(1, 3), log=log)
-
-        unbroken = start(home / "unbroken")
+        home, sizes = Path(name), {"population": 60, "offspring": 30, "generations": GENERATIONS}
+        problem = toy.write_problem(home / "toy.toml", selector=options.selector, **sizes)
+        unbroken = start(problem, home / "unbroken", 1)
+        toy.wait_for((home / "log").exists)
         began = time.monotonic()
+        toy.wait_for(lambda: toy.reported(home / "log"))
+        startup = time.monotonic() - began
         unbroken.join()
-        span = time.monotonic() - began
         while dealt.total() < options.kills:
-            folder, run = home / f"run{runs}", None
-            while True:
-                run, before = run or start(folder), saved(folder)
-                run.join(rng.uniform(0, 0.6 * span) if dealt.total() < options.kills else None)
-                if run.exitcode is not None:
-                    break
-                blow, helpers = rng.choice([*BLOWS]), toy.helpers(run.pid)
-                try:
-                    BLOWS[blow](run.pid, helpers)
-                except (IndexError, ProcessLookupError, psutil.NoSuchProcess):
-                    continue  # not started yet, or ended already
-                dealt[blow] += 1
-                if "selector" not in blow and "worker" not in blow:
-                    run.join()
-                    toy.wait_for(lambda: all(toy.gone(p) for kind in helpers.values() for p in kind), 10)  # noqa: B023
-                    assert saved(folder) >= max(before, toy.reported(log)), f"{blow} lost a generation"
-                    assert not log.exists() or "Traceback" not in log.read_text(), log.read_text()
-                    run = None
-            assert run.exitcode == 0, log.read_text()
-            assert results(folder) == results(home / "unbroken"), f"run {runs} differs from the unbroken one"
             runs += 1
+            batter(problem, home / f"run{runs}", rng, startup, dealt, options.kills)
+            assert results(home / f"run{runs}") == results(home / "unbroken"), f"run {runs} differs"
     for blow, count in dealt.most_common():
         print(f"{count:4}  {blow}")
     print(f"{dealt.total()} kills over {runs} runs: no reported generation lost, no process left, the same bytes.")

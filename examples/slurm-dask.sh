@@ -21,6 +21,6 @@ until [ -s "$file" ]; do
     sleep 1
 done
 srun --kill-on-bad-exit=0 dask worker --scheduler-file "$file" --nthreads 1 --no-dashboard &
-trap "kill $! $scheduler; rm -f '$file'" EXIT
+trap "kill $! $scheduler || true; rm -f '$file'" EXIT
 
 ringmoga run "$problem" --out "$out" --resume --dask "$file" "$@"

@@ -60,7 +60,7 @@ def test_pyat_finds_the_target_chromaticity_in_an_export(local, tmp_path):
     )
     assert result.exit_code == 0, result.output
     ring = at.load_lattice(tmp_path / "a.mat")
-    assert [e.PolynomB[2] for e in ring if e.FamName.lower() == "sd"][0] == pytest.approx(row.sd, rel=1e-14, abs=0)  # noqa: RUF015
+    assert next(e.PolynomB[2] for e in ring if e.FamName.lower() == "sd") == pytest.approx(row.sd, rel=1e-14, abs=0)
     assert ring.get_chrom()[:2] == pytest.approx([1.777, 2.823], abs=0.01, rel=0)
 
 

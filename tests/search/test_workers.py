@@ -1,5 +1,6 @@
 import os
 import threading
+from multiprocessing.connection import Connection
 
 import pytest
 
@@ -17,6 +18,25 @@ def die(context, marker):
             marker.touch()
         os._exit(1)
     return "second try"
+
+
+def die_in_mid_answer(context, marker):
+    if not marker.exists():
+        marker.touch()
+        send = Connection._send
+        Connection._send = lambda self, data: (send(self, data[:20]), os._exit(1))
+    return "whole"
+
+
+def test_half_an_answer_is_asked_for_again(tmp_path):
+    with connect(count=2) as engine, engine(None) as pool:
+        assert pool.map(die_in_mid_answer, [tmp_path / "marker"]) == ["whole"]
+
+
+def test_workers_that_are_spawned_as_on_macos(monkeypatch):
+    monkeypatch.setattr("variator.workers.local._START_METHOD", "spawn")
+    with connect(count=1) as engine, engine(3) as pool:
+        assert pool.map(pow, [2, 3]) == [9, 27]
 
 
 def test_results_come_in_order_and_errors_come_through():

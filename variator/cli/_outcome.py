@@ -18,7 +18,7 @@ SHOWN, COLUMN_WIDTH = 5, 13
 
 def show_outcome(result: Result, out: Path) -> None:
     outcome = result.outcome
-    if outcome is None:
+    if outcome is None or result.state is None:
         click.echo(f"The search has ended without a front. Its individuals are in {out / INDIVIDUALS}.")
         return
     if not outcome.front:
@@ -36,6 +36,7 @@ def show_outcome(result: Result, out: Path) -> None:
         click.echo(f"The lattice's own strengths (start) violate: {', '.join(violated)}.")
     draw_summary(outcome.start, outcome.front, result.objective_names).savefig(out / PICTURE, dpi=120)
     count = len(outcome.front)
+    click.echo(f"Searched {result.state.evaluated} individuals in {result.state.generation} generations.")
     click.echo(f"{count} solution{'s' * (count > 1)} in {out / FRONT}, drawn in {out / PICTURE}.")
     click.echo(f"Next: ringmoga export {shlex.quote(str(out))} -o best.mat")
 

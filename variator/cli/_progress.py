@@ -25,7 +25,12 @@ def live_progress() -> Iterator[Observer]:
     recent: deque[Progress] = deque(maxlen=30)  # generations get dearer as more children are feasible
     drawn = -math.inf
     # No refreshing thread: the workers are forked while this is on display.
-    live = Live(Text("Preparing the tracker (the first time, it is compiled)…"), console=console, auto_refresh=False)
+    live = Live(
+        Text("Preparing the tracker (the first time, it is compiled)…"),
+        console=console,
+        auto_refresh=False,
+        transient=True,
+    )
 
     def observe(state: State, progress: Progress) -> None:
         nonlocal drawn

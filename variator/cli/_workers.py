@@ -46,6 +46,8 @@ def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
         show_notices()
         try:
             with _signals_interrupt(), connect(count=workers, dask=dask, mpi=mpi) as engine:
+                # It would print tracebacks for a lost scheduler, which we report in one line.
+                logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
                 return function(engine=engine, **arguments)
         except Interrupted as interrupt:
             raise SystemExit(interrupt.exit_code) from None

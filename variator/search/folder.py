@@ -89,7 +89,7 @@ class RunFolder:
             (self.path / name).unlink(missing_ok=True)
         shutil.rmtree(self.path / run.PROTOCOL, ignore_errors=True)
         lattices.save(problem.ring.lattice, self.path / run.LATTICE)
-        ring = problem.ring
+        ring, files = problem.ring, [str(file.resolve()) for file in problem.ring.files]
         self.manifest = {
             "format": run.FORMAT,
             "strengths": "pyAT's PolynomB (b3 = k2/2, b4 = k3/6), integrated for thin magnets",
@@ -97,10 +97,9 @@ class RunFolder:
             "objectives": list(evaluator.objective_names),
             "constraints": list(evaluator.constraint_names),
             "sittings": [],
-            "ring": {"format": ring.format, "files": [str(file.resolve()) for file in ring.files], "notices": ring.notices,
-                     "source": ring.source},
+            "ring": {"format": ring.format, "files": files, "notices": ring.notices, "source": ring.source},
             "seeds": [] if seeds is None else seeds.tolist(),
-        }  # fmt: skip
+        }
 
     def reopen(self) -> State | None:
         """The last checkpoint, with the logs cut back to it."""

@@ -57,9 +57,19 @@ class _LocalPool(Pool):
     def drop(self) -> None:
         self._tasks.clear()  # not cancelled: Python 3.11's executor trips over cancelled futures when it breaks
 
+    # If a worker dies halfway through sending a result, the executor waits for the rest for ever. There is no public
+    # way to notice that or to end the wait.
+
+    def _watch(self) -> None:
+        processes = getattr(self.executor, "_processes", None) or {}
+        if wait([process.sentinel for process in [*processes.values()]], timeout=0):
+            self._repair()
+
     def close(self) -> None:
         for end in self._ends:
             end.close()
+        with suppress(AttributeError):
+            self.executor._result_queue._writer.close()  # type: ignore[attr-defined]
         self.executor.shutdown()
 
 
