@@ -86,6 +86,8 @@ class ErrorSettings(Table):
     cutoff: float = Field(2.0, ge=0.5)
     """In σ."""
     rays: int = Field(11, ge=3, le=361)
+    momentum_points: int | None = Field(None, ge=2, le=10_000)
+    """Where the momentum aperture is tracked, around the whole ring."""
     slice_gap: float = Field(0.0, ge=0, le=10)
     """In m. Magnets of one class that are no farther apart are slices of one body."""
     gradients: list[Sigma] = Field([0.0005, 0.001, 0.0015, 0.002], max_length=10)
@@ -94,6 +96,6 @@ class ErrorSettings(Table):
     octupole: OctupoleErrors = OctupoleErrors()
     bend: MagnetErrors = MagnetErrors()
     lgb: LgbErrors = LgbErrors()
-    magnet: list[NamedErrors] = Field([], max_length=1000)
+    magnet: list[NamedErrors] | None = Field(None, max_length=1000)
     girder: GirderSettings = GirderSettings()
     correction: CorrectionSettings = CorrectionSettings()

@@ -22,14 +22,16 @@ def marked_spans(elements: Sequence[at.Element], survey: Survey, settings: Girde
         starts = survey.distinct(find_named(elements, settings.start, "girder.start"))
         if settings.end is None:
             spans = [(i, after - 1) for i, after in pairwise([*starts, starts[0] + survey.count])]
-            return spans, f"from each {_quoted(settings.start)} to the next"
+            return spans, f"the stretches from each {_quoted(settings.start)} to the next"
         ends = find_named(elements, settings.end, "girder.end")
-        return _pair(starts, ends, survey.count), f"from {_quoted(settings.start)} to {_quoted(settings.end)}"
+        return _pair(
+            starts, ends, survey.count
+        ), f"the stretches from {_quoted(settings.start)} to {_quoted(settings.end)}"
     markers = {i: e.FamName.casefold() for i, e in enumerate(elements) if e.PassMethod == "IdentityPass"}
     for patterns in _USUAL_MARKERS:
         starts, ends = ([i for i, name in markers.items() if fnmatchcase(name, pattern)] for pattern in patterns)
         if starts and len(starts) == len(ends) == len(spans := _pair(starts, ends, survey.count)):
-            return spans, f"between the lattice’s markers {patterns[0]} and {patterns[1]}"
+            return spans, f"the stretches between the lattice’s markers {patterns[0]} and {patterns[1]}"
     return [], ""
 
 

@@ -117,11 +117,11 @@ class Machine:
         """The magnets whose gradients correct the phases and the dispersion."""
         match = self.settings.correction.quadrupoles
         if match is None:
-            self.sources["tuners"] = "every quadrupole and gradient bend, each on its own"
+            self.sources["quadrupoles"] = "every quadrupole and gradient bend, each on its own"
             return [number for number, magnet in enumerate(self.magnets) if has_gradient(self.elements, magnet)]
         named = set(find_named(self.elements, match, "correction.quadrupoles"))
         tuners = [number for number, magnet in enumerate(self.magnets) if named.intersection(self.positions(magnet))]
         if not tuners:
             raise InputError(f"errors.correction.quadrupoles: {match!r} fits no magnet. Correct or remove it.")
-        self.sources["tuners"] = "as named, each on its own"
+        self.sources["quadrupoles"] = "as named, each on its own"
         return tuners

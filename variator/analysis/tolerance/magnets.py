@@ -62,7 +62,7 @@ def find_bodies(
             lead = i
 
     named = []
-    for number, entry in enumerate(settings.magnet, 1):
+    for number, entry in enumerate(settings.magnet or (), 1):
         key = f"magnet[{number}].match"
         positions = {i for i in find_named(elements, entry.match, key) if classes[i]}
         if not positions:

@@ -1,0 +1,88 @@
+"""`ringmoga tolerance`: what misalignments and gradient errors leave of a solution."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lattices.errors import InputError
+from variator.cli._steps import show_steps
+from variator.cli._subject import open_subject, subject_options
+from variator.cli._workers import worker_options
+from variator.workers import Engine
+
+if TYPE_CHECKING:
+    from variator.report.subject import Subject
+
+_SEED = click.IntRange(1, 100_000)
+
+
+@click.command("tolerance")
+@subject_options
+@click.option("--seeds", type=_SEED, metavar="N",
+              help="Seeds in each study.  [default: 30 misaligned, and 1000 for each gradient error]")  # fmt: skip
+@click.option("--export", type=(_SEED, click.Path(path_type=Path)), metavar="SEED FILE",
+              help="Only write this seed's corrected ring, as a pyAT lattice (.json, .mat, .m or .repr).")  # fmt: skip
+@worker_options
+def command(
+    source: Path, id_: int | None, out: Path | None, seeds: int | None, export: tuple[int, Path] | None, engine: Engine
+) -> None:
+    """Misalign and correct a run's solution, or a problem's lattice, and see what aperture and lifetime remain.
+
+    Writes tolerance.html, tolerance.json and tolerance-figures/*.pdf. The problem's [errors] table describes the
+    errors. After an interruption, give the same command again: finished seeds are kept.
+    """
+    subject, out = open_subject(source, id_, out)
+    if export:
+        _export(subject, *export)
+        return
+    from variator.report.tolerance import write_tolerance
+
+    try:
+        with show_steps() as progress:
+            data = write_tolerance(subject, out, seeds=seeds, engine=engine, progress=progress, source=source)
+    except KeyboardInterrupt:
+        click.echo("Interrupted. The finished seeds are kept: give the same command to go on.", err=True)
+        raise
+    for notice in data["notices"]:
+        if notice not in subject.notices:
+            click.echo(f"Notice: {notice}", err=True)
+    click.echo("\n".join(_verdict(data)))
+    click.echo(f"Wrote {out / 'tolerance.html'}, with tolerance.json and tolerance-figures/ beside it.")
+
+
+def _export(subject: "Subject", seed: int, path: Path) -> None:
+    import lattices
+    from variator.analysis.tolerance import CorrectionError, corrected_lattice
+    from variator.search.folder import FILES
+
+    if path.suffix.lower() not in (".json", ".mat", ".m", ".repr"):
+        raise InputError(f"{path}: only pyAT's formats hold misalignments. Use .json, .mat, .m or .repr.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path.parent}: no such folder. Create it first.")
+    kept = [*subject.problem.ring.files, *(subject.run.path / name for name in FILES if subject.run)]
+    if path.resolve() in [file.resolve() for file in kept]:
+        raise InputError(f"{path}: belongs to the problem or its run, so it is not overwritten. Choose another name.")
+    try:
+        lattice, _ = corrected_lattice(subject.problem, subject.strengths, seed)
+    except CorrectionError as error:
+        raise click.ClickException(f"Seed {seed} cannot be corrected: {error}.") from None
+    for notice in lattices.save(lattice, path):
+        click.echo(f"Notice: {notice}", err=True)
+    click.echo(f"Wrote seed {seed}, corrected, to {path}.")
+
+
+def _verdict(data: dict[str, Any]) -> list[str]:
+    summary, ideal = data["summary"], data["ideal"]
+    lines = [f"{summary['corrected']} of {len(data['seeds'])} misaligned seeds corrected."]
+    lines += [f"Seed {seed['seed']} failed: {seed['failure']}." for seed in data["seeds"] if "failure" in seed]
+    for label, key, scale, unit in ("Aperture", "area", 1e6, "mm^2"), ("Lifetime", "lifetime_hours", 1, "h"):
+        if summary[f"{key}_50"] is not None:
+            best, half, most = (scale * value for value in (ideal[key], summary[f"{key}_50"], summary[f"{key}_95"]))
+            lines.append(f"{label}: ideal {best:.3g} {unit}; 50 % of seeds exceed {half:.3g}, 95 % exceed {most:.3g}.")
+    for case in data["beta_beating"]:
+        parts = [f"{case['failed']} unstable"] if case["failed"] else []
+        if case["mean_area"] is not None:
+            parts.insert(0, f"beta beat {100 * case['mean_beta_beat']:.2f} %, area {1e6 * case['mean_area']:.3g} mm^2")
+        lines.append(f"Gradient errors of {100 * case['sigma']:g} %: {', '.join(parts)}.")
+    return lines
