@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lattices.period import one_period
 from variator.analysis.beam import Beam, own_rf
 from variator.tracking.schemes import EXACT
-from variator.tracking.six.ring import SixRing
+from variator.tracking.six.ring import Rf, SixRing
 
 Array = NDArray[np.float64]
 Progress = Callable[[int, int], None]
@@ -80,7 +80,7 @@ def measure(
     ring: SixRing, positions: NDArray[np.int64], *, notices: tuple[str, ...] = (), progress: Progress | None = None
 ) -> MomentumAperture:
     """The aperture at the entrances of the elements at `positions`."""
-    steps, turns = ring.exact.first_step[positions], turns_for(ring)
+    steps, turns = ring.exact.first_step[positions], _turns(ring.rf)
     height = ring.rf.rf_acceptance if ring.rf else None
     tracked = first_loss(ring, positions, Ladder(), progress=progress)
     amplitudes = ring.motion.excitation(steps)
@@ -96,8 +96,8 @@ def measure(
     return MomentumAperture(s[steps], positions, tracked, linear, float(s[-1]), turns, height, notices)
 
 
-def turns_for(ring: SixRing) -> int:
-    return min(ceil(SYNCHROTRON_PERIODS / ring.rf.synchrotron_tune), MOST_TURNS) if ring.rf else TURNS_WITHOUT_RF
+def _turns(rf: Rf | None) -> int:
+    return min(ceil(SYNCHROTRON_PERIODS / rf.synchrotron_tune), MOST_TURNS) if rf else TURNS_WITHOUT_RF
 
 
 def choose_points(ring: SixRing, points: int | None) -> NDArray[np.int64]:
@@ -123,7 +123,7 @@ def first_loss(
     ring: SixRing, positions: NDArray[np.int64], ladder: Ladder, *, progress: Progress | None = None
 ) -> Array:
     """(points, 2): the last surviving kick before the first loss going outward, on the negative and positive side."""
-    origins, sides, turns = positions.repeat(2), np.tile(_SIDES, len(positions)), turns_for(ring)
+    origins, sides, turns = positions.repeat(2), np.tile(_SIDES, len(positions)), _turns(ring.rf)
     gap = min(ring.rf.rf_acceptance if ring.rf else 1.0, _TYPICAL) / ladder.rungs
     farthest = ring.largest * _FARTHEST
     rungs = ceil(farthest / gap)

@@ -78,7 +78,7 @@ class ExactTracker:
                     set_multipole(elements[position], order, values[i])
 
     def set_cavity(self, rf: ArrayLike, *, loss: float, path: float) -> None:
-        """End each period of `track` by taking `loss` from δ and `path` (m) from ct, then with the kick of `rf_kick`."""
+        """End each period of `track`: δ loses `loss`, ct loses `path` (m), and `rf_kick` acts."""
         self._line.matrices[0, 4:, 6] = -loss, -path
         self._line.parameters[-1, :3] = rf
 
@@ -87,12 +87,9 @@ class ExactTracker:
         periods = int(self.lattice.periodicity)
         return self._run(particles, [0, len(self._line.kind)], True, first_turn * periods, turns * periods)[0]
 
-    def follow(self, particles: ArrayLike, steps: ArrayLike, *, radiation: bool, linear: bool = False) -> Array:
-        """(steps, particles, 6): one pass, seen before each of these ascending steps. The chamber stops nothing.
-
-        With `linear`, terms above the gradient are left out.
-        """
-        return self._run(particles, np.append(0, steps), radiation, 0, 1, record=True, linear=linear)[1]
+    def follow(self, particles: ArrayLike, steps: ArrayLike, *, radiation: bool) -> Array:
+        """(steps, particles, 6): one pass, seen before each of these ascending steps. The chamber stops nothing."""
+        return self._run(particles, np.append(0, steps), radiation, 0, 1, record=True)[1]
 
     def in_ring_frame(self, rays: Array) -> Array:
         """Undo, in place, the rotations of tilted magnets in `rays` (steps, 6, n), seen before every step."""
@@ -119,22 +116,12 @@ class ExactTracker:
         return result
 
     def _run(
-        self,
-        particles: ArrayLike,
-        stops: ArrayLike,
-        radiation: bool,
-        first: int,
-        passes: int,
-        *,
-        record: bool = False,
-        linear: bool = False,
+        self, particles: ArrayLike, stops: ArrayLike, radiation: bool, first: int, passes: int, *, record: bool = False
     ) -> tuple[Array, Array]:
         particles, stops = np.asarray(particles, dtype=float), np.asarray(stops, dtype=np.int64)
         if particles.ndim != 2 or particles.shape[1] != 6:
             raise ValueError("particles must have the shape (n, 6)")
         line = self._line if radiation else self._line._replace(radiation=0.0)
-        if linear:
-            line = line._replace(order=np.ones_like(line.order))
         packs, history = pack(particles, float), np.empty((len(stops) - 1, len(particles) * record, 6))
         run_with_pyat(
             lambda address: exact.run_exact(line._replace(callback=address), packs, stops, first, passes, history),

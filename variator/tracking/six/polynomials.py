@@ -29,15 +29,10 @@ class Polynomials(NamedTuple):
     """The length of each stretch that is a plain drift, else NaN."""
 
 
-def sample_points(largest: float) -> Array:
-    """Chebyshev's nodes in u, for δ within ±`largest`."""
-    low, high = -largest / (1 - largest), largest / (1 + largest)
-    return np.asarray((low + high + (high - low) * chebyshev.chebpts1(_SAMPLES)) / 2)
-
-
 def fit_maps(tracker: Tracker, largest: float, length: float) -> Polynomials:
     """Of a period of this `length` in m, for δ within ±`largest`."""
-    u = sample_points(largest)
+    low, high = -largest / (1 - largest), largest / (1 + largest)
+    u = (low + high + (high - low) * chebyshev.chebpts1(_SAMPLES)) / 2
     maps, watches = map(np.array, zip(*(tracker.folded(delta) for delta in u / (1 - u)), strict=True))
 
     centre, half_width = tracker.atoms.watch_chamber[:, :2], tracker.atoms.watch_chamber[:, 2:]

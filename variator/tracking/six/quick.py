@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from variator.tracking.atoms import Knobs
 from variator.tracking.kernels import tables
 from variator.tracking.kernels.six import quick
-from variator.tracking.kernels.six.common import PATH
+from variator.tracking.kernels.six.common import DELTA, PATH
 from variator.tracking.schemes import Scheme
 from variator.tracking.six.packs import Array, pack, run_with_pyat, unpack
-from variator.tracking.six.polynomials import fit_maps, sample_points
+from variator.tracking.six.polynomials import fit_maps
 from variator.tracking.tracker import Tracker
 
+_PROBES = 31
+_ASTRAY = 1e-4
+"""A probe that ends farther than this from its exact twin, in m or rad, is unstable and tells nothing."""
 _FLAT = np.array([0, 1, 4, 5, 6, 9, 12, 13, 17, 18])
 """The terms of a 4×5 map that keep the planes apart and the vertical orbit on the axis."""
 
@@ -58,34 +61,35 @@ class QuickTracker:
             self._lower()
 
     def probes(self, orbit: Array, dispersion: Array) -> Array:
-        """Particles on the linear off-momentum orbits, whose path lengths `close` needs."""
-        u = sample_points(self._largest)
-        delta = u / (1 - u)
-        return np.column_stack([orbit + np.outer(delta, dispersion), delta, np.zeros(len(u))])
+        """Particles on the linear off-momentum orbits, which `close` needs tracked."""
+        delta = np.linspace(-self._largest, self._largest, _PROBES)
+        return np.column_stack([orbit + np.outer(delta, dispersion), delta, np.zeros(_PROBES)])
 
-    def close(self, lumps: Lumps, paths: Array) -> None:
-        """Set what ends a period. `paths` are the true ones of the `probes`, without terms above the gradient."""
-        closing, probes = self._closing, self.probes(lumps.orbit, lumps.dispersion)
-        closing[:], self._numbers[self._slots] = 0.0, self._strengths() * ~self._is_kick
-        missing = paths - self._run(probes, 1).transpose(1, 0, 2)[PATH].ravel()[: len(probes)] - lumps.path
-        known = np.isfinite(missing)
-        degree = min(quick.PATH_DEGREE, known.sum() - 1)
-        if known.any():
-            closing[-degree - 1 :] = np.polyfit(sample_points(self._largest)[known], missing[known], degree)
+    def close(self, lumps: Lumps, ends: Array) -> None:
+        """Set what ends a period. `ends` are the `probes` after an exact period without RF or radiation.
+
+        They give the part of the path that depends on δ alone, which the maps leave open.
+        """
+        closing = self._closing
+        closing[:], self._numbers[self._slots] = 0.0, self._strengths()
+        missing = ends - self._run(self.probes(lumps.orbit, lumps.dispersion), 1)
+        stable = np.abs(missing[:, :4]).max(axis=1) < _ASTRAY
+        if stable.any():
+            delta, degree = ends[stable, DELTA], min(quick.PATH_DEGREE, stable.sum() // 2)
+            closing[-degree - 1 :] = np.polyfit(delta / (1 + delta), missing[stable, PATH] - lumps.path, degree)
         closing[: quick.LENGTH] = np.concatenate(lumps[:5])
-        self._numbers[self._slots] = self._strengths()
 
     def track(self, particles: Array, *, turns: int = 1) -> Array:
         """Rows of x, px, y, py, δ, ct after whole turns; NaN once lost."""
-        return unpack(self._run(particles, turns * int(self._lattice.periodicity)), len(particles))
+        return self._run(particles, turns * int(self._lattice.periodicity))
 
-    def _run(self, particles: Array, passes: int) -> NDArray[np.float32]:
+    def _run(self, particles: Array, passes: int) -> Array:
         packs, arrays = pack(particles, np.float32), (self._code, self._numbers, self._closing)
         run_with_pyat(
             lambda address: quick.run_quick(quick.Program(*arrays, address), packs, passes),
             packs, self._tracker.foreign.elements, self._lattice,
         )  # fmt: skip
-        return packs
+        return unpack(packs, len(particles))
 
     def _strengths(self) -> Array:
         return np.asarray(self._weights * self._tracker.atoms.normal[self._magnets, self._orders])
@@ -94,15 +98,15 @@ class QuickTracker:
         atoms, fits = self._tracker.atoms, fit_maps(self._tracker, self._largest, self._lattice.cell_length)
         code: list[tuple[int, int]] = []
         numbers: list[float] = []
-        fields: list[tuple[int, int, int, float, bool]] = []
+        fields: list[tuple[int, int, int, float]] = []
 
         def emit(instruction: int, count: int, *arrays: ArrayLike) -> None:
             code.append((instruction, count))
             for values in arrays:
                 numbers.extend(np.ravel(values))
 
-        def strengths(magnet: int, orders: range, weight: float, *, kick: bool = True) -> None:
-            fields.extend((len(numbers) + i, magnet, order, weight, kick) for i, order in enumerate(orders))
+        def strengths(magnet: int, orders: range, weight: float) -> None:
+            fields.extend((len(numbers) + i, magnet, order, weight) for i, order in enumerate(orders))
             numbers.extend([0.0] * len(orders))
 
         walls = np.flatnonzero(self._walls)
@@ -133,11 +137,11 @@ class QuickTracker:
                 emit(quick.FOREIGN, item)
             elif kind > tables.KICK:
                 emit(quick.SPECIAL, kind)
-                strengths(item, range(1, 3), 1.0, kick=False)
+                strengths(item, range(1, 3), 1.0)
                 numbers.extend(p)
 
         self._code, self._numbers = np.array(code, np.int64).reshape(-1, 2), np.array(numbers, np.float32)
-        table = np.array(fields).reshape(-1, 5).T
+        table = np.array(fields).reshape(-1, 4).T
         self._slots, self._magnets, self._orders = table[:3].astype(np.int64)
-        self._weights, self._is_kick = table[3], table[4] > 0
+        self._weights = table[3]
         self._revision = int(atoms.revision[-1])

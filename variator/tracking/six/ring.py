@@ -20,13 +20,15 @@ from variator.tracking.six.packs import Array
 from variator.tracking.six.quick import Lumps, QuickTracker
 from variator.tracking.tracker import Tracker
 
-LARGEST_DELTA = 0.3
+_LARGEST, _LARGEST_WITHOUT_RF = 0.3, 0.2
 SEED = 1e-6
 """The vertical offset of every launch, in m. Without one, a flat ring would hide its vertical instabilities."""
 
 _LOSS_STEP = 0.01
 _CHECK_TURNS = 24
-_TUNE_TOLERANCE, _LONGITUDINAL_TOLERANCE = 5e-4, 5e-3
+_TUNE_TOLERANCE, _LONGITUDINAL_TOLERANCE = 5e-4, 1e-2
+_COMMON_TOLERANCE = 3e-3
+"""For the tune error that all particles share: radiation, where it happens, moves the tunes by some 5e-4."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class SixRing:
     ) -> None:
         self.period, self.rf, self.scheme = period, rf, EXACT
         self.exact = ExactTracker(period, knobs=knobs, radiate=rf is not None)
-        self.largest = min(2 * rf.rf_acceptance, LARGEST_DELTA) if rf else LARGEST_DELTA
+        self.largest = min(2 * rf.rf_acceptance, _LARGEST) if rf else _LARGEST_WITHOUT_RF
         """No bucket reaches this |δ|, however nonlinear the momentum compaction."""
         self._wavelength = period.circumference / rf.harmonic_number if rf else inf
         self._tracker = Tracker(period, knobs=knobs)
@@ -130,8 +132,8 @@ class SixRing:
 
     def _close(self, quick: QuickTracker) -> None:
         probes = quick.probes(self._lumps.orbit, self._lumps.dispersion)
-        end = self.exact.follow(probes, [len(self.motion.s) - 1], radiation=False, linear=True)
-        quick.close(self._lumps, end[0, :, PATH])
+        end = self.exact.follow(probes, [len(self.motion.s) - 1], radiation=False)
+        quick.close(self._lumps, end[0])
 
     def _reference(self, excitation: float) -> tuple[Array, Array]:
         """Particles like those of a momentum aperture, and where the exact form takes them."""
@@ -152,8 +154,11 @@ class SixRing:
             return False
         orbit, rays = self.motion.orbit[0], self.motion.rays[0]
         one, other = (np.linalg.solve(rays[:5], (particles - orbit)[:, :5].T) for particles in (found, wanted))
-        errors = [np.hypot(*(one - other)[k : k + 2]) / np.hypot(*other[k : k + 2]) for k in (0, 2)]
-        errors = [error / (tau * _CHECK_TURNS * _TUNE_TOLERANCE) for error in errors]
-        if self.rf:
-            errors += [np.abs(found[:, k] / wanted[:, k] - 1) / _LONGITUDINAL_TOLERANCE for k in (DELTA, PATH)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # The errors in tune, and in growth rate on the same scale, by plane and particle.
+            tunes = np.log((one[0:4:2] + 1j * one[1:4:2]) / (other[0:4:2] + 1j * other[1:4:2])) / (tau * _CHECK_TURNS)
+            longitudinal = np.abs(found / wanted - 1)[:, DELTA:].T
+        common = tunes[:, np.argsort(np.abs(wanted[:, DELTA]))[:4]].mean(axis=1, keepdims=True)
+        errors = [*np.abs(tunes - common) / _TUNE_TOLERANCE, *np.abs(common) / _COMMON_TOLERANCE]
+        errors += [*longitudinal / _LONGITUDINAL_TOLERANCE] if self.rf else []
         return all(np.median(np.nan_to_num(error, nan=inf)) < 1 for error in errors)

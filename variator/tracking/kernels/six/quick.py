@@ -26,7 +26,7 @@ RF = 0  # three, as `rf_kick` takes them
 LOSS = 3  # a parabola in δ
 DAMPING = 6  # in x and in y
 ORBIT = 8  # four coordinates of the closed orbit, then four of the dispersion
-PATH_DEGREE = 6
+PATH_DEGREE = 4
 LENGTH = 16  # the path that depends on u alone, highest power first
 CLOSING = LENGTH + PATH_DEGREE + 1
 

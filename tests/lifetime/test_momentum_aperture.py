@@ -1,0 +1,137 @@
+"""The momentum aperture, and the lifetime that follows from it."""
+
+import pickle
+from types import SimpleNamespace
+
+import at
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+import by_pyat_6d
+import lattices
+import small_ring
+from lattices.quiet import quiet
+from variator.analysis import beam_parameters, lifetime, momentum_aperture
+from variator.analysis.lifetimes import LifetimeModel
+from variator.analysis.momentum import Ladder, first_loss
+from variator.problem.beam import BeamSettings
+
+
+def walled(lattice, **walls):
+    lattice = lattice.deepcopy()
+    for element in lattice:
+        element.update(walls or {"EApertures": [0.03, 0.02]})
+    return lattice
+
+
+def beam_in(lattice, **keys):
+    return beam_parameters(lattice, BeamSettings(**small_ring.BEAM | keys))
+
+
+def assert_is_pyats(aperture, ring):
+    with quiet():
+        wanted = [by_pyat_6d.momentum_aperture(ring, position, aperture.turns) for position in aperture.positions]
+    np.testing.assert_allclose(aperture.tracked, wanted, rtol=0, atol=0.0015)
+    return np.array(wanted)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_aperture_and_lifetime_are_pyats(exact):
+    period = walled(small_ring.lattice(small_ring.cell(instruments=False)))
+    beam, calls = beam_in(period), []
+    found = lifetime(period, beam, points=5, exact=exact, progress=lambda *call: calls.append(call))
+    with quiet():
+        wanted = assert_is_pyats(found.aperture, by_pyat_6d.with_rf(period, beam))
+        hours = by_pyat_6d.lifetime(period, beam, found.aperture.s, found.aperture.tracked)
+    assert np.abs(wanted).max() < 0.9 * beam.rf_acceptance  # the chamber sets it
+    assert found.tracked == pytest.approx(hours, rel=3e-3)
+    assert found.tracked < found.reference
+    assert calls == sorted(calls)
+    assert calls[-1][0] == calls[-1][1]
+
+
+def test_a_misaligned_coupled_ring_with_correctors():
+    ring, rng = walled(small_ring.lattice().repeat(10).deepcopy()), np.random.default_rng(2)
+    for element in ring:
+        if hasattr(element, "PolynomB"):
+            element.transform(dx=rng.normal(0, 5e-5), dy=rng.normal(0, 5e-5), tilt=rng.normal(0, 2e-3))
+        elif isinstance(element, at.Corrector):
+            element.KickAngle = rng.normal(0, 3e-5, 2)
+    beam = beam_in(ring)
+    aperture = momentum_aperture(ring, beam, points=3)
+    assert (aperture.period, aperture.notices) == (pytest.approx(ring.circumference), ())
+    with quiet():
+        assert_is_pyats(aperture, by_pyat_6d.with_rf(ring, beam))
+
+
+def test_without_a_beam_a_cavity_in_one_cell_serves():
+    ring = walled(small_ring.lattice().repeat(10))
+    frequency = 100 * 299792458 / ring.circumference
+    ring.insert(len(ring) // 2, at.RFCavity("rf", 0, 1e6, frequency, 100, 1e9, PassMethod="IdentityPass"))
+    aperture = momentum_aperture(ring, points=2)
+    assert aperture.period == pytest.approx(ring.circumference / 10)
+    with quiet():
+        ring.enable_6d()
+        ring.set_cavity_phase()
+        assert_is_pyats(aperture, ring)
+
+
+def test_without_rf_a_linear_ring_reaches_its_linear_aperture():
+    cell = [element for element in small_ring.cell() if not isinstance(element, at.Sextupole)]
+    aperture = momentum_aperture(walled(small_ring.lattice(cell), RApertures=[-0.004, 0.006, -0.01, 0.01]))
+    assert aperture.rf_acceptance is None
+    assert "keep their momentum" in aperture.notices[0]
+    np.testing.assert_allclose(aperture.tracked, aperture.linear, rtol=0.03, atol=2e-4)
+    assert (aperture.linear.sum(axis=1) > 2e-4).all()  # the nearer wall is on the side of low momenta
+
+
+def test_bucket_of_sls12_is_lopsided_as_its_compaction_says():
+    """On a separatrix ∫ ΔL dδ is the same on both sides, where ΔL is the extra length of pyAT's closed orbit."""
+    period = lattices.builtin("sls12")
+    beam = beam_in(period, rf_acceptance=0.03, harmonic_number=480)
+    deltas = np.linspace(-0.04, 0.04, 7)
+    paths = [period.track(period.find_orbit4(dp=delta)[0])[0][5].item() for delta in deltas]
+    path = np.polynomial.Polynomial.fit(deltas, paths, 5).convert()
+    depth = path.coef[1] * 0.03**2 / 2
+    wanted = [brentq(lambda delta: path.integ()(delta) - depth, 0, end) for end in (-0.05, 0.05)]
+    aperture = momentum_aperture(period, beam, points=1)
+    assert wanted[1] > -1.1 * wanted[0]
+    # Damping over half an oscillation lets a particle start a little outside.
+    np.testing.assert_allclose(aperture.tracked[0], wanted, rtol=0.05)
+    np.testing.assert_array_equal(aperture.linear, [(-0.03, 0.03)])
+
+
+@given(st.floats(0.001, 0.07), st.floats(0.0032, 0.02), st.floats(0.0, 0.05))
+def test_the_first_loss_counts_and_not_an_island_beyond(edge, band, island):
+    def track(particles, turns):
+        kick = np.abs(particles[:, :1])
+        return np.where((kick <= edge) | ((kick > edge + band) & (kick < edge + band + island)), particles, np.nan)
+
+    rf = SimpleNamespace(rf_acceptance=0.05, synchrotron_tune=0.1)
+    ring = SimpleNamespace(rf=rf, largest=0.1, launch=lambda _, deltas: deltas[:, None], track=track)
+    found = first_loss(ring, np.arange(2), Ladder()) * (-1, 1)
+    assert ((edge - 2e-4 <= found) & (found <= edge + 1e-12)).all()
+
+
+@pytest.mark.parametrize("points", [0, 10**6])
+def test_a_senseless_number_of_points_is_refused(points):
+    with pytest.raises(ValueError, match="points"):
+        momentum_aperture(small_ring.lattice(), points=points)
+
+
+def test_search_model_follows_its_knobs_and_forgets_what_came_before():
+    period = walled(small_ring.lattice())
+    knobs = {(i, 2): e.FamName for i, e in enumerate(period) if isinstance(e, at.Sextupole)} | {(3, 1): "qf"}
+    start, beam = np.array([period[i].PolynomB[order] for i, order in knobs]), beam_in(period)
+    model, changed = LifetimeModel(period, beam, knobs), start * (4, 4, 2, 1.02)
+    first = model(changed)
+    assert model(start) > 1.1 * first
+    assert model(start * (1e4, 1e4, 1e4, 1)) < 1e-2 * first
+    assert model(start * (1, 1, 1, 5)) == 0  # unstable
+    assert model(changed) == first == pickle.loads(pickle.dumps(model))(changed)
+    for (i, order), value in zip(knobs, changed, strict=True):
+        period[i].PolynomB[order] = value
+    assert first == pytest.approx(lifetime(period, beam).tracked, rel=0.15)

@@ -1,0 +1,118 @@
+"""The exact 6D form against pyAT, and the quick form against the exact one."""
+
+from importlib.resources import files
+
+import at
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import by_pyat_6d
+import lattices
+import small_ring
+from element_cases import ELEMENTS, FOREIGN, fodo
+from lattices.quiet import quiet
+from variator.analysis import beam_parameters
+from variator.problem.beam import BeamSettings
+from variator.tracking.schemes import EXACT, LADDER
+from variator.tracking.six.exact import ExactTracker
+from variator.tracking.six.ring import SixRing
+
+PARTICLES = np.array([[1e-3, 0, 5e-4, 0, 0.01, 0], [-5e-4, 1e-5, 3e-4, -2e-5, -0.02, 2e-3]])
+SETTINGS = BeamSettings(current=1e-3, emittance_x=1e-9, emittance_y=1e-11, energy_spread=1e-3, rf_acceptance=0.04)
+
+
+def assert_tracks_as_pyat(ring, turns, atol, particles=PARTICLES):
+    wanted = particles.T.copy(order="F")
+    ring.track(wanted, nturns=turns * ring.periodicity, refpts=None, in_place=True)
+    tracker = ExactTracker(ring)
+    assert np.isfinite(wanted).all()
+    np.testing.assert_allclose(tracker.track(particles, turns=turns), wanted.T, rtol=0, atol=atol)
+    return tracker
+
+
+@pytest.mark.parametrize("name", ["sls12", "ebs"])
+def test_exact_form_is_pyat_after_100_turns_for_either_sign_of_compaction(name):
+    period = lattices.builtin(name)
+    with quiet():
+        ring = by_pyat_6d.with_rf(period, beam_parameters(period, SETTINGS))
+    assert assert_tracks_as_pyat(ring, 100, 1e-9).notices == ()
+
+
+@pytest.mark.parametrize("name", ["err.mat", "soleil.m", "australian_synchrotron.m"])
+def test_exact_form_is_pyat_on_whole_rings_with_their_own_cavities(name):
+    with quiet():
+        ring = at.load_lattice(str(files("machine_data") / name)).enable_6d(copy=True)
+    assert_tracks_as_pyat(ring, 2, 1e-11, PARTICLES / 3)
+
+
+@pytest.mark.parametrize("name", [*ELEMENTS, *FOREIGN])
+def test_every_kind_of_element_with_radiation(name):
+    cavity = at.RFCavity("rf", 0.3, 2e5, 5.0001e8, 1, 3e9, TimeLag=0.01, PhaseLag=0.2)  # off the harmonic
+    ring = fodo((ELEMENTS | FOREIGN)[name].deepcopy(), cavity).deepcopy()
+    ring.energy = 3e9
+    ring.enable_6d(sextupole_pass="auto", octupole_pass="auto")
+    tracker = assert_tracks_as_pyat(ring, 2, 1e-12)
+    assert bool(tracker.notices) == (name in FOREIGN or "wiggler" in name)
+
+
+def test_turns_in_two_parts_keep_the_slip_of_the_wave():
+    tracker = ExactTracker(fodo(at.RFCavity("rf", 0.0, 2e5, 5.1e8, 1, 1e9)))
+    halves = tracker.track(tracker.track(PARTICLES, turns=2), turns=3, first_turn=2)
+    np.testing.assert_array_equal(halves, tracker.track(PARTICLES, turns=5))
+
+
+@pytest.mark.parametrize("walls", [{"EApertures": [4e-3, 2e-3]}, {"RApertures": [-2e-3, 5e-3, -3e-3, 1e-3]}])
+@pytest.mark.parametrize("method", ["DriftPass", "ExactDriftPass"])
+def test_the_same_particles_hit_the_chamber(walls, method):
+    ring = fodo(at.Drift("pipe", 0.2, PassMethod=method, **walls)).enable_6d(copy=True)
+    particles = np.random.default_rng(1).normal(0, [1.5e-3, 1e-4, 5e-4, 1e-4, 2e-3, 0], (70, 6))
+    lost = np.isnan(ring.track(particles.T.copy(order="F"), nturns=24)[0][0, :, 0, -1])
+    assert 10 < lost.sum() < 60
+    np.testing.assert_array_equal(np.isnan(ExactTracker(ring).track(particles, turns=3)[:, 0]), lost)
+
+
+@given(st.lists(st.integers(0, 4), min_size=1, max_size=40))
+def test_particles_start_at_their_own_elements(positions):
+    ring, particles = fodo(), PARTICLES[0] * np.linspace(-1, 1, len(positions))[:, None]
+    wanted = [ring[k:].track(particle.copy())[0].ravel() for k, particle in zip(positions, particles, strict=True)]
+    found = ExactTracker(ring, radiate=True).to_end(particles, np.array(positions))
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize("name", [name for name in ELEMENTS | FOREIGN if name != "matrix"])  # that is not symplectic
+def test_quick_form_follows_the_exact_one_through_every_kind_of_element(name):
+    period = small_ring.lattice([(ELEMENTS | FOREIGN)[name].deepcopy(), *small_ring.cell()])
+    beam = beam_parameters(period, SETTINGS)
+    quick, exact = (SixRing(period, beam, scheme=scheme) for scheme in (LADDER[-2], EXACT))
+    start = exact.launch(np.array([0, 4, 10, 12]), np.array([0.01, -0.01, 0.005, -0.003]))
+    start[:, 2] += 5e-4
+    error = np.abs(quick.track(start, 3) - exact.track(start, 3)).max(axis=0)
+    assert (error < [2e-5, 1e-5, 2e-5, 1e-5, 1e-5, 2e-5]).all(), error
+    assert bool(quick.notices) == (name in FOREIGN)
+
+
+@pytest.mark.parametrize("name", lattices.rings.NAMES)
+def test_built_in_rings_have_a_quick_form(name):
+    period = lattices.builtin(name)
+    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in LADDER
+
+
+def test_a_scheme_that_is_too_coarse_is_passed_over():
+    """CANDLE's sextupoles are spread through its long bends."""
+    period = lattices.builtin("candle")
+    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme.slices > 1
+
+
+def test_quick_form_damps_and_oscillates_as_pyat_says():
+    period = lattices.builtin("sls12")
+    beam = beam_parameters(period, SETTINGS)
+    ring, turns = SixRing(period, beam), 2000
+    with quiet():
+        values = np.linalg.eigvals(by_pyat_6d.with_rf(period, beam).find_m66(orbit=np.zeros(6))[0]) ** 12
+    steps = np.diag([1e-5, 1e-5, 1e-5, 1e-5, 1e-3, 1e-3])
+    matrix = (ring.track(steps, turns) - ring.track(-steps, turns)).T / (2 * np.diag(steps))
+    damping = np.sort(np.log(np.abs(np.linalg.eigvals(matrix))))
+    np.testing.assert_allclose(damping, np.sort(turns * np.log(np.abs(values))), rtol=0.02)
+    assert np.abs(np.angle(values)).min() / (2 * np.pi) == pytest.approx(beam.synchrotron_tune, rel=1e-3)
