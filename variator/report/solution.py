@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import at
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -38,9 +39,10 @@ def write_report(subject: Subject, out: Path, *, top: int, engine: Engine, progr
         raise InputError(
             f"{chosen.label} has {chosen.evaluation.reason}, so there is nothing to study. Choose another."
         )
+    lattice = problem.lattice(subject.strengths)
     if beam is not None:  # a fault in the table should show before the long work
-        analysis.beam_parameters(problem.lattice(subject.strengths), beam)
-    sampling, periodicity = Sampling.of(problem.settings, evaluator.model.tracker), _periodicity(subject)
+        analysis.beam_parameters(lattice, beam)
+    sampling, periodicity = Sampling.of(problem.settings, evaluator.model.tracker), magnet_periodicity(lattice)
     progress("Evaluating", 1, 1)
 
     pictures: dict[str, Picture] = {}
@@ -83,9 +85,9 @@ def _cases(subject: Subject, evaluator: Evaluator, top: int) -> tuple[list[Case]
     return [start, shortlist[subject.id]], [*shortlist.values()]
 
 
-def _periodicity(subject: Subject) -> int:
+def magnet_periodicity(lattice: at.Lattice) -> int:
     """Of the magnets alone: a narrow chamber in one straight drives no resonance."""
-    lattice = subject.problem.lattice(subject.strengths)
+    lattice = lattice.deepcopy()
     for element in lattice:
         for key in ("EApertures", "RApertures", "Limits", "Axes"):
             vars(element).pop(key, None)

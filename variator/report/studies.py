@@ -102,7 +102,7 @@ def _maps(sampling: Sampling, grids: Grids) -> dict[Hashable, Callable[[Tracker]
         work["survival", delta] = partial(analysis.survival_map, x=grids.x, y=grids.y, delta=delta, turns=turns)
     work["chromatic"] = partial(analysis.chromatic_footprint, deltas=grids.chromatic)
     for plane, amplitudes in grids.amplitudes.items():
-        work["amplitude", plane] = partial(_out_to_first_loss, amplitudes=amplitudes, plane=plane, turns=short)
+        work["amplitude", plane] = partial(out_to_first_loss, amplitudes=amplitudes, plane=plane, turns=short)
         for delta in sampling.momenta:
             options: Any = {"amplitudes": grids.portraits[plane], "plane": plane, "delta": delta, "turns": short}
             work["portrait", plane, delta] = partial(analysis.phase_portrait, **options)
@@ -134,7 +134,7 @@ def _touschek(strengths: Array, evaluator: Evaluator) -> Touschek:
     return Touschek(lifetime.aperture, beam, lifetime)
 
 
-def _out_to_first_loss(tracker: Tracker, *, amplitudes: Array, **options: Any) -> Array:
+def out_to_first_loss(tracker: Tracker, *, amplitudes: Array, **options: Any) -> Array:
     """The amplitude footprint without the islands that lie beyond the dynamic aperture."""
     tunes = analysis.amplitude_footprint(tracker, amplitudes, **options)
     lost = amplitudes[np.isnan(tunes).any(axis=1)]

@@ -1,0 +1,166 @@
+"""`ringmoga report` on runs and problems, usual and unusual."""
+
+import re
+import shutil
+
+import at
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from problems import example
+from reports import BEAM, NAMES, invoke, report, write_problem
+from variator import analysis, evaluate, load_problem, optimise
+from variator.analysis.launch import tracker_of
+from variator.report.figures import search
+from variator.report.figures.resonances import draw_diagram
+from variator.report.numbers import strength_units
+from variator.report.page import number, plain_data
+from variator.report.sampling import Sampling
+from variator.report.solution import magnet_periodicity
+from variator.report.studies import out_to_first_loss
+from variator.report.style import plain, render
+
+
+def test_the_numbers_are_those_of_the_solution_and_of_the_start(run, written):
+    data, best = written[2], run.front[0]
+    assert (data["id"], data["strengths"], tuple(data["objectives"])) == (best.id, best.strengths, best.objectives)
+    assert tuple(data["start"]["objectives"]) == evaluate(run.problem).objectives
+    for case in data, data["start"]:
+        lattice = run.problem.lattice([*case["strengths"].values()], chamber=True)
+        assert [aperture["delta"] for aperture in case["apertures"]] == [-0.02, 0, 0.02]
+        aperture = analysis.dynamic_aperture(lattice, rays=7, turns=40)
+        assert case["aperture_area"] == pytest.approx(aperture.area, rel=1e-9, abs=0)
+        np.testing.assert_allclose(case["chromaticity"], lattice.get_chrom()[:2], rtol=0, atol=2e-3)
+        lifetime = analysis.lifetime(lattice, analysis.beam_parameters(lattice, run.problem.settings.beam), points=3)
+        expected = {"reference": lifetime.reference, "tracked": lifetime.tracked}
+        assert case["lifetime_hours"] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_the_shortlist_is_the_top_of_the_front_with_lifetimes(run, written):
+    shortlist = written[2]["shortlist"]
+    assert [(case["rank"], case["id"]) for case in shortlist] == [(1, run.front[0].id), (2, run.front[1].id)]
+    assert all(case["lifetime_hours"]["tracked"] > 0 for case in shortlist)
+
+
+def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
+    out, _, data, page = written
+    assert sorted(re.findall(r'<figure id="figure-([\w-]+)"', page)) == sorted(data["figures"])
+    assert len(data["figures"]) == 11
+    for path in data["figures"].values():
+        content = (out / path).read_bytes()
+        assert content.startswith(b"%PDF") and b"/Type3" not in content
+
+
+def test_progress_goes_to_standard_error_and_the_verdict_to_standard_output(written):
+    _, result, data, _ = written
+    assert "Momentum aperture and lifetime: 3 of 3" in result.stderr
+    assert f"lifetime {data['lifetime_hours']['tracked']:.2f} h" in result.stdout.splitlines()[1]
+
+
+def test_a_problem_without_a_beam_and_unstable_off_momentum_still_gets_its_page(tmp_path):
+    problem = write_problem(tmp_path / "p.toml", aperture={"momentum_offsets": [0.01, -0.45, 0.02, -0.01]})
+    result, data, page = report(problem, tmp_path)
+    assert (data["id"], data["start"], data["lifetime_hours"], data["feasible"]) == (None, None, None, False)
+    assert [aperture["area"] is None for aperture in data["apertures"]] == [True, False, False, False, False]
+    assert "[beam]" in result.stdout and "emittance_y = " in page
+    assert "infeasible" in page and 'id="shortlist"' not in page
+
+
+def test_an_unfinished_run_with_one_objective(tmp_path):
+    problem = write_problem(tmp_path / "p.toml", aperture={"momentum_offsets": [0.0]})
+
+    def crash(progress):
+        if progress.generation == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        optimise(problem, tmp_path / "run", workers=1, progress=crash)
+    _, data, page = report(tmp_path / "run", tmp_path)
+    assert data["feasible"] and not data["front"] and len(data["shortlist"]) == 1
+    assert "The run is not finished" in page and "convergence" in data["figures"]
+
+
+def test_an_id_off_the_front_joins_the_shortlist_unranked(run, tmp_path):
+    chosen = next(id_ for id_ in range(100, 200) if id_ not in [solution.id for solution in run.front])
+    _, data, _ = report(run.path, tmp_path, "--id", chosen, "--top", 1)
+    assert data["strengths"] == run.solution(chosen).strengths
+    assert [(case["rank"], case["id"]) for case in data["shortlist"]] == [(1, run.front[0].id), (None, chosen)]
+
+
+def test_bad_input_gets_one_message_before_any_study(run, tmp_path):
+    problem = write_problem(tmp_path / "p.toml")
+    no_rf = write_problem(tmp_path / "q.toml", beam={key: BEAM[key] for key in ("current", "emittance_y")})
+    hopeless = write_problem(tmp_path / "r.toml", constraints={"orbit": 1e-12}, search={"generations": 1})
+    optimise(hopeless, tmp_path / "hopeless", workers=1)
+    shutil.copy(problem, tmp_path / "file")
+    for arguments, words in [
+        ([tmp_path / "nowhere"], "no such file or folder"),
+        ([tmp_path], "not a run folder"),
+        ([problem, "--id", 3], "--id chooses a solution of a run"),
+        ([run.path, "--id", 10**9], "no individual has the id"),
+        ([run.path, "--out", tmp_path / "file"], "a file, not a folder"),
+        ([no_rf, "--out", tmp_path], "beam.rf_acceptance"),
+        ([tmp_path / "hopeless"], "no feasible solution"),
+    ]:
+        result = invoke(*arguments)
+        assert result.exit_code == 2 and words in result.stderr and "aperture:" not in result.stderr
+    assert not [*tmp_path.rglob("report*")]
+
+
+@pytest.mark.parametrize(("count", "panels"), [(2, 1), (4, 6), (6, 5)])
+def test_the_front_has_a_panel_for_each_pair_of_objectives(count, panels):
+    points = np.random.default_rng(1).uniform(0, 0.01, (7, count))
+    figure = search.front(points, points[0], np.ones(count), ["name"] * count, "id 1")
+    assert len(figure.axes) == panels
+    assert all(axes.get_xlim()[1] < 0.5 and axes.texts[0].get_text() == "at 1.00, 1.00" for axes in figure.axes)
+
+
+def test_a_users_text_in_a_figure_is_not_read_as_mathematics():
+    figure = Figure(figsize=(1, 1))
+    figure.text(0, 0, plain(NAMES[1] + "\x00六"))
+    assert render(figure).pdf.startswith(b"%PDF")
+
+
+def test_a_diagram_labels_only_lines_that_the_periodicity_allows():
+    axes = Figure().subplots()
+    draw_diagram(axes, np.array([[37.0, 37.5], [10.0, 10.5]]), 12)
+    assert len(axes.texts) > 3
+    for text in axes.texts:
+        p, q, n = map(int, text.get_text().replace("−", "-").split(","))
+        assert n % 12 == 0 and np.dot([p, q], text.get_position()) == pytest.approx(n, rel=0, abs=1e-9)
+
+
+def test_a_narrow_chamber_in_one_cell_does_not_break_the_periodicity_and_a_magnet_does():
+    ring = at.Lattice(
+        [e.deepcopy() for e in [*example("candle").lattice(chamber=True)] * 16], energy=3e9, periodicity=1
+    )
+    ring[1].EApertures = np.array([0.004, 0.002])
+    assert magnet_periodicity(ring) == 16
+    next(element for element in ring if isinstance(element, at.Dipole)).PolynomB[1] += 1e-3
+    assert magnet_periodicity(ring) == 1
+
+
+def test_a_footprint_ends_at_the_first_loss(monkeypatch):
+    tunes = np.outer([1, np.nan, 1, 1, 1, 1, np.nan, 1], [1, 1])
+    monkeypatch.setattr(analysis, "amplitude_footprint", lambda *_: tunes)
+    kept = np.isfinite(out_to_first_loss(None, amplitudes=np.arange(-3.0, 5))[:, 0])
+    assert np.flatnonzero(kept).tolist() == [2, 3, 4, 5]
+
+
+def test_thin_magnets_have_integrated_units():
+    assert strength_units(example("ebs")) == ["m⁻³", "m⁻³", "m⁻³", "m⁻⁴"]
+    assert set(strength_units(example("sls12"))) == {"m⁻³"}  # its octupoles are thin
+
+
+def test_a_heavier_study_gets_fewer_particles_and_no_fewer_turns(tmp_path):
+    light, heavy = (load_problem(write_problem(tmp_path / "p.toml", aperture={"turns": n})) for n in (200, 4000))
+    tracker = tracker_of(light.lattice())
+    few, many = Sampling.of(heavy.settings, tracker), Sampling.of(light.settings, tracker)
+    assert few.rays < many.rays and few.count(80) < many.count(80)
+    assert few.ray_turns > 4000 and many.ray_turns > 200
+
+
+def test_numbers_for_json_and_for_the_page():
+    assert plain_data({1: np.array([np.nan, -np.inf, 2]), "n": (np.int64(3),)}) == {"1": [None, None, 2], "n": [3]}
+    assert [number(-1e-9, ".2f"), number(-0.5, "+.0f", 100), number(None)] == ["0.00", "−50", "–"]
