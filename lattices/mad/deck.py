@@ -118,6 +118,8 @@ class Deck:
     def _update(self, name: str, text: str, place: Place) -> None:
         if name in self.elements:
             _merge(self.elements[name].attributes, self.values.attributes(text, place))
+        elif re.search(r"^[^\"']*:(?!=)", text):
+            raise place.error(f"{name!r} stands before a definition. Look for a missing semicolon or `!`.")
         else:
             self.notices.add("Statements about undefined elements or unknown commands are skipped", f"{name} ({place})")
 

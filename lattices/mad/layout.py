@@ -116,19 +116,21 @@ class Layout:
     def _positions(self, sequence: Sequence) -> list[float]:
         first: dict[str, Definition] = {member.name: member for member in reversed(sequence.members)}
         cards = {name: self._card(member) for name, member in first.items()}
-        ends = {"#s": 0.0, "#e": self._card(sequence.header)("l")}
+        known = {"#s": 0.0, "#e": self._card(sequence.header)("l")}
 
         def position(card: Card) -> float:
-            total = card("at")
-            for _ in range(10 * MAX_DEPTH):
-                origin = card.get("from", "#s")
-                if origin in ends:
-                    return total + ends[origin]
+            chain: dict[str, Card] = {}
+            origin = card.get("from", "#s")
+            while origin not in known:
                 if origin not in cards:
                     raise card.place.error(f"{origin!r} is not in the sequence. Correct the `from`.")
-                card = cards[origin]
-                total += card("at")
-            raise card.place.error("positions refer to each other in a circle. Give one without `from`.")
+                if origin in chain:
+                    raise card.place.error("positions refer to each other in a circle. Give one without `from`.")
+                chain[origin] = cards[origin]
+                origin = cards[origin].get("from", "#s")
+            for name, link in reversed(chain.items()):
+                known[name] = known[link.get("from", "#s")] + link("at")
+            return known[card.get("from", "#s")] + card("at")
 
         return [position(self._card(member)) for member in sequence.members]
 

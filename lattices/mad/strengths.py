@@ -28,7 +28,15 @@ def describe(values: Values, used: dict[str, Definition]) -> dict[str, Any]:
     magnets: dict[str, Any] = {}
     for name, definition in used.items():
         for key, value in definition.attributes.items():
-            if key[0] == "k" or key in ("l", "angle", "e1", "e2", "tilt", "hkick", "vkick"):
+            if (key[0] == "k" and key not in ("kmax", "kmin")) or key in (
+                "l",
+                "angle",
+                "e1",
+                "e2",
+                "tilt",
+                "hkick",
+                "vkick",
+            ):
                 users.update(variable for item in _items(value) for variable in depends(item))
         if terms := _terms(definition, mad8=values.mad8):
             drivers = {key: driver for key, value in terms.items() if (driver := _driver(value, values))}

@@ -78,7 +78,8 @@ def test_an_awkward_ring_reads_back(tmp_path, extension):
     assert next(e.RApertures for e in again if hasattr(e, "RApertures")) == pytest.approx(ring[3].RApertures)
     if extension == ".madx":
         summary = madx_twiss(tmp_path / "a.madx")[0]
-        assert [summary["q1"], summary["q2"]] == pytest.approx(tunes(ring), rel=0, abs=2e-4)
+        # With a cavity MAD-X finds the 6D orbit, whose momentum the kicks have moved a little.
+        assert [summary["q1"], summary["q2"]] == pytest.approx(tunes(ring), rel=0, abs=1e-3)
 
 
 @pytest.mark.parametrize("extension", [".seq", ".lte"])

@@ -24,14 +24,14 @@ ELEMENTS = {
     "solenoid": "solenoid, l=1, ks=0.4",
     "dipedge": "dipedge, h=0.2, e1=0.1, hgap=0.02, fint=0.5",
     "srotation": "srotation, angle=0.3",
-    "matrix": "matrix, l=1, rm12=1, rm34=1, rm16=0.1, rm52=-0.1, kick2=1e-5",
+    "matrix": "matrix, l=1, rm12=1, rm34=1, rm16=0.1, rm52=0.1, kick2=1e-5",
     "shifted": "quadrupole, l=0.5, k1=1, dx=1e-5, dy=-2e-5",
 }
 
 
 @pytest.mark.parametrize("kind", ELEMENTS)
 def test_elements_act_as_in_madx(tmp_path, kind):
-    lattice = read(tmp_path, "a.madx", f"x: {ELEMENTS[kind]};\nring: line=(x);").lattice
+    lattice = read(tmp_path, "a.madx", f"x: {ELEMENTS[kind]}; ring: sequence, l=2; x, at=1; endsequence;").lattice
     size = 1e-3 if kind in ("sextupole", "octupole", "multipole") else 0.0
     _, transfer, end = madx_twiss(tmp_path / "a.madx", betx=1, bety=1, x=size, y=size / 2)
     start = np.array([size, 0, size / 2, 0, 0, 0])
@@ -57,7 +57,7 @@ m: multipole, knl={0, 0.01, 2}; m, knl={0, 0.02};
 b: rbend, l=1, angle=0.1, k1=qc->k1/10;
 put(NAME, NUM): macro = { NAME.NUM: quadrupole, l=0.1, k1=NUM/10; };
 i = 1; while (i <= n) { exec, put(extra, $i); i = i + 1; }
-if (n > 5) { qb->k1 = 9; } elseif ((n == 2) && (qa->l < 1)) { extra.2->k1 = -0.7; } else { stop; }
+if (n > 5) { qb->k1 = 9; } elseif (n == 2 && half < 1) { extra.2->k1 = -0.7; } else { stop; }
 inner: sequence, l=3, refer=entry, refpos=mid; qb, at=0.5; mid: marker, at=1; extra.1, at=1, from=mid; endsequence;
 ring: sequence, l=12;
   first: qa, at=1; m, at=2; b, at=2, from=first; inner, at=5; qc, at=9, k1=5; extra.2, at=11;
@@ -132,6 +132,8 @@ def test_mad8_matching_is_a_notice(tmp_path):
         ("d: drift, l=ranf(); ring: line=(d);", "ranf"),
         ("q: quadrupole, l=1; ring: sequence, l=3; q, at=1;\nq, at=1.5; endsequence;", "line 2.*overlaps q by 0.5"),
         ("q: quadrupole, l=1;\nring: sequence, l=3; q, at=1;", "line 2.*never closed"),
+        ("m: marker; ring: sequence, l=3;\na: m, at=1, from=b; b: m, at=1, from=a; endsequence;", "line 2.*circle"),
+        ("d: drift, l=1; a: line=(d);\nstray words ring: line=(a, a);", "line 2.*before a definition"),
         ("\nwhile (1 > 0) {}", "line 2.*endless"),
         ("m: macro = { exec, m; }; exec, m;", "recursion"),
         ('\ncall, file="a.madx";', "line 2.*includes itself"),
