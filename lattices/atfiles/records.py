@@ -35,7 +35,7 @@ def assemble(path: Path, records: list[Record], properties: dict[str, Any], ener
         stated = _energy(properties, elements, notices) or energy
         options = _options(properties)
     except _FAULTS as error:
-        raise InputError(f"{path}: the ring's properties are not valid ({error}).") from None
+        raise InputError(f"{path}: the ring's properties are not valid ({error}). Correct them.") from None
     if not stated:
         raise no_energy(path)
     lattice = at.Lattice(elements, iterator=at.lattice.elem_generator, energy=stated, **options)

@@ -105,7 +105,8 @@ def test_apertures_and_cavities(tmp_path):
 
 def test_mad8_rolls_and_installs(tmp_path):
     text = """Q: QUAD, L=0.5, K1=1, TILT\nM: MULT, K1L=0.3, T1, K2L=5, T2=0.1\nSET, K, 0.2\nP: QUAD, L=0.5, K1=K
-    RING: SEQU\nQ, AT=1\nM, AT=3\nENDSEQUENCE\nSEQEDIT, SEQUENCE=RING\nINSTALL, ELEMENT=X, CLASS=P, AT=1, FROM=Q\nENDEDIT"""
+    RING: SEQU\nQ, AT=1\nM, AT=3\nENDSEQUENCE
+    SEQEDIT, SEQUENCE=RING\nINSTALL, ELEMENT=X, CLASS=P, AT=1, FROM=Q\nENDEDIT"""
     same = """q: quadrupole, l=0.5, k1=1, tilt=pi/4; m1: multipole, knl={0, 0.3}, tilt=pi/4;
     m2: multipole, knl={0, 0, 5}, tilt=0.1; x: quadrupole, l=0.5, k1=0.2;
     ring: sequence, l=3; q, at=1; x, at=2; m1, at=3; m2, at=3; endsequence;"""
