@@ -94,7 +94,12 @@ def test_bad_input_gets_one_message_before_any_study(run, tmp_path):
     hopeless = write_problem(tmp_path / "r.toml", constraints={"orbit": 1e-12}, search={"generations": 1})
     optimise(hopeless, tmp_path / "hopeless", workers=1)
     shutil.copy(problem, tmp_path / "file")
+    for name, old, new in ("renamed", '"bf4"', '"BF4"'), ("widened", "_offsets = [", "_offsets = [0.01,"):
+        edited = shutil.copytree(run.path, tmp_path / name) / "problem.toml"
+        edited.write_text(edited.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
     for arguments, words in [
+        ([tmp_path / "renamed"], "its families are no longer those of the run"),
+        ([tmp_path / "widened"], "its objectives are no longer those of the run"),
         ([tmp_path / "nowhere"], "no such file or folder"),
         ([tmp_path], "not a run folder"),
         ([problem, "--id", 3], "--id chooses a solution of a run"),

@@ -9,6 +9,7 @@ from typing import Any
 import at
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from lattices.errors import InputError
 from lattices.period import one_period
@@ -23,7 +24,7 @@ from variator.report.page import write_page
 from variator.report.sampling import Grids, Sampling
 from variator.report.studies import Case, Reporter, Task, run_tasks, study
 from variator.report.style import CHOSEN, START, Picture, render, styled
-from variator.report.subject import Subject
+from variator.report.subject import Subject, changed_since_the_run
 from variator.search.run import PROBLEM
 from variator.workers import Engine
 
@@ -76,8 +77,12 @@ def _cases(subject: Subject, evaluator: Evaluator, top: int) -> tuple[list[Case]
     """The start, if the subject is a run's, and the subject; then the shortlist, which holds the subject too."""
     if subject.run is None:
         return [Case(None, "the lattice", CHOSEN, evaluator.describe(subject.strengths))], []
+    if sum(column.startswith("best_f") for column in subject.run.history) not in (0, len(evaluator.objective_names)):
+        raise changed_since_the_run(subject.run, "objectives")
     start = Case(None, "start", START, evaluator.describe(subject.problem.start))
-    listed = {s.id: [s.strengths[name] for name in subject.problem.names] for s in subject.run.front[:top]}
+    listed: dict[int | None, ArrayLike] = {
+        s.id: [s.strengths[name] for name in subject.problem.names] for s in subject.run.front[:top]
+    }
     shortlist = {
         id_: Case(id_, f"solution {id_}", CHOSEN, evaluator.describe(strengths))
         for id_, strengths in {**listed, subject.id: subject.strengths}.items()

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lattices.errors import InputError
 from variator.evaluation.results import Array
 from variator.problem import Problem
-from variator.search.run import Run
+from variator.search.run import PROBLEM, Run
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,14 @@ class Subject:
     def of_run(cls, run: Run, id: int | None = None) -> "Subject":
         """The solution with this id, or the one with the lowest sum of objectives."""
         solution, problem = run.solution(id), run.problem
+        if set(solution.strengths) != set(problem.names):
+            raise changed_since_the_run(run, "families")
         notices, planned = problem.notices, problem.settings.search.generations
         if run.generation < planned:
             notices += (f"The run is not finished: it has saved generation {run.generation} of {planned}.",)
         strengths = np.array([solution.strengths[name] for name in problem.names])
         return cls(run.path.resolve().name, problem, strengths, solution.id, run, notices)
+
+
+def changed_since_the_run(run: Run, what: str) -> InputError:
+    return InputError(f"{run.path / PROBLEM}: its {what} are no longer those of the run. Restore them.")
