@@ -1,0 +1,169 @@
+"""Many seeds: the two studies, their journal and the command."""
+
+import json
+import pickle
+
+import at
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.path import Path as Polygon
+
+import small_ring
+from variator.analysis import beam_parameters, lifetime
+from variator.analysis.tolerance import Machine
+from variator.analysis.tolerance.beating import Beating, area_lost_at, central_hull, summarise_case
+from variator.analysis.tolerance.journal import Journal, fingerprint
+from variator.analysis.tolerance.seeds import on_energy_aperture
+from variator.analysis.tolerance.study import GRADIENTS, MISALIGNMENTS, study_tolerance
+from variator.cli import main
+from variator.tracking.tracker import Tracker
+from variator.workers import connect
+
+ERRORS = {"scale": 4, "gradients": [0.002]}
+
+
+def machine(errors=ERRORS, strengths=None, **more):
+    problem = small_ring.problem(errors, **more)
+    return Machine(problem, problem.start if strengths is None else strengths)
+
+
+def study(built, workers=1, **options):
+    with connect(count=workers) as engine:
+        return study_tolerance(built, engine, **{"seeds": 3, "gradient_seeds": 12, **options})
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return study(machine())
+
+
+def test_zero_errors_give_the_ideal_results():
+    built = machine({"scale": 0})
+    results, period = study(built, seeds=1, gradient_seeds=1), built.problem.lattice(chamber=True)
+    ideal, (seed,) = results["ideal"], results["seeds"]
+    assert {key: seed[key] for key in ideal} == ideal
+    assert seed["orbit_rms_before"] == seed["orbit_rms_after"] == 0
+    assert [(case["mean_beta_beat"], case["mean_area"]) for case in results["beta_beating"]] == [(0, ideal["area"])] * 4
+    # The ring written out is the ring that the report studies in one period.
+    tracker, beam = Tracker(period), beam_parameters(period, built.problem.settings.beam)
+    area = on_energy_aperture(tracker, tracker.optics(), built.problem.settings).area
+    assert ideal["area"] == pytest.approx(area, rel=0.01, abs=0)
+    assert ideal["lifetime_hours"] == pytest.approx(lifetime(period, beam, points=3).tracked, rel=0.01, abs=0)
+
+
+def test_workers_do_not_change_the_results(unbroken):
+    assert study(pickle.loads(pickle.dumps(machine())), workers=2) == unbroken
+    hours = sorted(seed["lifetime_hours"] for seed in unbroken["seeds"])
+    assert hours[0] < unbroken["summary"]["lifetime_hours_95"] < unbroken["summary"]["lifetime_hours_50"] == hours[1]
+
+
+def test_an_interrupted_study_goes_on_from_its_finished_seeds(unbroken, tmp_path):
+    def interrupt(step, done, total):
+        if (step, done) == (MISALIGNMENTS, 2):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        study(machine(), folder=tmp_path, progress=interrupt)
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes() + b'\n0a1b2c3d ["misaligned 3", {"seed"')
+    told = []
+    assert study(machine(), folder=tmp_path, progress=lambda *news: told.append(news)) == unbroken
+    assert [done for step, done, _ in told if step == MISALIGNMENTS] == [2, 3]
+    assert told[-1] == (GRADIENTS, 12, 12)
+
+
+def test_a_changed_line_of_the_journal_is_not_believed(tmp_path):
+    Journal(tmp_path / "journal").add({"one": {"area": 1.5}, "two": {"area": 2.5}})
+    (tmp_path / "journal").write_bytes((tmp_path / "journal").read_bytes().replace(b"1.5", b"7.5"))
+    assert Journal(tmp_path / "journal").records == {"two": {"area": 2.5}}
+
+
+def test_seeds_are_kept_apart_for_every_change_that_bears_on_them():
+    cell, built = small_ring.cell(), machine()
+    cell[3].K += 1e-9
+    others = [
+        machine(strengths=[12.0, -16.001]), machine(ERRORS | {"seed": 2}), machine(ERRORS | {"bend": {"x": 0.0}}),
+        machine(aperture={"turns": 41}), machine(lattice={"chamber": [0.03, 0.021]}), machine(ring=small_ring.lattice(cell)),
+    ]  # fmt: skip
+    beam = beam_parameters(built.problem.lattice(), built.problem.settings.beam)
+    prints = [fingerprint(built, beam), *(fingerprint(each, None) for each in (built, *others))]
+    assert len(set(prints)) == len(prints)
+    assert fingerprint(machine(ERRORS | {"gradients": [0.001]}, search={"generations": 7}), None) == prints[1]
+
+
+def test_gradient_errors_beat_as_in_pyat():
+    cell = small_ring.cell()
+    cell[3:4] = cell[3].divide([0.5, 0.5])
+    built = machine({}, ring=small_ring.lattice(cell))
+    beating, ring = Beating(built), built.ring()
+    places = sorted(built.positions(magnet)[0] for magnet in built.magnets)
+    ideal = ring.get_optics(places)[2].beta
+    errors = []
+    for position, gradient in zip(beating.positions, beating.gradients(0.002, 5), strict=True):
+        errors.append(gradient / ring[position].K - 1)
+        ring[position].K = gradient
+    assert {ring[i].FamName for i in beating.positions} == {"qf", "qd", "bend"}
+    assert len(set(np.round(errors, 12))) == 3 * small_ring.CELLS < len(errors)
+    assert 0.002 < np.abs(errors).max() < 0.004
+    expected = np.abs(ring.get_optics(places)[2].beta / ideal - 1).mean()
+    assert beating.measure(0.002, 5)["beta_beat"] == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+def test_unstable_gradient_seeds_are_counted():
+    beating = Beating(machine({"scale": 30}))
+    case = summarise_case(0.01, [beating.measure(0.01, seed) for seed in range(1, 13)])
+    assert 0 < case["failed"] == 12 - sum("area" in seed for seed in case["seeds"])
+    assert summarise_case(0.01, [{"seed": 1, "failure": "unstable"}])["mean_area"] is None
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.5, 0.9]))
+def test_a_hull_holds_its_share_whatever_the_units(seed, share):
+    points, units = np.random.default_rng(seed).standard_normal((200, 2)), np.array([1e-2, 1e-6])
+    hull = Polygon(central_hull(points * units, share) / units)
+    assert hull.contains_points(points, radius=1e-9).mean() == share
+
+
+def test_the_area_lost_is_interpolated_but_never_extrapolated():
+    cases = [{"mean_beta_beat": 0.04, "mean_area": 6.0}, {"mean_beta_beat": 0.01, "mean_area": 9.0}]
+    assert [area_lost_at(beat, cases, 10.0) for beat in (0.005, 0.02, 0.05)] == pytest.approx([0.05, 0.2, None])
+
+
+def command(*arguments):
+    return CliRunner().invoke(main, ["tolerance", *map(str, arguments), "--workers", "1"], catch_exceptions=False)
+
+
+def test_the_command_writes_its_page_and_exports_the_same_seed(tmp_path):
+    path = small_ring.write_problem(tmp_path, ERRORS, beam=None)
+    result = command(path, "--seeds", 2, "--out", tmp_path / "out")
+    assert result.exit_code == 0
+    assert "no [beam] table" in result.stderr
+    data = json.loads((tmp_path / "out/tolerance.json").read_text())
+    assert [len(data["seeds"]), len(data["beta_beating"][0]["seeds"])] == [2, 2]
+    for seed in data["seeds"]:
+        assert seed["orbit_rms_after"] < seed["orbit_rms_before"]
+        assert seed["area"] > 0 < seed["lifetime_hours"]
+    assert (tmp_path / "out/tolerance.html").read_text(encoding="utf-8").count("<figure") == len(data["figures"]) == 4
+
+    assert command(path, "--export", 2, tmp_path / "seed.json").exit_code == 0
+    orbit = at.load_lattice(tmp_path / "seed.json").find_orbit4(dp=0.0)[0][:4]
+    np.testing.assert_allclose(orbit, data["seeds"][1]["closed_orbit"], rtol=0, atol=1e-9)
+
+
+def test_the_page_shows_seeds_that_failed(tmp_path):
+    errors = {"scale": 100, "sextupole": {"x": 0.01}, "quadrupole": {"tilt": 0.01}, "gradients": [0.01]}
+    path = small_ring.write_problem(tmp_path, errors)
+    result = command(path, "--seeds", 2, "--out", tmp_path)
+    assert (result.exit_code, "0 of 2 misaligned seeds corrected" in result.stdout) == (0, True)
+    assert "2 of 2 seeds failed" in (tmp_path / "tolerance.html").read_text(encoding="utf-8")
+    assert command(path, "--export", 1, tmp_path / "seed.json").exit_code == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("ring.json", "not overwritten"), ("seed.madx", "pyAT's formats"), ("no/seed.json", "folder")]
+)
+def test_an_export_that_would_lose_something_is_refused(tmp_path, name, message):
+    result = command(small_ring.write_problem(tmp_path), "--export", 1, tmp_path / name)
+    assert (result.exit_code, message in result.stderr) == (2, True)
