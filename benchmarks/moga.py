@@ -91,7 +91,8 @@ def main() -> None:
         if done.front:
             print(f"lowest objective sum {sum(done.front[0].objectives):.3f}, of {len(done.front)} on the front")
             if "linear" in done.problem.roles:
-                rows = np.array([[*solution.strengths.values()] for solution in done.front[:50]])
+                rows = np.array([[*solution.strengths.values()] for solution in done.front])
+                rows = np.resize(rows, (60, rows.shape[1]))
                 print(linear_cost(done.problem, rows))
         with contextlib.suppress(ImportError):
             print(chromaticities(done.problem, folder))

@@ -13,6 +13,7 @@ from lattices.bmad.model import Element, Slot
 from lattices.bmad.superposition import Spans, spans_of, superimpose
 from lattices.bmad.vocabulary import CLASSES, CONSTANTS, CONTROLLERS, FUNCTIONS, PARTICLES, attribute_name
 from lattices.errors import InputError
+from lattices.finish import no_energy
 from lattices.syntax.expressions import evaluate
 from lattices.syntax.lines import Line, choose_line, expand
 from lattices.syntax.notices import Notices
@@ -110,10 +111,7 @@ class Deck:
         """The file's total energy in eV, which turns its fields into strengths; else the one given."""
         name, value = self.parameters.get("energy", ("e_tot", self.given_energy))
         if value is None:
-            raise InputError(
-                f"{self.path}: the file gives no energy. Set parameter[e_tot] in it, or give the energy in eV "
-                "(--energy, or lattice.energy in a problem file)."
-            )
+            raise no_energy(self.path)
         return value if name == "e_tot" else math.hypot(value, PARTICLES[self.parameters["particle"]]["mass"])
 
     def expand(self) -> None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from lattices.errors import InputError
+from lattices.finish import no_energy
 from lattices.opa.build import KINDS, Definition, build
 from lattices.ring import Ring
 from lattices.syntax.elements import assemble
@@ -59,10 +59,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     own = variables["energy"] * 1e9 if "energy" in variables else 0.0
     energy = energy or own
     if energy <= 0:
-        raise InputError(
-            f"{path}: the file gives no energy. Add `energy = GeV;` to it, or give the energy in eV "
-            "(--energy, or lattice.energy in a problem file)."
-        )
+        raise no_energy(path)
     turned = "rotinv" in variables and variables["rotinv"] == 1
     order = expand(segment, lines, definitions)
     built = {

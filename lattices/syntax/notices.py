@@ -1,5 +1,6 @@
-"""Notices that name the elements they are about."""
+"""Notices that name their file and line."""
 
+from lattices.notices import listed
 from lattices.syntax.source import Place
 
 
@@ -18,6 +19,5 @@ class Notices:
     def lines(self) -> tuple[str, ...]:
         result = []
         for message, (place, names) in self._seen.items():
-            listed = ", ".join([*names][:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-            result.append(f"{place.path.name}, line {place.line}: {message}{f' ({listed})' if names else ''}.")
+            result.append(f"{place.path.name}, line {place.line}: {message}{f' ({listed(names)})' if names else ''}.")
         return tuple(result)

@@ -73,7 +73,7 @@ def test_statements_as_people_write_them(read):
 
 def test_energy_is_never_guessed(read):
     line = "d: drift, l = 1; r: line = (d); use, r"
-    with pytest.raises(InputError, match="gives no energy"):
+    with pytest.raises(InputError, match="does not state the beam energy"):
         read(line, head="")
     assert read(line, head="", energy=2e9).lattice.energy == 2e9
     assert read(line, energy=2e9).lattice.energy == 2e9

@@ -83,7 +83,7 @@ def test_undulator_and_solenoid_focus_as_their_formulas_say(read):
 
 def test_energy_and_segment_can_be_chosen(read):
     bare = RING.replace("Energy = 2.4;", "")
-    with pytest.raises(InputError, match="gives no energy"):
+    with pytest.raises(InputError, match="does not state the beam energy"):
         read(bare)
     ring = read(bare, energy=3e9, use="ARC")
     assert (len(ring.lattice), ring.lattice.energy) == (10, 3e9)
