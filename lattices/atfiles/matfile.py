@@ -75,7 +75,7 @@ def _hdf5_rings(stream: io.BytesIO) -> dict[str, list[dict[str, Any]]]:
             if value.dtype.kind == "O":
                 return [plain(file[reference]) for reference in value.flat]
             return (
-                "".join(map(chr, value.ravel().tolist()))
+                "".join(chr(int(code)) for code in value.flat)
                 if node.attrs.get("MATLAB_class") == b"char"
                 else _plain(value)
             )
