@@ -15,7 +15,7 @@ import psutil
 import tomli_w
 
 from variator.cli import main, pisa_variator
-from variator.evaluation.results import Aperture, Batch, Evaluation
+from variator.evaluation.results import Aperture, Batch, Evaluation, violation
 
 NAMES = ("sd", "sfh", "sxx_mh")
 CORNERS = np.array([[1.0, 0, 0], [0, 1.0, 0], [0, 0, 1.0]])
@@ -48,6 +48,7 @@ def write_problem(path, **search):
 
 class Space:
     size, mutation = 3, np.full(3, 2.0)
+    low, high = np.full(3, -10.0), np.full(3, 10.0)
 
     def __init__(self, start):
         self._start = start
@@ -78,12 +79,14 @@ class Toy:
     def objectives(self, x):
         return ((x[:, None] - CORNERS) ** 2).sum(axis=2) / SCALE
 
-    def evaluate(self, variables, *, track=True):
+    def evaluate(self, variables, *, track=True, gate=None):
+        if variables.ndim == 3:
+            variables = np.array([row[violation(self.constraints(row)).argmin()] for row in variables])
         constraints = self.constraints(variables)
         tracked = (constraints >= 0).all(axis=1) & track
         objectives = np.where(tracked[:, None], self.objectives(variables), 1.0)
         reasons = tuple("=too far, it seems" if far else "" for far in constraints[:, 1] < -6)
-        return Batch(variables.copy(), constraints, objectives, reasons)
+        return Batch(variables.copy(), constraints, objectives, reasons, variables)
 
     def describe(self, strengths):
         """The exact model gives a thousandth more than the fast one."""
@@ -102,7 +105,7 @@ class Toy:
 
 def instead(evaluator=Toy):
     """A context in which searches use `evaluator`."""
-    return patch("variator.search.job.Evaluator", evaluator)
+    return patch("variator.search.job.evaluator_for", evaluator)
 
 
 def launch(*arguments, log, command="ringmoga", file_limit=None):

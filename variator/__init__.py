@@ -6,7 +6,7 @@ from typing import Any
 # Loaded on first use: they import pyAT and numba, which `ringmoga --help` must not wait for.
 _HOMES = {
     "InputError": "lattices.errors",
-    "evaluate": "variator.evaluation",
+    "evaluate": "variator.objectives",
     "load_problem": "variator.problem",
     "optimise": "variator.search.job",
     "read_run": "variator.search.run",

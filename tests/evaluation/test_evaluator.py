@@ -15,6 +15,7 @@ from variator import InputError, evaluate
 from variator.cli import main
 from variator.evaluation import Evaluator
 from variator.evaluation.gate import SCREENED, Gate
+from variator.objectives import evaluator_for
 
 SHORT = {"turns": 20}
 PAIR = [{"name": "SF", "match": "SF*", "role": "chromatic"}, {"name": "SD", "match": "SD*", "role": "chromatic"}]
@@ -153,7 +154,7 @@ def test_linear_knobs_redo_the_projection_and_move_the_emittance():
         objectives={"emittance": True},
         aperture=SHORT,
     )
-    evaluator = Evaluator(problem)
+    evaluator = evaluator_for(problem)
     variables = evaluator.space.variables(problem.start) + np.eye(11)[0] * 0.01 + np.eye(11)[1] * 0.02
     batch = evaluator.evaluate([variables])
     ring, start = problem.lattice(batch.strengths[0]), problem.lattice()

@@ -13,8 +13,8 @@ import lattices
 import toy
 from variator import InputError, load_problem, optimise, read_run
 from variator.search.folder import RunFolder
-from variator.search.job import Job, carry_out
-from variator.search.strategy import STRATEGIES, Paper
+from variator.search.job import STRATEGIES, Job, carry_out
+from variator.search.strategy import Paper
 from variator.workers import connect
 
 pytestmark = pytest.mark.usefixtures("cheap")

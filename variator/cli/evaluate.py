@@ -36,11 +36,12 @@ def command(problem: Path, changes: dict[str, float], model: Literal["exact", "f
     Families that are not set keep the lattice's own strength. The chromaticity is not corrected.
     """
     from variator.cli._problem import read_problem
-    from variator.evaluation.evaluator import Evaluator, strengths_with
+    from variator.evaluation.evaluator import strengths_with
+    from variator.objectives import evaluator_for
 
     loaded = read_problem(problem)
     strengths = strengths_with(loaded, changes)
-    evaluator = Evaluator(loaded, model)
+    evaluator = evaluator_for(loaded, model)
     for notice in evaluator.notices:
         click.echo(f"Notice: {notice}", err=True)
     result = evaluator.describe(strengths)

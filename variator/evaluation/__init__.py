@@ -1,5 +1,5 @@
 """From variables to constraints and objectives."""
 
-from variator.evaluation.evaluator import Evaluator, evaluate
+from variator.evaluation.evaluator import Evaluator
 
-__all__ = ["Evaluator", "evaluate"]
+__all__ = ["Evaluator"]

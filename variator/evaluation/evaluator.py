@@ -14,7 +14,7 @@ from lattices.errors import InputError
 from variator.evaluation.apertures import measure_aperture, shortfall
 from variator.evaluation.calibration import choose_scheme
 from variator.evaluation.constraints import Constraints, tune_box
-from variator.evaluation.criteria import Criterion, Emittance
+from variator.evaluation.criterion import Criterion, CriterionError
 from variator.evaluation.gate import SCREENED, Gate
 from variator.evaluation.model import Model, WorkingPoint
 from variator.evaluation.results import Aperture, Array, Batch, Evaluation, violation
@@ -58,19 +58,29 @@ class Evaluator:
 
         margin = 0.0
         if model == "fast":
-            probe = self.space.strengths(self.space.variables(problem.start))
-            self.scheme, margin = choose_scheme(problem, exact, probe)
+            self.scheme, margin = choose_scheme(problem, exact, self.projected_start)
         self._constraints = Constraints(problem, tunes, margin=margin)
-        self._criteria: list[Criterion] = [Emittance(problem)] if problem.settings.objectives.emittance else []
+        self._objectives: list[Criterion] = []
+        self._limits: list[Criterion] = []
 
         self._clipping = clipping_box(problem, tunes)
         self._offsets = problem.settings.aperture.momentum_offsets
         self.constraint_names = self._constraints.names
-        self.objective_names = (
-            *(f"aperture at {100 * delta:+g} %" if delta else "aperture on momentum" for delta in self._offsets),
-            *(criterion.name for criterion in self._criteria),
+        self.objective_names = tuple(
+            f"aperture at {100 * delta:+g} %" if delta else "aperture on momentum" for delta in self._offsets
         )
-        self.reference = np.array([1.0] * len(self._offsets) + [c.reference for c in self._criteria])
+        self.reference = np.ones(len(self._offsets))
+
+    def add_objective(self, criterion: Criterion) -> None:
+        self._objectives.append(criterion)
+        self.objective_names += (criterion.name,)
+        self.reference = np.append(self.reference, criterion.reference)
+
+    def add_constraint(self, criterion: Criterion) -> None:
+        if criterion.name in self.constraint_names:
+            raise InputError(f"two constraints are called {criterion.name!r}. Rename the function.")
+        self._limits.append(criterion)
+        self.constraint_names += (criterion.name,)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**{key: value for key, value in vars(self).items() if key != "model"}, "_exact": None}
@@ -83,6 +93,11 @@ class Evaluator:
     def space(self) -> Space:
         """Always measured on the exact model, so that both models give variables the same strengths."""
         return Space(self.problem, self._exact or Model(self.problem))
+
+    @property
+    def projected_start(self) -> Array:
+        """The lattice's own strengths, moved to the target chromaticity."""
+        return self.space.project(self.space.variables(self.problem.start), self._exact or Model(self.problem))[0]
 
     def evaluate(self, variables: ArrayLike, *, track: bool = True, gate: Gate | None = None) -> Batch:
         """Project and evaluate a row of variables each. Only feasible individuals are tracked, and only if `track`.
@@ -125,7 +140,7 @@ class Evaluator:
             strengths, on_target = self.space.project(row, self.model)
             trial = self._check(strengths)
             if trial.point and not on_target:
-                trial = _Trial(strengths, self._constraints.failed(strengths), "the chromaticity cannot be reached")
+                trial = self._failed(strengths, "the chromaticity cannot be reached")
             trials.append((row, trial))
             if not trial.violation:
                 break
@@ -137,14 +152,30 @@ class Evaluator:
         try:
             point = self.model.working_point()
         except OpticsError as error:
-            return _Trial(strengths, self._constraints.failed(strengths), str(error))
+            return self._failed(strengths, str(error))
         found = {0.0: point.optics}
-        return _Trial(strengths, *self._constraints.measure(self.model, strengths, point, found), point, found)
+        values, reason = self._constraints.measure(self.model, strengths, point, found)
+        for criterion in self._limits:
+            value, failure = self._measure(criterion, strengths, point)
+            values, reason = np.append(values, value), reason or failure
+        return _Trial(strengths, values, reason, point, found)
+
+    def _failed(self, strengths: Array, reason: str) -> _Trial:
+        values = np.append(self._constraints.failed(strengths), [criterion.reference for criterion in self._limits])
+        return _Trial(strengths, values, reason)
+
+    def _measure(self, criterion: Criterion, strengths: Array, point: WorkingPoint) -> tuple[float, str]:
+        try:
+            value = criterion(self.model, strengths, point)
+        except CriterionError as error:
+            return criterion.reference, str(error)
+        return (value, "") if math.isfinite(value) else (criterion.reference, f"{criterion.name} is not defined")
 
     def _track(self, trial: _Trial, gate: Gate | None) -> tuple[Array, str]:
         if gate is not None:
             objectives = self._score(trial, thrifty=True, brief=True)[0]
-            if not gate.admits(objectives):
+            unmeasured = [i for i, criterion in enumerate(self._objectives, len(self._offsets)) if criterion.dear]
+            if not gate.admits(objectives, unmeasured):
                 return objectives, SCREENED
         objectives, _, reason = self._score(trial, thrifty=True)
         return objectives, reason
@@ -175,12 +206,10 @@ class Evaluator:
             )
             apertures.append(aperture)
             objectives[i] = shortfall(aperture, min_linear=least)
-        for i, criterion in enumerate(self._criteria, len(self._offsets)):
-            value = criterion(self.model, trial.strengths, trial.point, brief=brief)
-            if math.isfinite(value):
-                objectives[i] = value
-            else:
-                reason = f"{criterion.name} is not defined"
+        for i, criterion in enumerate(self._objectives, len(self._offsets)):
+            if not (brief and criterion.dear):
+                objectives[i], failure = self._measure(criterion, trial.strengths, trial.point)
+                reason = reason or failure
         return objectives, tuple(apertures), reason
 
     def _nothing(self, delta: float) -> Aperture:
@@ -209,10 +238,3 @@ def strengths_with(problem: Problem, changes: Mapping[str, float]) -> Array:
             raise InputError(f"the strength of {name!r} must be a finite number, not {value}.")
         strengths[numbers[name.casefold()]] = value
     return strengths
-
-
-def evaluate(
-    problem: Problem, strengths: Mapping[str, float] | None = None, *, model: ModelName = "exact"
-) -> Evaluation:
-    """Evaluate the strengths given by family (pyAT's `PolynomB`), the lattice's own elsewhere, without projection."""
-    return Evaluator(problem, model).describe(strengths_with(problem, strengths or {}))

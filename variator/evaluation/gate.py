@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from variator.evaluation.results import Array
 
 SCREENED = "screened out: its objectives are those of a short tracking"
@@ -19,5 +17,9 @@ class Gate:
     total: float
     """An objective sum that passes even if the front dominates it."""
 
-    def admits(self, objectives: Array) -> bool:
-        return bool(objectives.sum() < self.total or not np.all(self.front <= objectives, axis=1).any())
+    def admits(self, objectives: Array, unmeasured: list[int]) -> bool:
+        """The `unmeasured` objectives are taken to equal the best so far."""
+        if unmeasured:
+            objectives = objectives.copy()
+            objectives[unmeasured] = self.front[:, unmeasured].min(axis=0)
+        return bool(objectives.sum() < self.total or not (self.front <= objectives).all(axis=1).any())

@@ -44,11 +44,12 @@ class Model:
         self.period, origin = one_period(whole, by_position)
         inside = {index: position for position, index in enumerate(origin)}
         keys = [key for key in labels if key[0] in inside]
-        self.tracker = Tracker(self.period, knobs={(inside[i], n): labels[i, n] for i, n in keys}, scheme=scheme)
-        self._multipoles = problem.multipole_map(keys)
+        self.knobs = {(inside[i], n): labels[i, n] for i, n in keys}
+        self.tracker = Tracker(self.period, knobs=self.knobs, scheme=scheme)
+        self.knob_values = problem.multipole_map(keys)
 
     def set(self, strengths: Array) -> None:
-        self.tracker.set_knobs(self._multipoles(strengths))
+        self.tracker.set_knobs(self.knob_values(strengths))
 
     def working_point(self) -> WorkingPoint:
         """Raises `OpticsError` if there is none."""

@@ -1,6 +1,6 @@
 """What an evaluation gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ class Batch:
     """The worst values for an infeasible individual, which is not tracked."""
     reasons: tuple[str, ...]
     """Why the optics failed, or an empty string."""
-    variables: Array = field(default_factory=lambda: np.empty(0))
+    variables: Array
 
     @property
     def feasible(self) -> NDArray[np.bool_]:

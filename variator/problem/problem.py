@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from lattices.errors import InputError
 from lattices.families import ORDERS, Family, find_family, find_magnets, multipole, set_multipole
 from lattices.ring import Ring
+from lattices.text import read_text
 from variator.problem.settings import FamilySettings, GroupSettings, Settings
 
 DEFAULT_CHAMBER = (0.010, 0.010)
@@ -49,6 +50,10 @@ class Problem:
         self.initial = np.array([s.initial or b for s, b in zip(settings.family, self.bounds, strict=True)])
         widths = np.ptp(self.bounds, axis=1) / 10
         self.mutation = np.array([s.mutation or w for s, w in zip(settings.family, widths, strict=True)])
+
+        specs = [*(settings.objectives.python or ()), *(settings.constraints.python or ())]
+        self.scripts = {file: read_text(folder / file) for file, _ in (spec.split(":") for spec in specs)}
+        """The text of the user's Python files, by name."""
 
         self.notices = ring.notices
         self.chamber = tuple(settings.lattice.chamber or ())

@@ -8,11 +8,13 @@ from variator.problem.table import Probability, Table
 
 
 class SearchSettings(Table):
-    algorithm: Literal["paper"] = "paper"
+    algorithm: Literal["islands", "paper"] = "islands"
     population: int = Field(300, ge=2, le=10_000)
     offspring: int = Field(150, ge=1, le=10_000)
     generations: int = Field(150, ge=1, le=10_000_000)
     """Counting the first population."""
+    patience: int | None = Field(None, ge=1)
+    """Stop once this many generations have added less than a thousandth to the hypervolume."""
     selector: str = Field("spea2", min_length=1)
     """One of ours by name, or the path of a PISA or aPISA program."""
     selector_param: str | None = None

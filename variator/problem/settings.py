@@ -1,8 +1,9 @@
 """The keys of the problem file, with their defaults and limits."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from variator.problem.beam import BeamSettings
 from variator.problem.errors import ErrorSettings
@@ -13,6 +14,15 @@ FORMAT = 1
 
 Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
 Match = str | Annotated[list[str], Field(min_length=1)]
+
+
+def _function(spec: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*\.py:(?!\d)\w+", spec):
+        raise ValueError('must be "FILE.py:FUNCTION", with the file in the folder of the problem file')
+    return spec
+
+
+Functions = Annotated[list[Annotated[str, AfterValidator(_function)]], Field(max_length=20)]
 
 
 class LatticeSettings(Table):
@@ -51,6 +61,7 @@ class ConstraintSettings(Table):
     tune_y: Interval | None = None
     working_point_x: Interval | None = None
     working_point_y: Interval | None = None
+    python: Functions | None = None
 
     @model_validator(mode="after")
     def _spans_zero(self) -> Self:
@@ -61,7 +72,12 @@ class ConstraintSettings(Table):
 
 
 class ObjectiveSettings(Table):
+    """Those that follow the apertures, in this order."""
+
     emittance: bool = False
+    lifetime: bool = False
+    error_seeds: int = Field(0, ge=0, le=100)
+    python: Functions | None = None
 
 
 class FamilySettings(Table):

@@ -17,6 +17,7 @@ from variator import analysis
 from variator.evaluation import Evaluator
 from variator.evaluation.constraints import tune_box
 from variator.evaluation.evaluator import clipping_box
+from variator.objectives import evaluator_for
 from variator.problem import Problem
 from variator.report.figures import apertures, search, tunes
 from variator.report.numbers import report_numbers
@@ -33,7 +34,7 @@ def write_report(subject: Subject, out: Path, *, top: int, engine: Engine, progr
     """Study the subject, its start and the `top` of its front; write the page into `out`, and return its numbers."""
     problem = subject.problem
     progress("Evaluating", 0, 1)
-    evaluator = Evaluator(problem, "exact")
+    evaluator = evaluator_for(problem, "exact")
     compared, shortlist = _cases(subject, evaluator, top)
     chosen, beam = compared[-1], problem.settings.beam
     if np.isnan(chosen.evaluation.tunes).any():

@@ -12,7 +12,8 @@ from variator.problem import Problem
 # How the lattice was found does not matter, as it is itself compared. The others do not change what is optimised.
 _MAY_CHANGE = {
     "lattice.file", "lattice.builtin", "lattice.use", "lattice.energy", "lattice.periodicity",
-    "search.generations", "search.asynchronous", "search.selector", "search.selector_param", "search.selector_dialect",
+    "search.generations", "search.patience",
+    "search.asynchronous", "search.selector", "search.selector_param", "search.selector_dialect",
 }  # fmt: skip
 
 
@@ -25,6 +26,9 @@ def changes(old: Problem, new: Problem) -> Iterator[str]:
         for key in before | after:
             if key not in _MAY_CHANGE and before.get(key) != after.get(key):
                 yield _change(key, before.get(key), after.get(key))
+    yield from (
+        f"the code in {file} has changed" for file, text in old.scripts.items() if new.scripts.get(file, text) != text
+    )
     yield from _lattice_changes(old.ring.lattice, new.ring.lattice)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from variator.evaluation.gate import Gate
 from variator.evaluation.results import Array
 from variator.search.population import Population
 from variator.workers import Pool
@@ -36,10 +37,10 @@ class Dispatcher:
         """How many children to keep beyond the next generation: a batch for each worker, and the selector's turn."""
         return self._pool.size * self._batch(self._offspring) + self._offspring if self._asynchronous else 0
 
-    def send(self, first_id: int, candidates: Array) -> None:
+    def send(self, first_id: int, candidates: Array, gate: Gate | None = None) -> None:
         ids = first_id + np.arange(len(candidates))
         for rows in self._batches(len(ids)):
-            self._pool.submit(evaluate_children, (ids[rows], candidates[rows], self._track))
+            self._pool.submit(evaluate_children, (ids[rows], candidates[rows], self._track, gate))
         self.waiting += len(ids)
 
     def collect(self, count: int) -> Population:
@@ -64,16 +65,9 @@ class Dispatcher:
         return ceil(count / (2 * self._pool.size))
 
 
-def evaluate_children(models: Models, batch: tuple[NDArray[np.int64], Array, bool]) -> Population:
+def evaluate_children(models: Models, batch: tuple[NDArray[np.int64], Array, bool, Gate | None]) -> Population:
     """On a worker: choose among each child's candidates, and evaluate it."""
-    ids, candidates, track = batch
-    variables = candidates[:, -1].copy()
-    undecided = np.arange(len(ids))
-    for number in range(candidates.shape[1] - 1):
-        if len(undecided):
-            passes = models.fast.evaluate(candidates[undecided, number], track=False).feasible
-            variables[undecided[passes]] = candidates[undecided[passes], number]
-            undecided = undecided[~passes]
-    result = models.fast.evaluate(variables, track=track)
+    ids, candidates, track, gate = batch
+    result = models.fast.evaluate(candidates, track=track, gate=gate)
     reasons = np.array(result.reasons, dtype=np.str_)
-    return Population(ids, variables, result.strengths, result.constraints, result.objectives, reasons)
+    return Population(ids, result.variables, result.strengths, result.constraints, result.objectives, reasons)

@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 
 import lattices
 from lattices.errors import InputError
+from lattices.text import read_text
 from variator.evaluation.results import Array, Evaluation
 from variator.problem import Problem
 from variator.search import run
@@ -85,8 +86,14 @@ class RunFolder:
 
     def create(self, problem: Problem, evaluator: Any, *, seeds: Array | None) -> None:
         """Clear the way for a new run. It exists once `record` has been called."""
+        for file, text in problem.scripts.items():
+            if (self.path / file).exists() and not self.is_run and read_text(self.path / file) != text:
+                raise InputError(f"{self.path}: a run would replace its {file}. Choose another --out.")
         for name in FILES:
             (self.path / name).unlink(missing_ok=True)
+        for file, text in problem.scripts.items():
+            if not (self.path / file).exists() or read_text(self.path / file) != text:
+                replace_file(self.path / file, text.encode())
         shutil.rmtree(self.path / run.PROTOCOL, ignore_errors=True)
         lattices.save(problem.ring.lattice, self.path / run.LATTICE)
         ring, files = problem.ring, [str(file.resolve()) for file in problem.ring.files]

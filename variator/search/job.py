@@ -11,11 +11,13 @@ import numpy as np
 
 from lattices.errors import InputError
 from pisa_io import Config, StopRequested, VariatorPort
-from variator.evaluation import Evaluator
+from variator.objectives import evaluator_for
 from variator.problem import Problem, load_problem
+from variator.problem.search import SearchSettings
 from variator.search.dispatch import Dispatcher, Models
 from variator.search.folder import RunFolder
 from variator.search.front import Outcome, confirm
+from variator.search.islands import Islands
 from variator.search.loop import Loop
 from variator.search.plan import Plan, plan_new, plan_resumed
 from variator.search.population import State
@@ -24,10 +26,13 @@ from variator.search.progress import Progress
 from variator.search.run import PROTOCOL, Run, read_run
 from variator.search.seeds import Source, read_seeds
 from variator.search.selection import check_config, config_for, open_selector
-from variator.search.strategy import STRATEGIES
+from variator.search.strategy import Paper, Patient, Strategy
 from variator.workers import Engine, connect
 
 log = logging.getLogger(__name__)
+
+STRATEGIES: dict[str, Callable[[SearchSettings, Any], Strategy]] = {"islands": Islands, "paper": Paper}
+"""By `search.algorithm`; each is built from the settings and the fast evaluator."""
 
 Observer = Callable[[State, Progress], bool | None]
 """Called with each generation once it is saved. Returning True ends the search there."""
@@ -97,7 +102,7 @@ def carry_out(job: Job, engine: Engine, *, port: VariatorPort | None = None) -> 
     problem, settings = plan.problem, plan.problem.settings.search
     source = port or Program.of(settings, plan.param)
     seeds = None if plan.resumes or job.start_from is None else read_seeds(job.start_from, problem)
-    models = Models(Evaluator(problem, model="fast"), Evaluator(problem, model="exact"))
+    models = Models(evaluator_for(problem, model="fast"), evaluator_for(problem, model="exact"))
     for notice in models.fast.notices:
         log.warning("%s", notice)
     if port:
@@ -120,6 +125,8 @@ def carry_out(job: Job, engine: Engine, *, port: VariatorPort | None = None) -> 
             lambda_ = selector.config.lambda_
             dispatcher = Dispatcher(pool, offspring=lambda_, asynchronous=settings.asynchronous, track=job.track)
             strategy = STRATEGIES[settings.algorithm](settings, models.fast)
+            if settings.patience:
+                strategy = Patient(strategy, settings.patience, models.fast.reference)
             loop = Loop(strategy, dispatcher, selector, settings.seed, settings.generations, starters)
             state = _search(job, loop, state, folder, models)
 
@@ -144,7 +151,7 @@ def _plan(job: Job, folder: RunFolder) -> Plan:
 def default_config(job: Job) -> Config:
     """The `cfg` that suits a job, for a selector that is started by hand."""
     problem = _plan(job, RunFolder(job.out)).problem
-    return config_for(problem.settings.search, Evaluator(problem, model="exact"))
+    return config_for(problem.settings.search, evaluator_for(problem, model="exact"))
 
 
 def _search(job: Job, loop: Loop, state: State | None, folder: RunFolder, models: Models) -> State | None:

@@ -68,7 +68,7 @@ class Loop:
         if brood is None:
             log.warning("The search has converged after %d generations.", done)
             return None
-        self.dispatcher.send(last_id + 1, brood.candidates)
+        self.dispatcher.send(last_id + 1, brood.candidates, brood.gate)
         # The executor's threads need the interpreter for a moment to hand out the first batches.
         time.sleep(0.001)
         return last_id + count, brood.memory

@@ -1,25 +1,28 @@
-"""How new individuals are proposed: the seam, and the paper's algorithm."""
+"""How new individuals are proposed: the seam, the paper's algorithm, and stopping on convergence."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
 
+from variator.evaluation.gate import Gate
 from variator.evaluation.results import Array
 from variator.problem.search import SearchSettings
 from variator.search.breeding import crossover, mutate, pair_up
 from variator.search.population import State
+from variator.search.progress import hypervolume
 
 
 @dataclass(frozen=True)
 class Brood:
     candidates: Array
     """Shaped (children, candidates, variables). A worker keeps each child's first candidate that passes the
-    constraints that need no tracking, or else its last."""
+    constraints that need no tracking, or else the least infeasible."""
     memory: dict[str, Any] = field(default_factory=dict)
     """Plain JSON data, which comes back as `State.memory` in the next generation."""
+    gate: Gate | None = None
+    """What a child must beat after a few turns to be tracked in full."""
 
 
 class Strategy(Protocol):
@@ -53,5 +56,19 @@ class Paper:
         return mutate(rng, children, self._space.mutation, probability=probability, eta=settings.eta)
 
 
-STRATEGIES: dict[str, Callable[[SearchSettings, Any], Strategy]] = {"paper": Paper}
-"""By `search.algorithm`; each is built from the settings and the fast evaluator."""
+class Patient:
+    """Ends another strategy once `patience` generations have added less than a thousandth to the hypervolume."""
+
+    def __init__(self, strategy: Strategy, patience: int, reference: Array) -> None:
+        self._strategy, self._patience, self._reference = strategy, patience, reference
+
+    def first(self, rng: Generator, count: int) -> Brood:
+        return self._strategy.first(rng, count)
+
+    def breed(self, rng: Generator, state: State, count: int) -> Brood | None:
+        volume = hypervolume(state.archive.objectives[state.archive.feasible], self._reference)
+        record, since = state.memory.get("record", (0.0, state.generation))
+        if volume >= 1.001 * record:  # also while nothing is feasible
+            record, since = volume, state.generation
+        brood = self._strategy.breed(rng, state, count) if state.generation - since < self._patience else None
+        return brood and replace(brood, memory=brood.memory | {"record": [record, since]})
