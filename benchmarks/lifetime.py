@@ -1,8 +1,9 @@
 """Momentum aperture and Touschek lifetime against pyAT's own 6D tracking: the answers, and the CPU time.
 
-    python benchmarks/lifetime.py [PROBLEM] [--points N]
+    python benchmarks/lifetime.py [PROBLEM] [--points N] [--near]
 
-pyAT's search knows nothing of ours, and is the coarser of the two. It takes about 20 s a point on sls12.
+pyAT's search knows nothing of ours, and is the coarser of the two. It takes about 25 s a point on sls12.
+With --near it starts just inside our answer: several times quicker, but blind to losses farther in.
 """
 
 import sys
@@ -24,7 +25,8 @@ from variator.problem import load_problem
 @click.command(help=__doc__)
 @click.argument("problem", type=Path, default=Path(__file__).parents[1] / "examples" / "sls12.toml")
 @click.option("--points", default=20)
-def main(problem: Path, points: int) -> None:
+@click.option("--near", is_flag=True)
+def main(problem: Path, points: int, near: bool) -> None:
     loaded = load_problem(problem)
     if loaded.settings.beam is None:
         raise click.UsageError("the problem needs a [beam] table")
@@ -42,7 +44,11 @@ def main(problem: Path, points: int) -> None:
     rows, clock = [], time.process_time()
     for s, position, (negative, positive) in zip(aperture.s, aperture.positions, aperture.tracked, strict=True):
         with quiet():
-            rows.append(by_pyat_6d.momentum_aperture(ring, position, aperture.turns))
+            rows.append(
+                by_pyat_6d.momentum_aperture(
+                    ring, position, aperture.turns, near=(negative, positive) if near else None
+                )
+            )
         click.echo(f"{s:6.2f}  {negative:+.4f} {positive:+.4f}  {rows[-1][0]:+.4f} {rows[-1][1]:+.4f}")
     their_seconds, theirs = time.process_time() - clock, np.array(rows)
     with quiet():

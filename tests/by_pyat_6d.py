@@ -25,17 +25,25 @@ def with_rf(period, beam):
     return ring
 
 
-def momentum_aperture(ring, position, turns):
+def momentum_aperture(ring, position, turns, *, near=None):
+    """The edge on each side. Given apertures to start `near`, it takes fine steps from just inside them."""
     start = ring.find_orbit6(position, guess=np.zeros(6))[1][0] + (0, 0, SEED, 0, 0, 0)
     rotated, found = ring.rotate(position), []
-    for side in (-1, 1):
-        low, high = 0.0, 0.3
-        for step in STEPS:
+
+    def survives(kick):
+        particle = start + np.eye(6)[4] * kick
+        rotated.track(particle, nturns=turns * ring.periodicity, refpts=None, in_place=True)
+        return np.isfinite(particle).all()
+
+    for k, side in enumerate((-1, 1)):
+        low, high = 0.0 if near is None else abs(near[k]) - STEPS[-1] / 2, 0.3
+        while low > 0 and not survives(side * low):
+            low, high = low - STEPS[-1], low
+        for step in STEPS if near is None else STEPS[-1:]:
             while low + step < high - 1e-9:
-                particle = start + np.eye(6)[4] * side * (low + step)
-                rotated.track(particle, nturns=turns * ring.periodicity, refpts=None, in_place=True)
-                low, high = (low + step, high) if np.isfinite(particle).all() else (low, low + step)
-        found.append(side * low)
+                low, high = (low + step, high) if survives(side * (low + step)) else (low, low + step)
+        # The middle of the last gap is the best estimate from so coarse a search.
+        found.append(side * (low + high) / 2)
     return found
 
 

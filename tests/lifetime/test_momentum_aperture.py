@@ -34,7 +34,7 @@ def beam_in(lattice, **keys):
 def assert_is_pyats(aperture, ring):
     with quiet():
         wanted = [by_pyat_6d.momentum_aperture(ring, position, aperture.turns) for position in aperture.positions]
-    np.testing.assert_allclose(aperture.tracked, wanted, rtol=0, atol=0.0015)
+    np.testing.assert_allclose(aperture.tracked, wanted, rtol=0, atol=0.0012)
     return np.array(wanted)
 
 
@@ -54,7 +54,10 @@ def test_aperture_and_lifetime_are_pyats(exact):
 
 
 def test_a_misaligned_coupled_ring_with_correctors():
-    ring, rng = walled(small_ring.lattice().repeat(10).deepcopy()), np.random.default_rng(2)
+    ring, rng = (
+        walled(small_ring.lattice([e for _ in range(10) for e in small_ring.cell()], 1)),
+        np.random.default_rng(2),
+    )
     for element in ring:
         if hasattr(element, "PolynomB"):
             element.transform(dx=rng.normal(0, 5e-5), dy=rng.normal(0, 5e-5), tilt=rng.normal(0, 2e-3))
@@ -99,8 +102,8 @@ def test_bucket_of_sls12_is_lopsided_as_its_compaction_says():
     wanted = [brentq(lambda delta: path.integ()(delta) - depth, 0, end) for end in (-0.05, 0.05)]
     aperture = momentum_aperture(period, beam, points=1)
     assert wanted[1] > -1.1 * wanted[0]
-    # Damping over half an oscillation lets a particle start a little outside.
-    np.testing.assert_allclose(aperture.tracked[0], wanted, rtol=0.05)
+    # Damping on the way to the unstable point lets a particle start a little outside.
+    np.testing.assert_allclose(aperture.tracked[0] / wanted, 1.04, atol=0.04)
     np.testing.assert_array_equal(aperture.linear, [(-0.03, 0.03)])
 
 
@@ -126,7 +129,7 @@ def test_search_model_follows_its_knobs_and_forgets_what_came_before():
     period = walled(small_ring.lattice())
     knobs = {(i, 2): e.FamName for i, e in enumerate(period) if isinstance(e, at.Sextupole)} | {(3, 1): "qf"}
     start, beam = np.array([period[i].PolynomB[order] for i, order in knobs]), beam_in(period)
-    model, changed = LifetimeModel(period, beam, knobs), start * (4, 4, 2, 1.02)
+    model, changed = LifetimeModel(period, beam, knobs), start * (2, 2, 1.5, 1.01)
     first = model(changed)
     assert model(start) > 1.1 * first
     assert model(start * (1e4, 1e4, 1e4, 1)) < 1e-2 * first

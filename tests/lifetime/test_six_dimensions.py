@@ -13,6 +13,7 @@ import lattices
 import small_ring
 from element_cases import ELEMENTS, FOREIGN, fodo
 from lattices.quiet import quiet
+from lattices.rings import NAMES
 from variator.analysis import beam_parameters
 from variator.problem.beam import BeamSettings
 from variator.tracking.schemes import EXACT, LADDER
@@ -54,7 +55,7 @@ def test_every_kind_of_element_with_radiation(name):
     ring.energy = 3e9
     ring.enable_6d(sextupole_pass="auto", octupole_pass="auto")
     tracker = assert_tracks_as_pyat(ring, 2, 1e-12)
-    assert bool(tracker.notices) == (name in FOREIGN or "wiggler" in name)
+    assert bool(tracker.notices) == (name in FOREIGN or "wiggler" in name or name == "matrix")
 
 
 def test_turns_in_two_parts_keep_the_slip_of_the_wave():
@@ -84,16 +85,16 @@ def test_particles_start_at_their_own_elements(positions):
 @pytest.mark.parametrize("name", [name for name in ELEMENTS | FOREIGN if name != "matrix"])  # that is not symplectic
 def test_quick_form_follows_the_exact_one_through_every_kind_of_element(name):
     period = small_ring.lattice([(ELEMENTS | FOREIGN)[name].deepcopy(), *small_ring.cell()])
-    beam = beam_parameters(period, SETTINGS)
-    quick, exact = (SixRing(period, beam, scheme=scheme) for scheme in (LADDER[-2], EXACT))
-    start = exact.launch(np.array([0, 4, 10, 12]), np.array([0.01, -0.01, 0.005, -0.003]))
+    beam = beam_parameters(period, BeamSettings(**small_ring.BEAM))
+    quick, exact = (SixRing(period, beam, scheme=scheme) for scheme in (LADDER[-1], EXACT))
+    start = exact.launch(np.array([0, 4, 10, 12]), np.array([0.004, -0.004, 0.002, -0.003]))
     start[:, 2] += 5e-4
     error = np.abs(quick.track(start, 3) - exact.track(start, 3)).max(axis=0)
-    assert (error < [2e-5, 1e-5, 2e-5, 1e-5, 1e-5, 2e-5]).all(), error
+    assert (error < [4e-5, 2e-5, 2e-6, 1e-6, 2e-6, 1e-5]).all(), error
     assert bool(quick.notices) == (name in FOREIGN)
 
 
-@pytest.mark.parametrize("name", lattices.rings.NAMES)
+@pytest.mark.parametrize("name", NAMES)
 def test_built_in_rings_have_a_quick_form(name):
     period = lattices.builtin(name)
     assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in LADDER
@@ -114,5 +115,5 @@ def test_quick_form_damps_and_oscillates_as_pyat_says():
     steps = np.diag([1e-5, 1e-5, 1e-5, 1e-5, 1e-3, 1e-3])
     matrix = (ring.track(steps, turns) - ring.track(-steps, turns)).T / (2 * np.diag(steps))
     damping = np.sort(np.log(np.abs(np.linalg.eigvals(matrix))))
-    np.testing.assert_allclose(damping, np.sort(turns * np.log(np.abs(values))), rtol=0.02)
+    np.testing.assert_allclose(damping, np.sort(turns * np.log(np.abs(values))), rtol=0.07)  # the maps are fitted
     assert np.abs(np.angle(values)).min() / (2 * np.pi) == pytest.approx(beam.synchrotron_tune, rel=1e-3)

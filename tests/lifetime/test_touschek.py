@@ -58,7 +58,9 @@ def test_piwinski_terms_with_dispersion_in_both_planes():
 def test_piwinski_integral_is_pyats(acceptance, exponent, ratio):
     b1, start = 10**exponent, np.arctan(acceptance)
     edges = np.geomspace(start, np.pi / 2, 30)
-    pieces = [quad(int_piwinski, *edges[k : k + 2], args=(start, b1, ratio * b1), epsabs=0)[0] for k in range(29)]
+    pieces = [
+        quad(int_piwinski, *edges[k : k + 2], args=(start, b1, ratio * b1), epsabs=0, epsrel=1e-6)[0] for k in range(29)
+    ]
     found = piwinski_integral(*np.array([acceptance**2, b1, ratio * b1]))
     assert found == pytest.approx(2 * sum(pieces), rel=5e-4, abs=1e-250)  # pyAT's Bessel function is this good
 

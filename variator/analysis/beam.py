@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from math import acos, inf, pi, sqrt, tau
+from types import SimpleNamespace
 
 import at
 from at.constants import Cgamma, Cq
@@ -84,9 +85,17 @@ def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
 def _integrals(lattice: at.Lattice) -> tuple[float, ...]:
     """The momentum compaction, and I2 to I5 of the whole ring."""
     period, _ = one_period(lattice)
-    motion = linear_motion(Tracker(period), ExactTracker(period))
+    exact = ExactTracker(period)
+    motion = linear_motion(Tracker(period), exact)
+    steps = exact.first_step
+    rays = motion.rays[steps]
+    position, slope = rays[:, 0, :2], rays[:, 1, :2]
+    twiss = [
+        SimpleNamespace(beta=[x @ x], alpha=[-x @ px], dispersion=ray[:4, 4], closed_orbit=orbit)
+        for x, px, ray, orbit in zip(position, slope, rays, motion.orbit[steps], strict=True)
+    ]
     with quiet():
-        integrals = period.get_radiation_integrals()[1:]
+        integrals = period.get_radiation_integrals(twiss=twiss)[1:]
     return float(motion.rays[-1, PATH, 4] / motion.s[-1]), *(float(i * period.periodicity) for i in integrals)
 
 

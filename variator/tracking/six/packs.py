@@ -6,6 +6,7 @@ from typing import Any
 
 import at
 import numpy as np
+from at.tracking.atpass import elempass
 from numpy.typing import DTypeLike, NDArray
 
 from variator.tracking.kernels import lanes
@@ -44,7 +45,7 @@ def run_with_pyat(
         try:
             if not errors:
                 particles = np.array(rows, dtype=float, order="F")
-                at.tracking.atpass.elempass(elements[position], particles, energy=energy, particle=particle)
+                elempass(elements[position], particles, energy=energy, particle=particle)
                 # pyAT marks a loss at an aperture in the last coordinate.
                 rows[:] = np.where(np.isfinite(particles[5]), particles, np.nan)
         except BaseException as error:  # a kernel cannot pass it on
