@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import by_pyat
 from problems import example
 from variator import analysis
-from variator.analysis.frequencies import strongest_line
+from variator.analysis.frequencies import free_lines, strongest_line
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +95,13 @@ def test_the_motion_that_y_drives_in_x_is_not_taken_for_its_tune(sls):
     found = analysis.frequency_map(sls, np.linspace(-3e-4, 8e-4, 23), [1e-3, 2e-3, 3e-3], turns=256).tunes
     assert np.abs(found - by_pyat.tunes(sls)).max() < 0.1
     assert np.abs(np.diff(found, axis=1)).max() < 0.005
+
+
+@pytest.mark.parametrize(("size_y", "tune_x"), [(10, 0.4), (1e-3, 0.2)])
+def test_a_line_at_twice_qy_is_driven_only_if_y_is_large(size_y, tune_x):
+    lines = np.exp(2j * np.pi * np.outer([0.2, 0.4, 0.6], np.arange(256)))
+    signals = np.array([[lines[0] + 0.1 * lines[1], size_y * lines[2]]])
+    np.testing.assert_allclose(free_lines(signals, 0.38), [[tune_x, 0.6]], rtol=0, atol=1e-6)
 
 
 def test_diffusion_tells_regular_motion_from_chaos(sls):

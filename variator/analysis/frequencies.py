@@ -50,7 +50,7 @@ def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns
         normal = (tracks.history[alive] - optics.orbit) @ np.linalg.inv(optics.modes).T
         signals = np.moveaxis(normal[..., ::2] - 1j * normal[..., 1::2], 1, 2)
         for part in range(parts):
-            fractions = _free_lines(signals[..., part * length : (part + 1) * length], optics.tunes[0])
+            fractions = free_lines(signals[..., part * length : (part + 1) * length], optics.tunes[0])
             # The spectrum is precise, and the phases summed along the ring know the integer part: unless the two
             # disagree, as when a large y shifts the centre of a small x motion, which then no longer circles the orbit.
             summed = tracks.tunes[alive]
@@ -80,11 +80,13 @@ def strongest_line(signals: NDArray[np.complex128], *, avoid: Array | None = Non
         return np.asarray((peak[..., 0] + 3 * (above - below) / (below + 2 * top + above)) / turns % 1)
 
 
-def _free_lines(signals: NDArray[np.complex128], linear_x: float) -> Array:
+def free_lines(signals: NDArray[np.complex128], linear_x: float) -> Array:
     """(particles, 2): the fractional tunes. Sextupoles drive x at ±2 Qy, which can outweigh a small x's own line."""
     lines = strongest_line(signals)
     forced = lines[:, 1:] * [2, -2]
-    driven = np.flatnonzero((np.abs(_wrapped(lines[:, :1] - forced)) < 0.25 / signals.shape[-1]).any(axis=1))
+    size_x, size_y = np.abs(signals).mean(axis=-1).T
+    coincide = (np.abs(_wrapped(lines[:, :1] - forced)) < 0.25 / signals.shape[-1]).any(axis=1)
+    driven = np.flatnonzero(coincide & (size_x < size_y))
     other = strongest_line(signals[driven, 0], avoid=forced[driven])
     # A particle that is locked to the resonance Qx ± 2 Qy has no better line, and keeps this one.
     better = np.abs(_wrapped(other - linear_x)) < np.abs(_wrapped(lines[driven, 0] - linear_x))

@@ -15,6 +15,7 @@ from variator.report.figures.panels import before_and_after, legend, name_case, 
 from variator.report.style import CHOSEN, FAINT, INK, MUTED, START, WIDTH, momentum_label, new_figure
 
 if TYPE_CHECKING:  # the picture at the end of a run should not wait for the studies to be imported
+    from variator.analysis import MomentumAperture
     from variator.report.sampling import Grids, Sampling
     from variator.report.studies import Case
 
@@ -88,24 +89,25 @@ def momentum_apertures(cases: Sequence["Case"]) -> Figure:
         no_orbit(axes)
         return figure
     last = found[-1][1]
-    s = np.append(last.s, last.s[0] + last.period)
-    axes.fill_between(s, *_around(last.linear).T, color=FAINT, alpha=0.7, linewidth=0, label="linear")
+    s, linear = _around(last, last.linear)
+    axes.fill_between(s, *linear.T, color=FAINT, alpha=0.7, linewidth=0, label="linear")
     for case, aperture in found:
-        s, dashes = np.append(aperture.s, aperture.s[0] + aperture.period), "-" if case is cases[-1] else "--"
-        axes.plot(s, _around(aperture.tracked), dashes, color=case.colour, label=[case.label] * 2)
+        dashes = "-" if case is cases[-1] else "--"
+        axes.plot(*_around(aperture, aperture.tracked), dashes, color=case.colour, label=[case.label] * 2)
     if last.rf_acceptance:
         for sign in (-100, 100):
             axes.axhline(sign * last.rf_acceptance, color=MUTED, linestyle=":", linewidth=0.8, label="linear RF bucket")
     # Without RF, the linear aperture has no bound where there is no dispersion.
     most = 1.15 * max(100 * (last.rf_acceptance or 0), *(100 * np.abs(a.tracked).max() for _, a in found), 0.1)
-    axes.set(xlabel="s (m)", ylabel="δ (%)", xlim=(s[0], s[-1]), ylim=(-most, most))
+    axes.set(xlabel="s (m)", ylabel="δ (%)", xlim=(0, last.period), ylim=(-most, most))
     legend(figure)
     return figure
 
 
-def _around(values: Array) -> Array:
-    """In per cent, with the first point repeated at the period's end."""
-    return 100 * np.vstack([values, values[:1]]).clip(-1, 1)
+def _around(aperture: "MomentumAperture", values: Array) -> tuple[Array, Array]:
+    """s, and the values in per cent, with a point of the period before and one of the period after."""
+    periods, rows = np.divmod(np.arange(-1, len(values) + 1), len(values))
+    return aperture.s[rows] + periods * aperture.period, 100 * values[rows].clip(-1, 1)
 
 
 def _frame(axes: Axes, grids: "Grids") -> None:

@@ -15,6 +15,8 @@ from variator.report.style import CHOSEN, INK, MUTED, SPOTS, START, WIDTH, new_f
 
 _OBJECTIVE_COLOURS = "#2a9d8f", "#8e5ea2", "#c9506b", "#8a8a2b", "#7a5545", "#5bb8e0"
 _NOTE: Any = {"ha": "right", "va": "center", "color": START, "fontsize": "small"}
+_FINEST = 0.002
+"""An objective that hardly varies is not magnified down to its rounding errors."""
 _FARTHEST = 3
 """A start this many widths of the front away from it would squeeze the front into a corner."""
 
@@ -46,6 +48,7 @@ def draw_front(
             place = f"at {start[i]:.2f}, {start[j]:.2f}"
             axes.annotate(place, (shown[i], shown[j]), (-6, 0), textcoords="offset points", **_NOTE)
         axes.set(xlabel=plain(f"f{i + 1}: {names[i]}"), ylabel=plain(f"f{j + 1}: {names[j]}"))
+        axes.update_datalim(cloud[-1, [i, j]] + [[-_FINEST], [_FINEST]])
         axes.margins(0.08)
         axes.locator_params(nbins=5)
         axes.grid()
