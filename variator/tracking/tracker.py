@@ -179,17 +179,19 @@ class Tracker:
 
         A particle whose mean tunes leave its ray's row of `boxes` (x low, high, y low, high) counts as lost.
         """
-        walls = self._walls
-        if self.scheme.slices:
-            groups = max(2, len(self.atoms.nodes) // 16)
-            walls = envelope.tightest(self.atoms.watch_stretch, self.reach(optics, ends), groups, 1.3)
-            walls &= self._walled
-        program = self.program(optics, walls, phases=boxes is not None)
+        program = self.program(optics, self.walls_for(optics, ends), phases=boxes is not None)
         shifts = np.full((len(ends), 4), np.nan) if boxes is None else boxes - optics.tunes.repeat(2)
         shares, clock = first_loss(program, self._state, np.ascontiguousarray(ends), shifts, turns, rungs, resolution)
         self.foreign.check()
         self.pack_turns += clock
         return shares
+
+    def walls_for(self, optics: Optics, ends: Array) -> NDArray[np.bool_]:
+        """The watches at which rays to `ends` meet the chamber: all of them, or in a fast scheme the tightest few."""
+        if not self.scheme.slices:
+            return self._walls
+        groups = max(2, len(self.atoms.nodes) // 16)
+        return envelope.tightest(self.atoms.watch_stretch, self.reach(optics, ends), groups, 1.3) & self._walled
 
     def folded(self, delta: float) -> tuple[Array, Array]:
         """Copies of the `maps` and `watches` of `tables.Folds` at this momentum."""
