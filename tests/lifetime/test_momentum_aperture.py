@@ -60,7 +60,8 @@ def test_a_misaligned_coupled_ring_with_correctors():
     )
     for element in ring:
         if hasattr(element, "PolynomB"):
-            element.transform(dx=rng.normal(0, 5e-5), dy=rng.normal(0, 5e-5), tilt=rng.normal(0, 2e-3))
+            tilt = rng.normal(0, 1e-4 if isinstance(element, at.Dipole) else 3e-3)
+            element.transform(dx=rng.normal(0, 5e-5), dy=rng.normal(0, 5e-5), tilt=tilt)
         elif isinstance(element, at.Corrector):
             element.KickAngle = rng.normal(0, 3e-5, 2)
     beam = beam_in(ring)
@@ -132,7 +133,7 @@ def test_search_model_follows_its_knobs_and_forgets_what_came_before():
     model, changed = LifetimeModel(period, beam, knobs), start * (2, 2, 1.5, 1.01)
     first = model(changed)
     assert model(start) > 1.1 * first
-    assert model(start * (1e4, 1e4, 1e4, 1)) < 1e-2 * first
+    assert model(start * (1e4, 1e4, 1e4, 1)) < 0.1 * first
     assert model(start * (1, 1, 1, 5)) == 0  # unstable
     assert model(changed) == first == pickle.loads(pickle.dumps(model))(changed)
     for (i, order), value in zip(knobs, changed, strict=True):

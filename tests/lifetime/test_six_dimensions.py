@@ -100,6 +100,11 @@ def test_built_in_rings_have_a_quick_form(name):
     assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in LADDER
 
 
+def test_a_ring_that_starts_in_dispersion_has_a_quick_form():
+    period = lattices.load(files("machine_data") / "soleil.m").lattice
+    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in LADDER
+
+
 def test_a_scheme_that_is_too_coarse_is_passed_over():
     """CANDLE's sextupoles are spread through its long bends."""
     period = lattices.builtin("candle")

@@ -104,7 +104,7 @@ def _cavities(lattice: at.Lattice) -> tuple[float, float, tuple[str, ...]]:
     cavities = [element for element in lattice if isinstance(element, at.RFCavity) and element.Frequency > 0]
     frequency = min((cavity.Frequency for cavity in cavities), default=0.0)
     main = [cavity for cavity in cavities if cavity.Frequency < 1.01 * frequency]
-    notices = ()
+    notices: tuple[str, ...] = ()
     if any(cavity.Voltage for cavity in cavities if cavity not in main):
         notices = ("Harmonic cavities are left out. Give the length of the stretched bunch as beam.bunch_length.",)
     return float(frequency), float(abs(sum(cavity.Voltage for cavity in main)) * lattice.periodicity), notices

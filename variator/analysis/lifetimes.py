@@ -16,7 +16,7 @@ from variator.tracking.schemes import EXACT, Scheme
 from variator.tracking.six.ring import SixRing
 from variator.tracking.tracker import OpticsError
 
-_SEARCH_LADDER = Ladder(rungs=4, sections=(3, 3))
+_SEARCH_LADDER = Ladder(rungs=4, sections=(3, 3), centred=True)
 _SEARCH_SPACING = 0.1
 
 

@@ -26,6 +26,8 @@ _TYPICAL = 0.05
 """Rungs are never farther apart than for a bucket of this height."""
 _FARTHEST = 0.9
 """Of the range in δ that the ring can track, which leaves room for the swing that follows a kick."""
+_HIGHEST = 0.3
+"""The linear aperture where neither a bucket nor a chamber sets one."""
 _PARTS = 1000
 _SIDES = np.array([-1.0, 1.0])
 
@@ -36,6 +38,8 @@ class Ladder:
 
     rungs: int = 16
     sections: tuple[int, ...] = (2, 2, 2, 2)
+    centred: bool = False
+    """Whether the answer is the middle of the final gap, so that a coarse search has no bias."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ def measure(
     tracked = first_loss(ring, positions, Ladder(), progress=progress)
     amplitudes = ring.motion.excitation(steps)
     reach = [ring.motion.reach(np.full(len(steps), side), amplitudes) for side in _SIDES]
-    linear = _SIDES * np.min(reach, axis=2, initial=height or ring.largest).T
+    linear = _SIDES * np.min(reach, axis=2, initial=height or _HIGHEST).T
 
     notices += ring.notices
     if turns == MOST_TURNS:
@@ -124,7 +128,7 @@ def first_loss(
 ) -> Array:
     """(points, 2): the last surviving kick before the first loss going outward, on the negative and positive side."""
     origins, sides, turns = positions.repeat(2), np.tile(_SIDES, len(positions)), _turns(ring.rf)
-    gap = min(ring.rf.rf_acceptance if ring.rf else 1.0, _TYPICAL) / ladder.rungs
+    gap = min(ring.largest / 2, _TYPICAL) / ladder.rungs
     farthest = ring.largest * _FARTHEST
     rungs = ceil(farthest / gap)
     gap, low = farthest / rungs, np.zeros(len(origins))
@@ -155,6 +159,7 @@ def first_loss(
     for stage, sections in enumerate(ladder.sections, start=1):
         gap /= sections
         low[bounded] += gap * climb(bounded, sections - 1, stage)
+    low[bounded] += ladder.centred * gap / 2
     if progress:
         progress(_PARTS, _PARTS)
     return np.asarray((sides * low).reshape(-1, 2))

@@ -62,7 +62,8 @@ class QuickTracker:
 
     def probes(self, orbit: Array, dispersion: Array) -> Array:
         """Particles on the linear off-momentum orbits, which `close` needs tracked."""
-        delta = np.linspace(-self._largest, self._largest, _PROBES)
+        even = np.linspace(-1, 1, _PROBES)
+        delta = self._largest * even * np.abs(even)  # close together where they are surely stable
         return np.column_stack([orbit + np.outer(delta, dispersion), delta, np.zeros(_PROBES)])
 
     def close(self, lumps: Lumps, ends: Array) -> None:

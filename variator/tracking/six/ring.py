@@ -20,7 +20,7 @@ from variator.tracking.six.packs import Array
 from variator.tracking.six.quick import Lumps, QuickTracker
 from variator.tracking.tracker import Tracker
 
-_LARGEST, _LARGEST_WITHOUT_RF = 0.3, 0.2
+_SMALLEST, _LARGEST, _LARGEST_WITHOUT_RF = 0.01, 0.3, 0.2
 SEED = 1e-6
 """The vertical offset of every launch, in m. Without one, a flat ring would hide its vertical instabilities."""
 
@@ -57,12 +57,14 @@ class SixRing:
     ) -> None:
         self.period, self.rf, self.scheme = period, rf, EXACT
         self.exact = ExactTracker(period, knobs=knobs, radiate=rf is not None)
-        self.largest = min(2 * rf.rf_acceptance, _LARGEST) if rf else _LARGEST_WITHOUT_RF
-        """No bucket reaches this |δ|, however nonlinear the momentum compaction."""
         self._wavelength = period.circumference / rf.harmonic_number if rf else inf
         self._tracker = Tracker(period, knobs=knobs)
         self._quick: QuickTracker | None = None
         self._update()
+        bucket = min(2 * rf.rf_acceptance, _LARGEST) if rf else _LARGEST_WITHOUT_RF
+        chamber = self.motion.reach(np.array([-1.0, 1.0]), np.zeros((2, 2))).min(axis=1, initial=inf).max()
+        self.largest = float(min(bucket, max(2 * chamber, _SMALLEST)))
+        """Twice what the linear bucket or the chamber allows: no particle that survives reaches this |δ|."""
 
         excitation = self.motion.excitation(self.exact.first_step)[:, 0].max()
         walls = self.motion.tightest(excitation, groups=max(2, len(period) // 96))
@@ -85,10 +87,11 @@ class SixRing:
 
     def set_knobs(self, values: ArrayLike) -> None:
         """As `Tracker.set_knobs`. Nothing that is tracked afterwards depends on earlier values."""
-        for tracker in filter(None, (self._tracker, self.exact, self._quick)):
-            tracker.set_knobs(values)
+        self._tracker.set_knobs(values)
+        self.exact.set_knobs(values)
         self._update()
         if self._quick:
+            self._quick.set_knobs(values)
             self._close(self._quick)
 
     def launch(self, positions: NDArray[np.int64], deltas: Array) -> Array:
@@ -136,10 +139,10 @@ class SixRing:
         quick.close(self._lumps, end[0])
 
     def _reference(self, excitation: float) -> tuple[Array, Array]:
-        """Particles like those of a momentum aperture, and where the exact form takes them."""
-        size = 0.7 * min(self.rf.rf_acceptance if self.rf else inf, 0.05)
+        """The closed orbit, then particles like those of a momentum aperture; and where the exact form takes them."""
+        size = 0.7 * min(self.largest / 2, 0.05)
         while True:
-            delta = size * np.linspace(-1, 1, 16)
+            delta = size * np.append(0, np.linspace(-1, 1, 14))
             normal = np.outer(np.abs(delta) * max(excitation, 1e-3), (0.7, 0, 0.1, 0))
             start = self.motion.orbit[0] + np.column_stack([normal, delta]) @ self.motion.rays[0].T
             end = self.exact.track(start, turns=_CHECK_TURNS)
@@ -150,10 +153,11 @@ class SixRing:
 
     def _agrees(self, found: Array, wanted: Array) -> bool:
         """Judged by the median, since single particles may be near chaos."""
-        if not len(wanted):
+        if len(wanted) < 2:
             return False
-        orbit, rays = self.motion.orbit[0], self.motion.rays[0]
-        one, other = (np.linalg.solve(rays[:5], (particles - orbit)[:, :5].T) for particles in (found, wanted))
+        # Radiation moves the closed orbit a little, and differently where it is lumped.
+        found, wanted, rays = found[1:] - found[0], wanted[1:] - wanted[0], self.motion.rays[0]
+        one, other = (np.linalg.solve(rays[:5], particles[:, :5].T) for particles in (found, wanted))
         with np.errstate(divide="ignore", invalid="ignore"):
             # The errors in tune, and in growth rate on the same scale, by plane and particle.
             tunes = np.log((one[0:4:2] + 1j * one[1:4:2]) / (other[0:4:2] + 1j * other[1:4:2])) / (tau * _CHECK_TURNS)
