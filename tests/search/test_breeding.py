@@ -64,9 +64,9 @@ def test_one_variable_in_n_mutates_and_is_not_clipped(problem):
     assert 11.5 < children.max() <= 12
 
 
-def test_a_worker_keeps_the_first_candidate_that_passes(problem):
+def test_a_child_carries_the_variables_of_the_candidate_that_was_evaluated(problem):
     good, better, bad, worse = [1, 1, 1], [0, 0, 1], [8, 0, 0], [9, 0, 0]
     candidates = np.array([[good, better, bad], [bad, better, good], [bad, bad, worse], [bad, bad, good]], dtype=float)
-    children = evaluate_children(Models(toy.Toy(problem), None), (np.arange(4), candidates, True))
-    assert children.variables.tolist() == [good, better, worse, good]
+    children = evaluate_children(Models(toy.Toy(problem), None), (np.arange(4), candidates, True, None))
+    assert children.variables.tolist() == [good, better, bad, good]
     assert children.feasible.tolist() == [True, True, False, True]
