@@ -125,7 +125,7 @@ def trial(ring, rival, marks, seed):
 
 
 def pyat_hours(ring, individuals, feasible):
-    """The same individuals by pyAT alone: one momentum's optics for each, and for a feasible one all, and 8 rungs a ray."""
+    """Those individuals by pyAT alone: one optics each; if feasible, the whole scan and 8 particles a ray."""
     problem = evaluators(ring)[0].problem
     lattice, settings = problem.lattice(chamber=True), problem.settings
     start = time.process_time()

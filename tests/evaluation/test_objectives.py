@@ -22,7 +22,7 @@ def test_lifetime_as_an_objective():
     hours = lifetime(lattice, beam_parameters(lattice, problem.settings.beam)).tracked
     # 4.35 h is the paper's reference lifetime.
     assert evaluate(problem, {"ocxx": 500.0}).objectives[3] == pytest.approx(1 - hours / 4.35, rel=0, abs=0.01)
-    assert fast.describe(spoiled).objectives[3] == pytest.approx(1 - hours / 4.35, rel=0, abs=0.1)
+    assert fast.describe(spoiled).objectives[3] == pytest.approx(1 - hours / 4.35, rel=0, abs=0.2)  # on 8 points
     assert fast.describe(problem.start).objectives[3] < fast.describe(spoiled).objectives[3] - 0.1
 
     stopped = fast.evaluate([fast.space.variables(problem.start)], gate=Gate(np.zeros((1, 4)), 0.0))

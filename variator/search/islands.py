@@ -17,7 +17,7 @@ from variator.search.front import non_dominated
 from variator.search.population import Population, State
 from variator.search.strategy import Brood
 
-ISLAND_SHARE = 0.85
+ISLAND_SHARE = 0.88
 """Of each generation's children."""
 WIDE, NARROW, SETTLED = 0.2, 0.04, 0.002
 """Spreads of an island: to find a basin, to stay in one, and at its end."""
@@ -35,6 +35,8 @@ class Island:
     """Since the last update: the violation, whether it was screened out, the cost, and the point."""
     awaited: list[int] = field(default_factory=list)
     """The ids of its children that are with the workers."""
+    dear: int = 0
+    """The updates in which most of its children passed the gate, and were tracked in full."""
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
@@ -65,9 +67,7 @@ class Islands:
         gate = _gate(state.archive)
         if "islands" in state.memory:
             islands = [self._taught(Island.from_data(data), state.offspring) for data in state.memory["islands"]]
-            leader = min(islands, key=lambda island: island.level)
-            goal = min(leader.level, gate.total if gate else np.inf)
-            islands = [self._fresh(rng, state, leader) if self._is_spent(i, goal) else i for i in islands]
+            islands = self._renewed(rng, state, islands, gate.total if gate else np.inf)
         else:
             ranked = state.archive.ranked()
             best = Gaussian.around(self._unit(ranked)[0], NARROW if ranked.feasible[0] else WIDE)
@@ -95,10 +95,31 @@ class Islands:
         island.results = island.results + np.column_stack(columns).tolist()
         if len(island.results) >= 0.6 * self._brood:
             results = np.array(island.results)
+            island.dear += int(2 * np.all(results[:, :2] == 0, axis=1).sum() > len(results))
             island.gaussian.learn(results[np.lexsort(results[:, 2::-1].T), 3:])
             quartile = float(np.sort(results[:, 2])[len(results) // 4])
             island.progress, island.results = [*island.progress[-2 * self._window :], quartile], []
         return island
+
+    def _renewed(self, rng: Generator, state: State, islands: list[Island], elite: float) -> list[Island]:
+        """Replace the spent islands. Full tracking is dear, so after a trial only the best go on with it."""
+        leader = min(islands, key=lambda island: island.level)
+        polishers = sorted((i for i in islands if i.dear > self._window // 2), key=lambda island: island.level)
+        surplus = polishers[max(1, len(islands) // 4) :]
+        goal = min(leader.level, elite)
+        renewed = []
+        for island in islands:
+            if any(island is other for other in surplus):
+                renewed.append(self._anywhere(rng))
+            elif not self._is_spent(island, goal):
+                renewed.append(island)
+            elif island is leader or (not polishers and rng.random() < 0.5):
+                # About the best individual, along the valley that the leader has learned.
+                centre, spread = self._unit(state.archive.ranked())[0], NARROW * 2 ** rng.uniform(-1, 1.5)
+                renewed.append(Island(Gaussian.around(centre, spread, leader.gaussian.covariance)))
+            else:
+                renewed.append(self._anywhere(rng))
+        return renewed
 
     def _is_spent(self, island: Island, goal: float) -> bool:
         """Whether it has settled, or gains too slowly to catch up with `goal`."""
@@ -111,13 +132,6 @@ class Islands:
 
     def _anywhere(self, rng: Generator) -> Island:
         return Island(Gaussian.around(rng.uniform(0.2, 0.8, self._space.size), WIDE))
-
-    def _fresh(self, rng: Generator, state: State, leader: Island) -> Island:
-        """Half the time anywhere; else about the best individual, along the valley that the leader has learned."""
-        if rng.random() < 0.5:
-            return self._anywhere(rng)
-        spread = NARROW * (WIDE / NARROW) ** rng.uniform(-0.5, 1)
-        return Island(Gaussian.around(self._unit(state.archive.ranked())[0], spread, leader.gaussian.covariance))
 
     def _differential(self, rng: Generator, state: State, count: int) -> Array:
         """A parent plus a part of the difference between two of its neighbours (Storn and Price, 1997)."""
@@ -133,4 +147,6 @@ def _gate(archive: Population) -> Gate | None:
     known = archive.objectives[archive.feasible & (archive.reasons != SCREENED)]
     if len(known) < ELITE:
         return None
-    return Gate(known[non_dominated(known)], float(np.sort(known.sum(axis=1))[ELITE - 1]))
+    total = float(np.sort(known.sum(axis=1))[ELITE - 1])
+    # A few turns flatter every objective, so to widen the front a child must seem to do so by a margin.
+    return Gate(known[non_dominated(known)] - abs(total) / (4 * known.shape[1]), total)
