@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from confirm import most_telling
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from rivals.driving_terms import solutions
@@ -106,12 +107,7 @@ def evaluators(ring):
 
 
 def quality(exact, strengths, objectives):
-    picked = [objectives.sum(axis=1).argmin()] if len(objectives) else []
-    while len(picked) < min(PICKS, len(objectives)):
-        picked.append(
-            np.argmax([hypervolume(objectives[[*picked, i]], exact.reference) for i in range(len(objectives))])
-        )
-    results = [exact.describe(strengths[i]) for i in set(picked)]
+    results = [exact.describe(strengths[i]) for i in most_telling(objectives, PICKS)]
     points = np.array([exact.reference, *(result.objectives for result in results if result.feasible)])
     return points.sum(axis=1).min(), hypervolume(points, exact.reference)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import at
 import numpy as np
 
-from lattices.period import one_period
+from lattices.period import NEARLY, TOLERANCE, one_period
 from variator.evaluation.results import Array
 from variator.problem import Problem
 from variator.tracking.schemes import EXACT, Scheme
@@ -41,7 +41,8 @@ class Model:
             by_position[index] = (*by_position.get(index, ()), label)
 
         whole = problem.lattice(chamber=True) if lattice is None else lattice
-        self.period, origin = one_period(whole, by_position)
+        # A fast model may overlook cells that differ by rounding or a thin cavity: it is checked against the exact one.
+        self.period, origin = one_period(whole, by_position, tolerance=NEARLY if scheme.slices else TOLERANCE)
         inside = {index: position for position, index in enumerate(origin)}
         keys = [key for key in labels if key[0] in inside]
         self.knobs = {(inside[i], n): labels[i, n] for i, n in keys}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import at
 import numpy as np
 
 from lattices.errors import InputError
@@ -30,7 +31,8 @@ class Robustness:
         """Each seed is corrected once, at `strengths`, and keeps that correction."""
         self._problem, self._strengths, self._scheme = problem, strengths, scheme
         machine, wanted = Machine(problem, strengths), problem.settings.objectives.error_seeds
-        corrector, self._origin, self._rings = Corrector(machine), machine.origin.tolist(), []
+        corrector, self._origin = Corrector(machine), machine.origin.tolist()
+        self._rings: list[at.Lattice] = []
         for seed in range(FIRST_SEED, FIRST_SEED + 2 * wanted):
             if len(self._rings) < wanted:
                 with suppress(CorrectionError, OpticsError):

@@ -3,7 +3,7 @@
 Points are in units of the box of the first population.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -40,7 +40,7 @@ class Island:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
-        return cls(**data | {"gaussian": Gaussian.from_data(data["gaussian"])})
+        return replace(cls(**data), gaussian=Gaussian.from_data(data["gaussian"]))
 
     def data(self) -> dict[str, Any]:
         return vars(self) | {"gaussian": self.gaussian.data()}
