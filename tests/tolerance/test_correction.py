@@ -8,6 +8,7 @@ import lattices
 import small_ring
 from problems import example
 from variator.analysis.tolerance import CorrectionError, Corrector, Machine, corrected_lattice
+from variator.analysis.tolerance.controls import Controls
 from variator.analysis.tolerance.misalignment import draw_misalignments, misalign
 from variator.analysis.tolerance.seeds import misaligned_seed
 from variator.tracking.tracker import Tracker
@@ -33,8 +34,9 @@ def large():
 
 def test_orbit_response_is_pyats(large):
     machine = large.machine
-    reads, count = len(machine.monitors), len(machine.correctors[0])
-    for plane, ours in enumerate([large.orbit_response[:reads, :count], large.orbit_response[reads:, count:]]):
+    controls = Controls(machine, machine.ring())
+    for plane in 0, 1:
+        ours = controls.orbit_response(controls.optics(), plane)
         matrix = at.OrbitResponseMatrix(machine.ring(), plane, at.Monitor, at.Corrector, steerdelta=1e-7)
         np.testing.assert_allclose(ours, matrix.build(), rtol=0, atol=1e-4)
 
@@ -89,7 +91,7 @@ def pyat_area(ring, rays, turns):
     return np.sum(x[:-1] * y[1:] - x[1:] * y[:-1]) / 2
 
 
-@pytest.mark.parametrize("suffix", [".json", ".mat"])
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".m", ".repr"])
 def test_an_exported_seed_has_the_same_orbit_and_area_in_pyat(large, suffix, tmp_path):
     record = misaligned_seed(large, None, 3)
     lattices.save(large.correct(3).lattice, tmp_path / f"seed{suffix}")

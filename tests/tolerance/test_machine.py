@@ -122,6 +122,12 @@ def test_named_errors_change_only_their_keys_and_the_last_wins():
     assert (found["qf"], found["qd"], found["sd"]) == ((1e-4, 7e-6, 0), (3e-4, 7e-6, 0), (20e-6, 20e-6, 50e-6))
 
 
+def test_markers_called_bpm_are_monitors():
+    cell = [at.Marker(e.FamName.upper()) if isinstance(e, at.Monitor) else e for e in small_ring.cell()]
+    built = machine(ring=small_ring.lattice(cell))
+    assert [built.elements[i].FamName for i in built.monitors] == ["BPM1", "BPM2"] * CELLS
+
+
 def test_stand_ins_are_added_and_every_other_element_knows_its_origin():
     built = machine(ring=small_ring.lattice(small_ring.cell(instruments=False)))
     assert len(built.monitors) == len(built.correctors[0]) == len(built.correctors[1]) == 5 * CELLS

@@ -86,7 +86,8 @@ def test_seeds_are_kept_apart_for_every_change_that_bears_on_them():
     cell[3].K += 1e-9
     others = [
         machine(strengths=[12.0, -16.001]), machine(ERRORS | {"seed": 2}), machine(ERRORS | {"bend": {"x": 0.0}}),
-        machine(aperture={"turns": 41}), machine(lattice={"chamber": [0.03, 0.021]}), machine(ring=small_ring.lattice(cell)),
+        machine(aperture={"turns": 41}), machine(lattice={"chamber": [0.03, 0.021]}),
+        machine(ring=small_ring.lattice(cell)),
     ]  # fmt: skip
     beam = beam_parameters(built.problem.lattice(), built.problem.settings.beam)
     prints = [fingerprint(built, beam), *(fingerprint(each, None) for each in (built, *others))]

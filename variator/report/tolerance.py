@@ -2,6 +2,7 @@
 
 import shlex
 from collections import Counter
+from collections.abc import Sized
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ def _inventory(machine: Machine) -> dict[str, Any]:
         (CLASSES.index(magnet.kind), number in mounted, magnet.errors.x, magnet.errors.y, magnet.errors.tilt)
         for number, magnet in enumerate(machine.magnets)
     )
-    counts = {
+    counts: dict[str, Sized] = {
         "girders": machine.girders,
         "monitors": machine.monitors,
         "correctors_x": machine.correctors[0],

@@ -42,6 +42,7 @@ class Controls:
         self._signs = np.repeat([-1.0, 1.0], [len(plane) for plane in machine.correctors])
         self.tracker = Tracker(machine.ring(line), knobs=dict(zip(knobs, knobs, strict=True)))
         self.monitors = watches_before(self.tracker, [place[i] for i in machine.monitors])
+        self._coils = [watches_before(self.tracker, [coil[i] for i in plane]) for plane in machine.correctors]
         self.magnets = watches_before(self.tracker, [place[machine.positions(m)[0]] for m in machine.magnets])
 
     def optics(self, guess: Array | None = None) -> Optics:
@@ -54,6 +55,14 @@ class Controls:
         """(watches, 2), in m."""
         beside = self.tracker.optics(_DELTA_STEP, guess=optics.orbit)
         return np.asarray((beside.along[:, :, 0] - optics.along[:, :, 0]) / _DELTA_STEP)
+
+    def orbit_response(self, optics: Optics, plane: int) -> Array:
+        """(monitors, correctors), in m/rad, by Courant and Snyder's closed form. It leaves out coupling."""
+        places, half_turn = (self.monitors, self._coils[plane]), np.pi * optics.tunes[plane]
+        advance = np.subtract.outer(*(self.tracker.phases(optics, watches)[:, plane] for watches in places))
+        size = np.outer(*(optics.along[watches, plane, 1 + plane] for watches in places))
+        side = np.where(np.greater.outer(*places), 1, -1)
+        return np.asarray(size * np.cos(side * advance - half_turn) / (2 * np.sin(half_turn)))
 
     def write(self) -> at.Lattice:
         """Put the kicks and the trims into the ring for good, and return it."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import at
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import block_diag
 
 from variator.analysis.tolerance.controls import Controls, mode_betas
 from variator.analysis.tolerance.machine import Machine
@@ -15,7 +16,7 @@ from variator.evaluation.results import Array
 from variator.problem import Problem
 from variator.tracking.tracker import Optics, OpticsError
 
-_KICK_STEP, _TRIM_STEP = 1e-8, 1e-6
+_TRIM_STEP = 1e-6
 _RAMP = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)
 _STEPS = 20
 _GAINS = (1.0, 0.5, 0.25, 0.1)
@@ -51,15 +52,14 @@ class Corrector:
         # An error of 1 % of the largest dispersion weighs as much as 0.01 rad, which goes with a beta beat of 1 to 2 %.
         self._weight = 1 / max(np.abs(self._dispersion_at_magnets[:, 0]).max(), 1e-3)
 
-        reads, horizontal = len(machine.monitors), len(machine.correctors[0])
-        self._steer, self._trim = np.zeros((len(ideal.kicks), 2 * reads)), np.zeros((len(ideal.trims), 3 * reads + 2))
+        reads = len(machine.monitors)
+        self._steer: Array = np.zeros((len(ideal.kicks), 2 * reads))
+        self._trim: Array = np.zeros((len(ideal.trims), 3 * reads + 2))
         if settings.orbit:
-            self.orbit_response = response = _response(ideal, ideal.kicks, _KICK_STEP, self._orbit_error)
-            for block in np.s_[:horizontal, :reads], np.s_[horizontal:, reads:]:
-                self._steer[block] = np.linalg.pinv(response.T[block].T, settings.orbit_cutoff)
+            responses = (ideal.orbit_response(optics, plane) for plane in (0, 1))
+            self._steer = block_diag(*(np.linalg.pinv(response, settings.orbit_cutoff) for response in responses))
         if settings.optics and machine.tuners:
-            response = _response(ideal, ideal.trims, _TRIM_STEP, self._optics_error)
-            self._trim = np.linalg.pinv(response, settings.optics_cutoff)
+            self._trim = np.linalg.pinv(self._optics_response(ideal, optics), settings.optics_cutoff)
 
     def correct(self, seed: int) -> Corrected:
         """Misalign the ring with the errors of this seed, and correct it; else `CorrectionError`."""
@@ -110,6 +110,14 @@ class Corrector:
         tunes = 2 * np.pi * np.sqrt(len(phases)) * (optics.tunes - self.tunes)
         return np.concatenate([(phases - phases.mean(axis=0)).T.ravel(), self._weight * dispersion, tunes])
 
+    def _optics_response(self, ideal: Controls, optics: Optics) -> Array:
+        columns = []
+        for k in range(len(ideal.trims)):
+            ideal.trims[k] = _TRIM_STEP
+            columns.append(self._optics_error(ideal, ideal.optics(optics.orbit)) / _TRIM_STEP)
+            ideal.trims[k] = 0.0
+        return np.column_stack(columns)
+
     def _residuals(self, controls: Controls, optics: Optics) -> dict[str, float | list[float]]:
         along, betas = optics.along[controls.magnets], mode_betas(controls.tracker, optics, controls.magnets)
         dispersion = controls.dispersion(optics)[controls.magnets]
@@ -140,16 +148,6 @@ def corrected_lattice(problem: Problem, strengths: ArrayLike, seed: int) -> tupl
 
 
 Error = Callable[[Controls, Optics], Array]
-
-
-def _response(ideal: Controls, settings: Array, step: float, error: Error) -> Array:
-    columns = []
-    guess = ideal.optics().orbit
-    for k in range(len(settings)):
-        settings[k] = step
-        columns.append(error(ideal, ideal.optics(guess)) / step)
-        settings[k] = 0.0
-    return np.column_stack(columns)
 
 
 def _descend(

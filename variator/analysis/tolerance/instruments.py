@@ -46,7 +46,7 @@ def find_instruments(
         reason = f"only {len(own)}" if own else "none"
         return Places(spare, f"stand-ins before each focusing magnet and sextupole; the lattice has {reason}", True)
 
-    monitors = [i for i, element in enumerate(elements) if isinstance(element, at.Monitor)]
+    monitors = [i for i, element in enumerate(elements) if _is_monitor(element)]
     correctors = [i for i, e in enumerate(elements) if isinstance(e, at.Corrector) or e.PassMethod == "CorrectorPass"]
     planes = _by_plane(elements, correctors)
     return (
@@ -58,6 +58,12 @@ def find_instruments(
 
 def has_gradient(elements: Sequence[at.Element], magnet: Magnet) -> bool:
     return any(np.any(elements[i % len(elements)].PolynomB[1:2]) for i in magnet.slices)
+
+
+def _is_monitor(element: at.Element) -> bool:
+    """Older AT files keep their monitors as markers."""
+    marker = element.PassMethod == "IdentityPass"
+    return isinstance(element, at.Monitor) or (marker and "bpm" in element.FamName.casefold())
 
 
 def _by_plane(elements: Sequence[at.Element], correctors: list[int]) -> list[list[int]]:

@@ -16,7 +16,7 @@ from variator.analysis.tolerance.seeds import Record
 
 
 class Journal:
-    """Records by key: a line each, behind its checksum. A torn or changed line is passed over, and so computed again."""
+    """Records by key: a line each, behind its checksum. A torn or changed line is computed again."""
 
     def __init__(self, path: Path | None) -> None:
         self.path = path

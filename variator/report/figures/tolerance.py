@@ -75,7 +75,8 @@ def beta_beating(data: Data) -> Figure:
         mean, label = scale * (case["mean_beta_beat"], case["mean_area"]), f"σ = {100 * case['sigma']:g} %"
         axes.plot(*mean, "o", color=colour, markersize=6, markeredgecolor="white", label=label, zorder=3)
     axes.axhline(1e6 * data["ideal"]["area"], **_IDEAL | {"linewidth": 1.0})
-    axes.set(xlabel="mean beta beat (%)", ylabel="aperture area (mm²)", xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="mean beta beat (%)", ylabel="aperture area (mm²)", xlim=(0, None))
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.grid()
     legend(figure, ncols=min(len(cases) + 1, 6))
     return figure
