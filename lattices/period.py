@@ -18,7 +18,7 @@ TOLERANCE = 1e-9
 NEARLY = 1e-6
 """A tolerance that also passes positions printed to a micrometre, or one cavity 0.1 mm long. Tracking then differs."""
 
-_APERTURES = ("EApertures", "RApertures", "Limits", "Axes")
+APERTURES = ("EApertures", "RApertures", "Limits", "Axes")
 _EMPTY = {"DriftPass", "IdentityPass", "AperturePass", "EAperturePass"}
 _EMPTY_WHEN_OFF = {"CorrectorPass", "ThinMPolePass", "StrMPoleSymplectic4Pass", "BndMPoleSymplectic4Pass"}
 _STANDARD = _EMPTY | _EMPTY_WHEN_OFF | {"BndMPoleSymplectic4E2Pass"}
@@ -75,7 +75,7 @@ def one_period(
 def _values(element: at.Element) -> Values:
     """The numbers that tracking reads, as departures from their defaults, without trailing zeros."""
     attributes = vars(element)
-    names = attributes.keys() & _READ if element.PassMethod in _STANDARD else attributes.keys() - {*_APERTURES}
+    names = attributes.keys() & _READ if element.PassMethod in _STANDARD else attributes.keys() - {*APERTURES}
     found = []
     for name in sorted(names):
         value = attributes[name] - _NEUTRAL[name] if name in _NEUTRAL else attributes[name]
@@ -109,7 +109,7 @@ def _is_marker(element: at.Element) -> bool:
 
 def _aperture(element: at.Element) -> Values:
     attributes = vars(element)
-    return tuple((name, tuple(_numbers(attributes[name]))) for name in _APERTURES if name in attributes)
+    return tuple((name, tuple(_numbers(attributes[name]))) for name in APERTURES if name in attributes)
 
 
 def _aperture_checks(elements: Sequence[at.Element], s: Sequence[float], magnets: Mapping[int, Event]) -> list[Event]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lattices.errors import InputError
 from lattices.families import ORDERS, Family, find_family, find_magnets, multipole, set_multipole
+from lattices.period import APERTURES
 from lattices.ring import Ring
 from lattices.text import read_text
 from variator.problem.settings import FamilySettings, GroupSettings, Settings
@@ -18,7 +19,6 @@ from variator.problem.settings import FamilySettings, GroupSettings, Settings
 DEFAULT_CHAMBER = (0.010, 0.010)
 DEFAULT_BOUND = 500.0
 """The paper's Table II."""
-_APERTURE_KEYS = ("EApertures", "RApertures", "Limits", "Axes")
 _RESERVED = re.compile(r"id|generation|feasible|reason|f\d+")
 _FACTOR = re.compile(r"\s*(.+?)\s*(?:\^\s*([1-9])\s*)?")
 
@@ -143,7 +143,7 @@ class Problem:
 
 
 def _has_aperture(element: at.Element) -> bool:
-    return any(hasattr(element, key) for key in _APERTURE_KEYS)
+    return any(hasattr(element, key) for key in APERTURES)
 
 
 def _bounds(settings: FamilySettings, family: Family) -> Sequence[float]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from lattices.errors import InputError
-from lattices.period import one_period
+from lattices.period import APERTURES, one_period
 from variator import analysis
 from variator.evaluation import Evaluator
 from variator.evaluation.constraints import tune_box
@@ -95,7 +95,7 @@ def magnet_periodicity(lattice: at.Lattice) -> int:
     """Of the magnets alone: a narrow chamber in one straight drives no resonance."""
     lattice = lattice.deepcopy()
     for element in lattice:
-        for key in ("EApertures", "RApertures", "Limits", "Axes"):
+        for key in APERTURES:
             vars(element).pop(key, None)
     return int(one_period(lattice)[0].periodicity)
 
