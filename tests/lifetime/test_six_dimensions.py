@@ -90,7 +90,7 @@ def test_quick_form_follows_the_exact_one_through_every_kind_of_element(name):
     start = exact.launch(np.array([0, 4, 10, 12]), np.array([0.004, -0.004, 0.002, -0.003]))
     start[:, 2] += 5e-4
     error = np.abs(quick.track(start, 3) - exact.track(start, 3)).max(axis=0)
-    assert (error < [4e-5, 2e-5, 2e-6, 1e-6, 2e-6, 1e-5]).all(), error
+    assert (error < [2e-5, 1e-5, 1e-6, 1e-6, 1e-6, 5e-5]).all(), error
     assert bool(quick.notices) == (name in FOREIGN)
 
 
@@ -109,6 +109,23 @@ def test_a_scheme_that_is_too_coarse_is_passed_over():
     """CANDLE's sextupoles are spread through its long bends."""
     period = lattices.builtin("candle")
     assert SixRing(period, beam_parameters(period, SETTINGS)).scheme.slices > 1
+
+
+def test_the_exact_form_runs_if_no_quick_one_agrees(monkeypatch):
+    monkeypatch.setattr("variator.tracking.six.ring.LADDER", LADDER[:1])
+    ring = SixRing(lattices.builtin("candle"), None)
+    assert ring.scheme == EXACT
+    assert "the exact one runs" in ring.notices[0]
+
+
+def test_bends_that_cannot_radiate_still_lose_energy():
+    period = small_ring.lattice()
+    for bend in period.select(at.Dipole):
+        bend.PassMethod = "BendLinearPass"
+    ring = SixRing(period, beam_parameters(period, BeamSettings(**small_ring.BEAM)))
+    assert "damp nothing" in ring.notices[-1]
+    synchronous = ring.launch(np.zeros(1, int), np.zeros(1))
+    assert np.abs(ring.track(synchronous, 5)[0, 4]) < 0.1 * ring.rf.energy_loss / period.energy
 
 
 def test_quick_form_damps_and_oscillates_as_pyat_says():

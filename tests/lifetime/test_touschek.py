@@ -54,6 +54,7 @@ def test_piwinski_terms_with_dispersion_in_both_planes():
     assert piwinski_terms(*optics, 1e-3, 6000)[:2] == pytest.approx((2556.3607, 1618.9632), rel=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")  # at the step in pyAT's Bessel function
 @given(st.floats(1e-3, 0.1), st.floats(1, 5), st.floats(0, 0.9999))
 def test_piwinski_integral_is_pyats(acceptance, exponent, ratio):
     b1, start = 10**exponent, np.arctan(acceptance)

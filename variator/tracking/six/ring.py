@@ -60,6 +60,7 @@ class SixRing:
         self._wavelength = period.circumference / rf.harmonic_number if rf else inf
         self._tracker = Tracker(period, knobs=knobs)
         self._quick: QuickTracker | None = None
+        self._checked = scheme is None
         self._update()
         bucket = min(2 * rf.rf_acceptance, _LARGEST) if rf else _LARGEST_WITHOUT_RF
         chamber = self.motion.reach(np.array([-1.0, 1.0]), np.zeros((2, 2))).min(axis=1, initial=inf).max()
@@ -78,12 +79,12 @@ class SixRing:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        if self.rf and self._unaccounted * self.period.periodicity * self.period.energy > 0.05 * self.rf.energy_loss:
-            return (
-                *self._tracker.notices,
-                "Some magnets have no radiating pass method: they lose energy, but damp nothing.",
-            )
-        return self._tracker.notices
+        notices = (self._tracker if self._quick else self.exact).notices
+        if self._checked and not self._quick:
+            notices += ("No quick form of 6D tracking agrees with the exact one here, so the exact one runs.",)
+        if self.rf and self._unaccounted > 0.05 * self._lumps.loss[0]:
+            notices += ("Some magnets have no radiating pass method: they lose energy, but damp nothing.",)
+        return notices
 
     def set_knobs(self, values: ArrayLike) -> None:
         """As `Tracker.set_knobs`. Nothing that is tracked afterwards depends on earlier values."""
@@ -108,9 +109,8 @@ class SixRing:
     def track(self, particles: Array, turns: int) -> Array:
         """The particles after whole turns: NaN if they hit the chamber or have left the bucket."""
         particles = (self._quick or self.exact).track(particles, turns=turns)
-        particles[
-            (np.abs(particles[:, PATH]) > self._wavelength / 2) | (np.abs(particles[:, DELTA]) > self.largest)
-        ] = np.nan
+        outside = (np.abs(particles[:, DELTA:]) > (self.largest, self._wavelength / 2)).any(axis=1)
+        particles[outside] = np.nan
         return particles
 
     def _update(self) -> None:
