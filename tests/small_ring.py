@@ -9,7 +9,7 @@ from variator.problem import load_problem
 
 CELLS = 10
 ANGLE = np.pi / CELLS
-BEAM = {"current": 1e-3, "emittance_x": 1e-7, "emittance_y": 1e-9, "rf_acceptance": 0.04, "harmonic_number": 100}
+BEAM = {"current": 1e-3, "emittance_x": 1e-7, "emittance_y": 1e-9, "rf_acceptance": 0.008, "harmonic_number": 100}
 
 
 def cell(*, instruments=True, steps=4):

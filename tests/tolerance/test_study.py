@@ -57,6 +57,7 @@ def test_zero_errors_give_the_ideal_results():
 def test_workers_do_not_change_the_results(unbroken):
     assert study(pickle.loads(pickle.dumps(machine())), workers=2) == unbroken
     hours = sorted(seed["lifetime_hours"] for seed in unbroken["seeds"])
+    assert hours == pytest.approx([unbroken["ideal"]["lifetime_hours"]] * 3, rel=0.3, abs=0)
     assert hours[0] < unbroken["summary"]["lifetime_hours_95"] < unbroken["summary"]["lifetime_hours_50"] == hours[1]
 
 

@@ -59,7 +59,7 @@ class Corrector:
             responses = (ideal.orbit_response(optics, plane) for plane in (0, 1))
             self._steer = block_diag(*(np.linalg.pinv(response, settings.orbit_cutoff) for response in responses))
         if settings.optics and machine.tuners:
-            self._trim = np.linalg.pinv(self._optics_response(ideal, optics), settings.optics_cutoff)
+            self._trim[:] = np.linalg.pinv(self._optics_response(ideal, optics), settings.optics_cutoff)
 
     def correct(self, seed: int) -> Corrected:
         """Misalign the ring with the errors of this seed, and correct it; else `CorrectionError`."""
