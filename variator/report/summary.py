@@ -24,7 +24,8 @@ def draw_summary(start: Evaluation, front: Mapping[int, Evaluation], objective_n
     if pairs:
         points = np.array([evaluation.objectives for evaluation in front.values()])
         draw_front(panels(parts[0], pairs), points, best.objectives, start.objectives, objective_names, label)
-        _caption(parts[0], "The front by the exact model (lower is better)")
+        caveat = "" if start.feasible else "; the start is infeasible"
+        _caption(parts[0], f"The front by the exact model (lower is better){caveat}")
 
     if best.apertures:
         before = {aperture.delta: aperture for aperture in start.apertures}
