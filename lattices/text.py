@@ -23,7 +23,9 @@ def read_bytes(path: Path, *, limit: int = MAX_BYTES) -> bytes:
         if not path.is_file():
             raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}. Check the path.")
         if path.stat().st_size > limit:
-            raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB. Check that it is the right file.")
+            raise InputError(
+                f"{path}: larger than the limit of {limit / 2**20:g} MiB. Check that it is the right file."
+            )
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
