@@ -117,8 +117,8 @@ def _check_rank(response: Array, names: list[str], steps: Array) -> None:
     if not np.isfinite(response).all():
         raise InputError(f"the optics fail when the chromatic families {listed} change slightly. Check their bounds.")
     values = np.linalg.svd(response * steps, compute_uv=False)
-    # Outside the arcs a trace of dispersion is left: there a family's whole range moves the chromaticity by < 0.01.
-    if values[1] < max(_RANK_TOLERANCE * values[0], 0.01 * _STEP):
+    # Outside the arcs a trace of dispersion is left: there a family's whole range moves the chromaticity by < 0.1.
+    if values[1] < max(_RANK_TOLERANCE * values[0], 0.1 * _STEP):
         raise InputError(
             f"the chromatic families {listed} cannot set both chromaticities: their responses are zero or "
             "proportional. Use families in dispersion, some at large βx and some at large βy."
