@@ -81,7 +81,7 @@ def _clipped(directions: list[list[float]], lengths: list[float], upright: int) 
 
 
 def shortfall(aperture: Aperture, *, min_linear: float = 0.0) -> float:
-    """The paper's eq. 4: 0 if the dynamic aperture fills the linear one, 1 if it is nil or the linear one too small."""
+    """The paper's eq. 7: 0 if the dynamic aperture fills the linear one, 1 if it is nil or the linear one too small."""
     linear, dynamic = aperture.linear.tolist(), aperture.dynamic.tolist()
     if not min(linear) > min_linear:
         return 1.0

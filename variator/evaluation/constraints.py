@@ -26,7 +26,7 @@ def excess(values: Array, bounds: Array) -> Array:
 
 
 class Constraints:
-    """The paper's five (its eqs. 8 to 10), or the nine of the form "scan"; see docs/method.md."""
+    """The paper's five (its eqs. 11 to 13), or the nine of the form "scan"; see docs/method.md."""
 
     def __init__(self, problem: Problem, tunes: Array, *, margin: float = 0.0) -> None:
         """`margin` narrows the tune box, so that what an approximate model passes holds in the exact one."""

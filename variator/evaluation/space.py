@@ -18,7 +18,7 @@ _CORRECTIONS = 4
 class Space:
     """Variables are the strengths of the other families, in the problem's order, and then the paper's ω.
 
-    The chromatic strengths are K = A⁺(χ − χ₀) + Qω (the paper's eq. 13, which omits χ₀). χ₀ is the chromaticity with
+    The chromatic strengths are K = A⁺(χ − χ₀) + Qω (the paper's eq. 15, which omits χ₀). χ₀ is the chromaticity with
     them off and includes the harmonic families' share; the columns of Q span the null space of A.
     """
 
