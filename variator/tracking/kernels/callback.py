@@ -42,13 +42,20 @@ def _lanes(*numbers: int) -> Any:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(numbers)), list(numbers))
 
 
+def _recast(builder: Any, value: Any, kind: Any) -> Any:
+    """The same bytes as another type: LLVM casts an array of registers only through memory."""
+    place = cgutils.alloca_once(builder, value.type)
+    builder.store(value, place)
+    return builder.load(builder.bitcast(place, kind.as_pointer()), align=4)
+
+
 def _widen(builder: Any, kind: Any, number: Any, row: Any) -> Any:
     if isinstance(kind, Jet):
         gradient = builder.extract_value(number, 1)
         wide = builder.shuffle_vector(gradient, gradient, _lanes(0, 1, 2, 3, 0))
         return builder.insert_element(wide, builder.extract_value(number, 0), _INTEGER(4))
     if isinstance(kind, Lanes):
-        return builder.fpext(number, row)
+        return builder.fpext(_recast(builder, number, ir.VectorType(number.type.element.element, row.count)), row)
     return builder.insert_element(row(None), number, _INTEGER(0))
 
 
@@ -57,5 +64,7 @@ def _narrow(builder: Any, kind: Any, row: Any, like: Any) -> Any:
         jet = builder.insert_value(like, builder.extract_element(row, _INTEGER(4)), 0)
         return builder.insert_value(jet, builder.shuffle_vector(row, row, _lanes(0, 1, 2, 3)), 1)
     if isinstance(kind, Lanes):
-        return builder.fptrunc(row, like.type)
+        return _recast(
+            builder, builder.fptrunc(row, ir.VectorType(like.type.element.element, row.type.count)), like.type
+        )
     return builder.extract_element(row, _INTEGER(0))

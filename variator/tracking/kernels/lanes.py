@@ -13,8 +13,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 _FEATURES = numba.config.CPU_FEATURES if numba.config.CPU_FEATURES is not None else get_host_cpu_features()
 
-BYTES = 128 if "+avx512f" in _FEATURES else 64
-"""Two AVX-512 or AVX2 registers, or four of NEON: enough to hide latency, few enough for four coordinates to fit."""
+_REGISTER, _PARTS = (64, 2) if "+avx512f" in _FEATURES else (32, 3) if "+avx" in _FEATURES else (16, 4)
+"""Bytes a register, and registers a coordinate: enough to hide latency, few enough for four coordinates to fit."""
+BYTES = _REGISTER * _PARTS
 
 
 class Lanes(types.Type):
@@ -26,7 +27,8 @@ class Lanes(types.Type):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count))
+        register = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count // _PARTS)
+        super().__init__(manager, kind, ir.ArrayType(register, _PARTS))
 
 
 def splat(builder: Any, value: Any, count: int) -> Any:
@@ -52,19 +54,24 @@ def define_operator(function: Any, kind: type, generate: Any) -> None:
         lower_builtin(function, *pair)(generate)
 
 
-def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    lanes = signature.return_type
-    return [
-        arg if kind == lanes else splat(builder, context.cast(builder, arg, kind, lanes.dtype), lanes.count)
-        for kind, arg in zip(signature.args, args, strict=True)
-    ]
+def _lane_by_lane(emit: Any) -> Any:
+    """Code that calls `emit` on each register: LLVM would pad and shuffle a single vector three registers long."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = signature.return_type
+        operands = [
+            cgutils.unpack_tuple(builder, arg, _PARTS)
+            if kind == lanes
+            else [splat(builder, context.cast(builder, arg, kind, lanes.dtype), lanes.count // _PARTS)] * _PARTS
+            for kind, arg in zip(signature.args, args, strict=True)
+        ]
+        return cgutils.pack_array(builder, [emit(builder, *registers) for registers in zip(*operands, strict=True)])
+
+    return generate
 
 
 def _arithmetic(instruction: str) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*_operands(context, builder, signature, args), flags=["contract"])
-
-    return generate
+    return _lane_by_lane(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -76,21 +83,20 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 def if_less(typing: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     """Lane by lane, `yes if a < b else no`. At least one argument is `Lanes`."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, right, first, second = _operands(context, builder, signature, args)
+    def emit(builder: Any, left: Any, right: Any, first: Any, second: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", left, right), first, second)
 
-    return next(kind for kind in (a, b, yes, no) if isinstance(kind, Lanes))(a, b, yes, no), generate
+    return next(kind for kind in (a, b, yes, no) if isinstance(kind, Lanes))(a, b, yes, no), _lane_by_lane(emit)
 
 
 def _unary(name: str) -> Any:
     def define(typing: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            vector, full = args[0].type, f"llvm.{name}.v{value.count}f{value.dtype.bitwidth}"
+        def emit(builder: Any, register: Any) -> Any:
+            vector, full = register.type, f"llvm.{name}.v{register.type.count}f{value.dtype.bitwidth}"
             function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), full)
-            return builder.call(function, args)
+            return builder.call(function, [register])
 
-        return value(value), generate
+        return value(value), _lane_by_lane(emit)
 
     return intrinsic(define)
 
