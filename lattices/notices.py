@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from lattices.syntax.source import Place
+
 
 def listed(names: Iterable[str], *, most: int = 4) -> str:
     """The first few distinct names.
@@ -17,10 +19,12 @@ class Notices:
     """Causes in the order in which they came up, each with the names it concerns."""
 
     def __init__(self) -> None:
-        self._names: dict[str, list[str]] = {}
+        self._causes: dict[str, tuple[str, list[str]]] = {}
 
-    def add(self, cause: str, *names: str) -> None:
-        self._names.setdefault(cause, []).extend(names)
+    def add(self, cause: str, *names: str, at: Place | None = None) -> None:
+        """`cause` is a sentence without its full stop. The line names the first place `at` which it came up."""
+        heading = f"{at.path.name}, line {at.line}: {cause}" if at else cause
+        self._causes.setdefault(cause, (heading, []))[1].extend(names)
 
     def lines(self) -> tuple[str, ...]:
-        return tuple(f"{cause}: {listed(names)}." if names else f"{cause}." for cause, names in self._names.items())
+        return tuple(f"{head}: {listed(names)}." if names else f"{head}." for head, names in self._causes.values())

@@ -9,12 +9,12 @@ import at
 from at.constants import clight
 
 from lattices import models
-from lattices.cards import Card, pairs, split, unquote, words
 from lattices.changes import Changes
 from lattices.finish import no_energy
 from lattices.notices import Notices
 from lattices.ring import Ring
 from lattices.syntax import elements, expressions
+from lattices.syntax.cards import Card, pairs, split, unquote, words
 from lattices.syntax.lines import Line, expand, parse_items
 from lattices.syntax.source import Place, Sources, locate
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lattices.bmad import vocabulary as words
 from lattices.bmad.model import Element, Slot
+from lattices.notices import Notices
 from lattices.syntax import elements
-from lattices.syntax.notices import Notices
 
 NO_LIMIT = 1.0
 """In m: stands for the side of an aperture that the file leaves open."""
@@ -59,7 +59,7 @@ class Builder:
         return self.element.strength(name) if name in words.FIELDS else self.element.get(name)
 
     def _notice(self, message: str) -> None:
-        self._notices.add(message, self.element.place, self.name)
+        self._notices.add(message, self.name, at=self.element.place)
 
     def _refuse(self, cause: str) -> Exception:
         return self.element.place.error(

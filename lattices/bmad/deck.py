@@ -14,9 +14,9 @@ from lattices.bmad.superposition import Spans, spans_of, superimpose
 from lattices.bmad.vocabulary import CLASSES, CONSTANTS, CONTROLLERS, FUNCTIONS, PARTICLES, attribute_name
 from lattices.errors import InputError
 from lattices.finish import no_energy
+from lattices.notices import Notices
 from lattices.syntax.expressions import evaluate
 from lattices.syntax.lines import Line, choose_line, expand
-from lattices.syntax.notices import Notices
 from lattices.syntax.source import Place
 
 MAX_WORK = 30_000_000
@@ -166,7 +166,7 @@ class Deck:
         self.line = choose_line(self.path, self.lines, name)
         place, rigidity = self.lines[self.line].place, self.rigidity()
         if name is None:
-            self.notices.add(f"there is no `use` statement, so the line {self.line!r} is taken", place)
+            self.notices.add(f"there is no `use` statement, so the line {self.line!r} is taken", at=place)
         names = expand(self.line, self.lines, self)
         self.slots = [Slot(self.definitions[name].placed(rigidity)) for name, _ in names]
         if not self.slots:
@@ -189,7 +189,7 @@ class Deck:
             found = [element for element in spans if element.name == name] or self.select(name, definition.place)
             references = [element for element in found if element in spans]
         if not references:
-            self.notices.add("not superimposed, as its ref is not in the ring", definition.place, definition.name)
+            self.notices.add("not superimposed, as its ref is not in the ring", definition.name, at=definition.place)
         self._spend(len(self.slots) * (1 + 2 * len(references)), definition.place)
         for reference in references:
             superimpose(self.slots, spans, definition.placed(self.rigidity()), reference)

@@ -73,7 +73,7 @@ class Interpreter:
             for setting in self._of_lines.pop(deck.used[0], []):
                 self._parameter(deck.used[0], *setting)
             if len(fields) > 1:
-                deck.notices.add("only the first of the branches in use is read", place)
+                deck.notices.add("only the first of the branches in use is read", at=place)
         elif name == "expand_lattice":
             deck.expand()
         elif name == "start_branch_at" and fields:
@@ -104,7 +104,7 @@ class Interpreter:
             raise place.error("call needs `file = NAME`.")
         path = self._locate(name, place)
         if not path.is_file() and any(key.lower() == "no_abort_on_open_error" for key, _ in fields):
-            self.deck.notices.add(f"the optional file {name} is absent", place)
+            self.deck.notices.add(f"the optional file {name} is absent", at=place)
         else:
             self.run(path, place)
 
@@ -129,12 +129,12 @@ class Interpreter:
             element.values.pop(attribute, None)
         deck.define(element)
         if kind == "ramper":
-            return deck.notices.add("rampers are not applied", place, name)
+            return deck.notices.add("rampers are not applied", name, at=place)
         if kind in words.CONTROLLERS:
             return self._controller(element, body, fields[1:], place)
         self._attributes(element, fields[1:], place)
         if kind == "girder" and any(value for key, value in element.values.items() if key not in words.NO_EFFECT):
-            deck.notices.add("the misalignment of girders is ignored", place, name)
+            deck.notices.add("the misalignment of girders is ignored", name, at=place)
         return None
 
     def _line(self, name: str, keyword: str, arguments: str | None, body: str, place: Place) -> None:
@@ -201,10 +201,12 @@ class Interpreter:
                 slot.element.rigidity = deck.rigidity()
         elif name == "particle":
             if deck.particle(word, place)["mass"] > 1e6:
-                deck.notices.add(f"the particle is a {word}, but radiation and lifetime are those of electrons", place)
+                deck.notices.add(
+                    f"the particle is a {word}, but radiation and lifetime are those of electrons", at=place
+                )
             deck.parameters["particle"] = word
         elif name == "geometry" and word == "open":
-            deck.notices.add("the geometry is open, but the line is treated as periodic", place)
+            deck.notices.add("the geometry is open, but the line is treated as periodic", at=place)
         else:
             with suppress(InputError):  # Switches and text: nothing reads them.
                 deck.constants[f"{owner}[{name}]"] = deck.number(text, place)

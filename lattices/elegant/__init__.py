@@ -9,13 +9,13 @@ from typing import Any
 import at
 
 from lattices import models
-from lattices.cards import Card, logical_lines, pairs, unquote
 from lattices.elegant.build import BENDS, ORDERS, TYPES, Builder, scale
 from lattices.elegant.rpn import Calculator
 from lattices.errors import InputError
 from lattices.finish import no_energy
 from lattices.notices import Notices
 from lattices.ring import Ring
+from lattices.syntax.cards import Card, logical_lines, pairs, unquote
 from lattices.syntax.lines import Line, expand, parse_items
 from lattices.syntax.source import Place, Sources, locate
 

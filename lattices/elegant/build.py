@@ -8,10 +8,10 @@ import numpy as np
 from scipy.constants import c, value
 
 from lattices import models
-from lattices.cards import Card, words
 from lattices.finish import SWITCHED_OFF
 from lattices.notices import Notices
 from lattices.syntax import elements
+from lattices.syntax.cards import Card, words
 
 ORDERS = {"quad": (1,), "kquad": (1,), "sext": (2, 1), "ksext": (2, 1), "octu": (3,), "koct": (3,), "kquse": (1, 2)}
 BENDS = words("sben rben csbend csrcsbend ksbend nibend tubend ccbend")

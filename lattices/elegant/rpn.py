@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from scipy import constants
 
-from lattices.cards import words
+from lattices.syntax.cards import words
 from lattices.syntax.expressions import FUNCTIONS
 from lattices.syntax.source import Place
 

@@ -8,10 +8,10 @@ import at
 import numpy as np
 
 from lattices import models
-from lattices.cards import Card
 from lattices.mad import keywords
 from lattices.notices import Notices
 from lattices.syntax import elements
+from lattices.syntax.cards import Card
 
 MAX_ORDER = 30
 MAGNETS = {"quadrupole": 1, "sextupole": 2, "octupole": 3}

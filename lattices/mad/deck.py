@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
-from lattices.cards import complete, split, unquote
 from lattices.mad import keywords
 from lattices.mad.script import NAME, command
 from lattices.mad.values import Definition, Formula, NeedsMadx, Value, Values
 from lattices.notices import Notices
+from lattices.syntax.cards import complete, split, unquote
 from lattices.syntax.lines import Line, parse_items
 from lattices.syntax.source import Place
 

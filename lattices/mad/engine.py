@@ -14,12 +14,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from lattices.cards import split
 from lattices.errors import InputError
 from lattices.mad import keywords
 from lattices.mad.deck import ASSIGNMENT, DEFINITION, Deck
 from lattices.mad.script import command
 from lattices.mad.values import NeedsMadx
+from lattices.syntax.cards import split
 from lattices.syntax.lines import expand
 from lattices.syntax.source import Place
 

@@ -4,7 +4,7 @@ import math
 
 from scipy import constants
 
-from lattices.cards import words
+from lattices.syntax.cards import words
 
 
 def _gev(particle: str) -> float:

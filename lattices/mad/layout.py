@@ -6,12 +6,12 @@ from math import fsum
 import at
 
 from lattices import models
-from lattices.cards import Card
 from lattices.mad import keywords
 from lattices.mad.build import Builder
 from lattices.mad.deck import Deck, Sequence
 from lattices.mad.values import Definition
 from lattices.syntax import elements
+from lattices.syntax.cards import Card
 from lattices.syntax.lines import MAX_DEPTH, MAX_ELEMENTS, expand
 
 OVERLAP = 1e-5

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from lattices.cards import complete, logical_lines, pairs, split, unquote
 from lattices.models import Remarks
+from lattices.syntax.cards import complete, logical_lines, pairs, split, unquote
 from lattices.syntax.source import Place, Sources, locate
 
 MAX_DEPTH = 40

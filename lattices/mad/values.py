@@ -4,11 +4,11 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from lattices.cards import complete, pairs, split, unquote
 from lattices.errors import InputError
 from lattices.mad.keywords import CONSTANTS, MAD8_KEYS, MASSES, TEXT_KEYS
 from lattices.notices import Notices
 from lattices.syntax import expressions
+from lattices.syntax.cards import complete, pairs, split, unquote
 from lattices.syntax.source import Place
 
 _FUNCTIONS = expressions.FUNCTIONS | {

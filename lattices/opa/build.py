@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import at
 
+from lattices.notices import Notices
 from lattices.syntax import elements
 from lattices.syntax.expressions import Variables
-from lattices.syntax.notices import Notices
 from lattices.syntax.source import Place
 
 THIN_ORDERS = {"multipole": 0, "octupole": 4, "decapole": 5}
@@ -50,7 +50,7 @@ def build(
     if kind in ("sextupole", "combined"):
         left.pop("n", None)
         if length and (kind == "sextupole" or "m" in left):
-            notices.add("sextupole fields are integrated in full, not in OPA's n thin kicks", place, name)
+            notices.add("sextupole fields are integrated in full, not in OPA's n thin kicks", name, at=place)
 
     if kind == "sextupole":
         element = elements.magnet(name, length, {2: take("k")})
@@ -81,7 +81,7 @@ def build(
             raise place.error(f"the undulator {name!r} has no period. Set lamb.")
         element = elements.wiggler(name, length, period, field)
         if field and length:
-            notices.add("undulators are sinusoidal wigglers here, with nonlinear terms that OPA lacks", place, name)
+            notices.add("undulators are sinusoidal wigglers here, with nonlinear terms that OPA lacks", name, at=place)
     elif kind == "solenoid":
         element = elements.solenoid(name, length, -2 * take("k"))  # OPA's k is the rate of rotation.
     else:
@@ -97,7 +97,7 @@ def build(
         elements.set_aperture(element, (-x, x), (-y, y), elliptical=True)
     for key in [*left] if kind not in _MARKERS else ():
         if key not in ("k", "angle") or take(key):
-            notices.add(f"{key:.40} of a {kind} is ignored", place, name)
+            notices.add(f"{key:.40} of a {kind} is ignored", name, at=place)
     return element
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lattices.finish import no_energy
+from lattices.notices import Notices
 from lattices.opa.build import KINDS, Definition, build
 from lattices.ring import Ring
 from lattices.syntax.elements import assemble
 from lattices.syntax.expressions import Variables
 from lattices.syntax.fields import parse_fields
 from lattices.syntax.lines import Line, choose_line, expand, parse_items
-from lattices.syntax.notices import Notices
 from lattices.syntax.source import Place, Sources
 
 _PIECE = re.compile(r"\{[^}]*\}?|;|[^{;]+")
@@ -29,19 +29,19 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     for statement, place in statements:
         name, separator, body = (part.strip() for part in (*re.split(r"([:=])", statement, maxsplit=1), "", "")[:3])
         if not separator:
-            notices.add(f"{statement!r:.40} is not a statement, and is skipped as in OPA", place)
+            notices.add(f"{statement!r:.40} is not a statement, and is skipped as in OPA", at=place)
         elif not name or len(name.split()) > 1 or (name != "title" and separator == ":" and ":" in body):
             raise place.error(f"{' '.join(statement.split())!r:.60} holds two statements. Is a semicolon missing?")
         elif separator == "=":
             if name not in ("title", "allocation", "calibration") and re.search("[:=]", body):
                 raise place.error(f"the value of {name!r} runs into the next statement. End it with a semicolon.")
             if name in variables and name not in ("energy", "pi", "title"):
-                notices.add("a variable is defined twice, and keeps its first value as in OPA", place, name)
+                notices.add("a variable is defined twice, and keeps its first value as in OPA", name, at=place)
             else:
                 variables.define(name, body, place)
         else:
             if definitions.pop(name, None) or lines.pop(name, None):
-                notices.add("a name is defined twice, and the later definition is used", place, name)
+                notices.add("a name is defined twice, and the later definition is used", name, at=place)
             keyword = body.partition(",")[0].strip()
             if keyword in KINDS:
                 attributes = dict(parse_fields(body, place)[1:])
@@ -55,7 +55,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
 
     segment = choose_line(path, lines, use)
     if use is None and segment != "ring" and len(lines) > 1:
-        notices.add(f"no segment is called ring, so the last one, {segment!r}, is taken", lines[segment].place)
+        notices.add(f"no segment is called ring, so the last one, {segment!r}, is taken", at=lines[segment].place)
     own = variables["energy"] * 1e9 if "energy" in variables else 0.0
     energy = energy or own
     if energy <= 0:

@@ -1,1 +1,1 @@
-"""What the lattice languages share: located errors, expressions, lines, included files and element builders."""
+"""What the lattice languages share: located errors, statements, expressions, lines, included files and element builders."""

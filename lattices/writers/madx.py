@@ -8,9 +8,9 @@ import at
 import numpy as np
 
 from lattices import models
-from lattices.cards import words
 from lattices.mad import keywords
 from lattices.notices import Notices
+from lattices.syntax.cards import words
 from lattices.writers.pieces import Piece, Statement, define, heading
 
 _RESERVED = keywords.ELEMENTS | keywords.MATCHING | keywords.EDITING | keywords.IDLE | keywords.UNAPPLIED

@@ -12,9 +12,9 @@ import numpy as np
 
 from lattices import models
 from lattices.atfiles.jsonfile import dumps
-from lattices.cards import words
 from lattices.notices import Notices
 from lattices.syntax import elements
+from lattices.syntax.cards import words
 
 _STANDARD = words("StrMPoleSymplectic4Pass BndMPoleSymplectic4Pass")
 _THICK = re.compile(

@@ -113,7 +113,7 @@ def test_what_cannot_be_read_is_refused_with_its_line(read, text, cause):
 @pytest.mark.parametrize("text", ["kicker, l = 1, k = 1", "septum, l = 1, angle = 1", "quadrupole, l = 1, k1 = 1"])
 def test_what_is_ignored_is_a_notice(read, text):
     (notice,) = read(f"energy = 1; m: {text}; ring: m;").notices
-    assert notice.endswith("is ignored (m).")
+    assert notice.endswith("is ignored: m.")
 
 
 HELD = [("q", 1), ("q", 2), ("b", 1), ("b", 2), ("c", 1), ("c", 2), ("s", 1), ("s", 2), ("st", 2), ("o", 3), ("m", 4)]
