@@ -74,4 +74,5 @@ class LifetimeModel:
         self._build(*state[1:])
 
     def _build(self, period: at.Lattice, beam: Beam, knobs: Knobs, scheme: Scheme | None) -> None:
-        self._beam, self._knobs, self._ring = beam, dict(knobs), SixRing(period, beam, knobs=knobs, scheme=scheme)
+        self._beam, self._knobs = beam, dict(knobs)
+        self._ring = SixRing(period, beam, knobs=knobs, scheme=scheme, rough=True)

@@ -49,11 +49,18 @@ class SixRing:
     """One `period` of a 4D lattice. Without `rf` nothing radiates, and particles keep their momentum.
 
     With no `scheme`, the cheapest quick form that agrees with the exact one is taken; `EXACT` is the exact form.
+    Unless it may be `rough`, that form has two slices a magnet or more: with one, the apertures come out too wide.
     Raises `OpticsError` if there is no stable closed orbit.
     """
 
     def __init__(
-        self, period: at.Lattice, rf: Rf | None, *, knobs: Knobs | None = None, scheme: Scheme | None = None
+        self,
+        period: at.Lattice,
+        rf: Rf | None,
+        *,
+        knobs: Knobs | None = None,
+        scheme: Scheme | None = None,
+        rough: bool = False,
     ) -> None:
         self.period, self.rf, self.scheme = period, rf, EXACT
         self.exact = ExactTracker(period, knobs=knobs, radiate=rf is not None)
@@ -70,7 +77,8 @@ class SixRing:
         excitation = self.motion.excitation(self.exact.first_step)[:, 0].max()
         walls = self.motion.tightest(excitation, groups=max(2, len(period) // 96))
         check = self._reference(excitation) if scheme is None else None
-        for candidate in LADDER if scheme is None else {scheme} - {EXACT}:
+        ladder = [step for step in LADDER if rough or step.slices != 1]
+        for candidate in ladder if scheme is None else {scheme} - {EXACT}:
             quick = QuickTracker(period, candidate, largest=self.largest, walls=walls, knobs=knobs)
             self._close(quick)
             if check is None or self._agrees(quick.track(check[0], turns=_CHECK_TURNS), check[1]):
