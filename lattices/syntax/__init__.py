@@ -1,1 +1,1 @@
-"""What the lattice languages share: located errors, statements, expressions, lines, included files and element builders."""
+"""What the lattice languages share: places in files, statements, expressions, lines and element builders."""
