@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import by_pyat
+import lattices
 from problems import example
 from variator import analysis
 from variator.analysis.frequencies import free_lines, strongest_line
@@ -95,6 +96,12 @@ def test_the_motion_that_y_drives_in_x_is_not_taken_for_its_tune(sls):
     found = analysis.frequency_map(sls, np.linspace(-3e-4, 8e-4, 23), [1e-3, 2e-3, 3e-3], turns=256).tunes
     assert np.abs(found - by_pyat.tunes(sls)).max() < 0.1
     assert np.abs(np.diff(found, axis=1)).max() < 0.005
+
+
+def test_a_driven_x_keeps_the_integer_part_of_its_tune():
+    ebs = lattices.builtin("ebs")
+    found = analysis.amplitude_footprint(ebs, np.linspace(0, 5e-4, 100), plane="y", turns=64)
+    assert not np.round(found - by_pyat.tunes(ebs)).any()
 
 
 @pytest.mark.parametrize(("size_y", "tune_x"), [(10, 0.4), (1e-3, 0.2)])

@@ -153,6 +153,13 @@ def test_a_footprint_ends_at_the_first_loss(monkeypatch):
     assert np.flatnonzero(kept).tolist() == [2, 3, 4, 5]
 
 
+def test_a_footprint_goes_on_past_half_a_unit_of_tune_shift(monkeypatch):
+    shifts = -0.08 * np.arange(-3, 4.0) ** 2
+    aliased = np.column_stack([24.7 + shifts - np.round(shifts), np.full(7, 14.3)])
+    monkeypatch.setattr(analysis, "amplitude_footprint", lambda *_: aliased)
+    np.testing.assert_allclose(out_to_first_loss(None, amplitudes=np.arange(-3.0, 4))[:, 0], 24.7 + shifts)
+
+
 def test_thin_magnets_have_integrated_units():
     assert strength_units(example("ebs")) == ["m⁻³", "m⁻³", "m⁻³", "m⁻⁴"]
     assert set(strength_units(example("sls12"))) == {"m⁻³"}  # its octupoles are thin

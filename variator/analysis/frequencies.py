@@ -13,6 +13,8 @@ FEWEST_TURNS = 32
 _BATCH = 2**20
 """Particle-turns kept in memory at once."""
 _AGREEMENT, _ROUNDING = 0.05, 1e-16
+_DRIVEN = 0.5
+"""Below this share of the vertical amplitude, horizontal motion may be mostly driven."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,14 @@ def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns
         alive = np.flatnonzero(tracks.turns == turns)
         normal = (tracks.history[alive] - optics.orbit) @ np.linalg.inv(optics.modes).T
         signals = np.moveaxis(normal[..., ::2] - 1j * normal[..., 1::2], 1, 2)
+        # A large y drives a small x, which then no longer circles the orbit, and may lose whole turns of phase.
+        size = np.abs(signals).mean(axis=-1)
+        circles = size > size[:, 1:] * [_DRIVEN, 0]
         for part in range(parts):
             fractions = free_lines(signals[..., part * length : (part + 1) * length], optics.tunes[0])
-            # The spectrum is precise, and the phases summed along the ring know the integer part: unless the two
-            # disagree, as when a large y shifts the centre of a small x motion, which then no longer circles the orbit.
+            # The spectrum is precise, and the phases summed along the ring know the integer part, if the two agree.
             summed = tracks.tunes[alive]
-            near = np.where(np.abs(_wrapped(fractions - summed)) < _AGREEMENT, summed, optics.tunes)
+            near = np.where(circles & (np.abs(_wrapped(fractions - summed)) < _AGREEMENT), summed, optics.tunes)
             tunes[part, start + alive] = near + _wrapped(fractions - near)
     return tunes
 

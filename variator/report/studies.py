@@ -140,4 +140,8 @@ def out_to_first_loss(tracker: Tracker, *, amplitudes: Array, **options: Any) ->
     lost = amplitudes[np.isnan(tunes).any(axis=1)]
     low, high = lost[lost <= 0].max(initial=-np.inf), lost[lost >= 0].min(initial=np.inf)
     tunes[(amplitudes <= low) | (amplitudes >= high)] = np.nan
+    # Where x is driven its integer part is only the nearest to the linear tune's; going outward, continuity knows it.
+    kept = np.flatnonzero(~np.isnan(tunes).any(axis=1))
+    for side in kept[amplitudes[kept] >= 0], kept[amplitudes[kept] <= 0][::-1]:
+        tunes[side] = np.unwrap(tunes[side], period=1, axis=0)
     return tunes
