@@ -73,9 +73,9 @@ class Sleeper(toy.Toy):
 
     mean = 0.0
 
-    def evaluate(self, variables, *, track=True):
+    def evaluate(self, variables, **options):
         time.sleep(2 * self.mean * np.random.default_rng().random(len(variables)).sum())
-        return super().evaluate(variables, track=track)
+        return super().evaluate(variables, **options)
 
 
 def sleepers(home: Path, workers: int) -> None:

@@ -34,12 +34,11 @@ def seconds(work, repeats=5):
 
 @kernel
 def spin(state, count):
-    """Six independent chains of multiply-adds: more than their latency needs."""
-    a, b, c, d, e, f = load(state, 0), load(state, 1), load(state, 2), load(state, 3), load(state, 4), load(state, 5)
-    k = load(state, 6)
+    """Four independent chains of multiply-adds: enough to hide their latency, few enough to stay in registers."""
+    a, b, c, d, k = load(state, 0), load(state, 1), load(state, 2), load(state, 3), state[4, 0]
     for _ in range(count):
-        a, b, c, d, e, f = a * k + k, b * k + k, c * k + k, d * k + k, e * k + k, f * k + k
-    store(state, 0, a + b + c + d + e + f)
+        a, b, c, d = a * k + k, b * k + k, c * k + k, d * k + k
+    store(state, 0, a + b + c + d)
 
 
 def tracking(name):
@@ -56,8 +55,8 @@ def tracking(name):
 
 
 def peak_share():
-    state = np.full((7, lanes.BYTES // 4), 0.5, np.float32)
-    peak = 6 * 10**7 / seconds(lambda: spin(state, 10**7))[0]
+    state = np.full((5, lanes.BYTES // 4), 0.5, np.float32)
+    peak = 4 * 10**7 / seconds(lambda: spin(state, 10**7))[0]
     evaluator = Evaluator(example("sls12"))
     tracker = evaluator.model.tracker
     optics = tracker.optics(0.03)

@@ -98,6 +98,13 @@ def test_the_motion_that_y_drives_in_x_is_not_taken_for_its_tune(sls):
     assert np.abs(np.diff(found, axis=1)).max() < 0.005
 
 
+def test_a_frequency_map_does_not_depend_on_its_batches(monkeypatch):
+    x, y = np.linspace(-5e-3, 5e-3, 10), np.linspace(1e-3, 9e-3, 5)
+    whole = analysis.frequency_map(fodo(), x, y, turns=64)
+    monkeypatch.setattr(analysis.frequencies, "_BATCH", 1)
+    np.testing.assert_allclose(analysis.frequency_map(fodo(), x, y, turns=64).tunes, whole.tunes, rtol=1e-12)
+
+
 def test_a_driven_x_keeps_the_integer_part_of_its_tune():
     ebs = lattices.builtin("ebs")
     found = analysis.amplitude_footprint(ebs, np.linspace(0, 5e-4, 100), plane="y", turns=64)

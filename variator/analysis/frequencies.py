@@ -52,8 +52,8 @@ def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns
         normal = (tracks.history[alive] - optics.orbit) @ np.linalg.inv(optics.modes).T
         signals = np.moveaxis(normal[..., ::2] - 1j * normal[..., 1::2], 1, 2)
         # A large y drives a small x, which then no longer circles the orbit, and may lose whole turns of phase.
-        size = np.abs(signals).mean(axis=-1)
-        circles = size > size[:, 1:] * [_DRIVEN, 0]
+        amplitude = np.abs(signals).mean(axis=-1)
+        circles = amplitude > amplitude[:, 1:] * [_DRIVEN, 0]
         for part in range(parts):
             fractions = free_lines(signals[..., part * length : (part + 1) * length], optics.tunes[0])
             # The spectrum is precise, and the phases summed along the ring know the integer part, if the two agree.
