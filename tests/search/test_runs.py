@@ -35,14 +35,13 @@ def copy(finished, tmp_path):
 
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_finds_the_known_front(problem, tmp_path, asynchronous):
-    run = optimise(problem, tmp_path, workers=2, generations=60, offspring=15, asynchronous=asynchronous)
+    # A small archive spreads over the triangle, and may drop its centre.
+    sizes = {"population": 120, "offspring": 15, "generations": 60}
+    run = optimise(problem, tmp_path, workers=2, asynchronous=asynchronous, **sizes)
+    assert sum(run.solution().objectives) - 0.003 == pytest.approx(toy.BEST_SUM, rel=0.25, abs=0)
     individuals = pd.read_csv(tmp_path / "individuals.csv")
-    assert (individuals.f1 + individuals.f2 + individuals.f3).min() == pytest.approx(toy.BEST_SUM, rel=0.25, abs=0)
-    # An archive of 20 spreads over the triangle, and may drop its centre. The corners have twice the lowest sum.
-    slack = 0.9 if asynchronous else 0.25
-    assert sum(run.solution().objectives) - 0.003 == pytest.approx(toy.BEST_SUM, rel=slack, abs=0)
-    assert sorted(individuals.id) == [*range(1, 20 + 59 * 15 + 1)]
-    assert individuals.groupby("generation").size().tolist() == [20] + [15] * 59
+    assert sorted(individuals.id) == [*range(1, 120 + 59 * 15 + 1)]
+    assert individuals.groupby("generation").size().tolist() == [120] + [15] * 59
 
 
 def test_the_folder(finished, problem):
