@@ -84,7 +84,7 @@ def main() -> None:
     rng, dealt, runs = random.Random(options.seed), Counter(), 0
     with tempfile.TemporaryDirectory() as name:
         home, sizes = Path(name), {"population": 60, "offspring": 30, "generations": GENERATIONS}
-        problem = toy.write_problem(home / "toy.toml", selector=options.selector, **sizes)
+        problem = toy.write_problem(home / "toy.toml", selector=options.selector, algorithm="islands", **sizes)
         unbroken = start(problem, home / "unbroken", 1)
         toy.wait_for((home / "log").exists)
         began = time.monotonic()

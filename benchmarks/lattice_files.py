@@ -37,7 +37,7 @@ def measure(path, energy, folder, options):
     """One row of the table, and whether the file passed."""
     reading, problem, run = [path, *(["--energy", energy] if energy else [])], folder / "p.toml", folder / "run"
     facts = json.loads(ringmoga("check", *reading, "--json"))
-    ringmoga("init", *reading, "-o", problem, "--force")
+    ringmoga("init", *reading, "-o", problem, "--force", "--ideal")
     if options.population:
         settings = tomllib.loads(problem.read_text(encoding="utf-8"))
         settings["search"] |= {"population": options.population, "offspring": options.population // 2}

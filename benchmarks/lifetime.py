@@ -1,4 +1,4 @@
-"""Momentum aperture and Touschek lifetime against pyAT's own 6D tracking: the answers, and the CPU time.
+"""The first-loss momentum aperture, and the lifetime that it gives, against pyAT's own 6D tracking.
 
     python benchmarks/lifetime.py [PROBLEM] [--points N] [--near]
 
@@ -16,9 +16,9 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import by_pyat_6d
-from lattices.period import one_period
+from lattices.optics.period import one_period
 from lattices.quiet import quiet
-from variator.analysis import beam_parameters, lifetime
+from variator.analysis import beam_parameters, momentum_aperture, touschek_lifetime
 from variator.problem import load_problem
 
 
@@ -32,11 +32,11 @@ def main(problem: Path, points: int, near: bool) -> None:
         raise click.UsageError("the problem needs a [beam] table")
     period = one_period(loaded.lattice(chamber=True))[0]
     beam = beam_parameters(period, loaded.settings.beam)
-    lifetime(period, beam, points=1)  # compiles
+    momentum_aperture(period, beam, points=1)  # compiles
 
     clock = time.process_time()
-    ours = lifetime(period, beam, points=points)
-    our_seconds, aperture = time.process_time() - clock, ours.aperture
+    aperture = momentum_aperture(period, beam, points=points)
+    our_seconds, ours = time.process_time() - clock, touschek_lifetime(period, beam, aperture.tracked, s=aperture.s)
     with quiet():
         ring = by_pyat_6d.with_rf(period, beam)
 
@@ -58,8 +58,7 @@ def main(problem: Path, points: int, near: bool) -> None:
     click.echo(
         f"within 0.002: {close.sum()} of {close.size} apertures; both at {close.all(1).sum()} of {len(close)} points"
     )
-    click.echo(f"lifetime: {ours.tracked:.3f} h, pyAT {hours:.3f} h ({ours.tracked / hours - 1:+.1%})")
-    click.echo(f"reference lifetime: {ours.reference:.4f} h")
+    click.echo(f"first-loss lifetime: {ours:.3f} h, pyAT {hours:.3f} h ({ours / hours - 1:+.1%})")
     click.echo(
         f"CPU time: {our_seconds:.2f} s, pyAT {their_seconds:.0f} s, {their_seconds / our_seconds:.0f} times as long"
     )

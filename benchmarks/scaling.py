@@ -26,8 +26,8 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 import toy  # noqa: E402
 from variator import load_problem, optimise  # noqa: E402
-from variator.search.folder import RunFolder  # noqa: E402
-from variator.search.selection import ChildSelector  # noqa: E402
+from variator.runs.folder import RunFolder  # noqa: E402
+from variator.search.selector.selection import ChildSelector  # noqa: E402
 
 PAPER = {"population": 300, "offspring": 150, "selector": "spea2"}
 

@@ -1,11 +1,14 @@
 """Quality against core time: the default search, the paper's algorithm, pymoo, and least squares on driving terms.
 
-Run `python benchmarks/search.py [--seconds 30] [--seeds 5] [--rings sls12 ...]`, with the `bench` extra. Every rival
-starts from random strengths on one core. At a third of the time and at its end, the exact model evaluates the six
-individuals that add most to the hypervolume; the table gives their lowest sum and their hypervolume.
+Run `python benchmarks/search.py OUT [--seconds 10 40 150] [--seeds 5] [--rings sls12 ...]`, with the `bench` extra.
+Every method has one core, the same fast evaluator, and a ring whose families are at zero. At each of the times the
+exact model evaluates the six individuals that add most to the hypervolume. Finished trials are kept in OUT, and the
+table and `OUT/search.png` show all that are there.
 """
 
 import argparse
+import json
+import logging
 import sys
 import tempfile
 import time
@@ -13,8 +16,11 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import psutil
 from confirm import most_telling
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -22,15 +28,15 @@ from pymoo.core.problem import Problem
 from rivals.driving_terms import solutions
 
 from variator.evaluation import Evaluator
-from variator.search.job import Job, carry_out
+from variator.runs.job import STRATEGIES, Job, carry_out
 from variator.search.progress import hypervolume
 from variator.workers import connect
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-import by_pyat
 from problems import example
 
 PICKS = 6
+RINGS = ["sls12", "sls-upgrade", "candle", "ebs"]
 
 
 class TimeIsUp(Exception):
@@ -38,10 +44,14 @@ class TimeIsUp(Exception):
 
 
 class Clock:
-    """Counts the core time of this process and its children, and keeps the feasible individuals at each mark."""
+    """Counts the core time of this process and its children, and keeps the last individuals seen before each mark."""
 
     def __init__(self, marks):
-        self.marks, self.kept, self.start, self.counts = marks, [], self.now(), np.zeros(2, int)
+        self.marks, self.kept, self.latest = marks, [], None
+        self.restart()
+
+    def restart(self):
+        self.start = self.now()
 
     @staticmethod
     def now():
@@ -49,20 +59,30 @@ class Clock:
 
     def see(self, strengths, objectives):
         while self.now() - self.start >= self.marks[len(self.kept)]:
-            self.kept.append((strengths, objectives))
+            self.kept.append(self.latest or (strengths[:0], objectives[:0]))
             if len(self.kept) == len(self.marks):
                 raise TimeIsUp
+        self.latest = strengths, objectives
 
 
 def ours(evaluator, seed, clock, **search):
+    """The selector's time and that of the run folder count. Building the evaluator does not, for any method."""
+    strategy = STRATEGIES[search["algorithm"]]
+
+    def begin(*arguments):
+        clock.restart()
+        return strategy(*arguments)
+
     def observe(state, progress):
-        if state.generation == 1:  # start-up is the same for all, and is not counted
-            clock.start = clock.now() - state.seconds
         feasible = state.archive[state.archive.feasible]
         clock.see(feasible.strengths, feasible.objectives)
 
-    options = {"seed": seed, "generations": 10**6, "include_start": False, "patience": 10**6, **search}
-    with tempfile.TemporaryDirectory() as folder, connect(count=1) as engine:
+    options = {"seed": seed, "generations": 10**6, "include_start": False, **search}
+    with (
+        mock.patch.dict(STRATEGIES, {search["algorithm"]: begin}),
+        tempfile.TemporaryDirectory() as folder,
+        connect(count=1) as engine,
+    ):
         carry_out(Job(problem=evaluator.problem, out=Path(folder), options=options, observers=[observe]), engine)
 
 
@@ -71,7 +91,6 @@ def with_pymoo(evaluator, seed, clock):
         def _evaluate(self, x, out):
             batch = evaluator.evaluate(x)
             out["F"], out["G"], out["K"] = batch.objectives, -batch.constraints, batch.strengths
-            clock.counts += len(x), batch.feasible.sum()
 
     space, sizes = evaluator.space, {"n_obj": len(evaluator.reference), "n_ieq_constr": len(evaluator.constraint_names)}
     algorithm = NSGA2(pop_size=100).setup(
@@ -92,10 +111,9 @@ def with_driving_terms(evaluator, seed, clock):
         clock.see(strengths, objectives)
 
 
-RIVALS = {
-    "islands": partial(ours, algorithm="islands"),
-    "paper, SPEA2": partial(ours, algorithm="paper", selector="spea2"),
-    "paper, NSGA2": partial(ours, algorithm="paper", selector="nsga2"),
+METHODS = {
+    "default": partial(ours, algorithm="islands"),
+    "paper": partial(ours, algorithm="paper"),
     "pymoo NSGA-II": with_pymoo,
     "driving terms": with_driving_terms,
 }
@@ -103,63 +121,83 @@ RIVALS = {
 
 @cache
 def evaluators(ring):
-    return Evaluator(example(ring)), Evaluator(example(ring), "exact")
+    designed = example(ring)
+    problem = example(ring, lattice=designed.lattice(np.zeros(len(designed.names))))
+    return Evaluator(problem), Evaluator(problem, "exact")
 
 
 def quality(exact, strengths, objectives):
     results = [exact.describe(strengths[i]) for i in most_telling(objectives, PICKS)]
     points = np.array([exact.reference, *(result.objectives for result in results if result.feasible)])
-    return points.sum(axis=1).min(), hypervolume(points, exact.reference)
+    best = points.sum(axis=1).argmin()
+    found = [result for result in results if result.feasible]
+    strengths = found[best - 1].strengths if best else {}
+    return {"sum": points[best].sum(), "hypervolume": hypervolume(points, exact.reference), "strengths": strengths}
 
 
-def trial(ring, rival, marks, seed):
+def trial(out, marks, case):
+    ring, method, seed = case
+    file = out / f"{ring} {method} {seed}.json"
+    if file.exists() and set(marks) <= {row["seconds"] for row in json.loads(file.read_text())}:
+        return
+    logging.disable(logging.WARNING)
     fast, exact = evaluators(ring)
     clock = Clock(marks)
     with suppress(TimeIsUp):
-        RIVALS[rival](fast, seed, clock)
-    return [quality(exact, *kept) for kept in clock.kept], clock.counts
+        METHODS[method](fast, seed, clock)
+    names = {"ring": ring, "method": method, "seed": seed}
+    rows = [names | {"seconds": mark} | quality(exact, *kept) for mark, kept in zip(marks, clock.kept, strict=True)]
+    file.write_text(json.dumps(rows))
 
 
-def pyat_hours(ring, individuals, feasible):
-    """Those individuals by pyAT alone: one optics each; if feasible, the whole scan and 8 particles a ray."""
-    problem = evaluators(ring)[0].problem
-    lattice, settings = problem.lattice(chamber=True), problem.settings
-    start = time.process_time()
-    by_pyat.tunes(lattice, 0.01)
-    optics = time.process_time() - start
-    by_pyat.track(lattice, [[1e-4, 0, 1e-4, 0]], 0.0, settings.aperture.turns)
-    particle = time.process_time() - start - optics
-    particles = 8 * settings.aperture.rays * len(settings.aperture.momentum_offsets)
-    return (
-        individuals * optics + feasible * (2 * settings.constraints.momentum_steps * optics + particles * particle)
-    ) / 3600
+def print_table(results):
+    marks = sorted(set(results.seconds))
+    print("Median sum (worst), and median hypervolume\n")
+    print(f"| ring | method | {' | '.join(f'{mark:g} s' for mark in marks)} |\n{'|---' * (2 + len(marks))}|")
+    for (ring, method), trials in results.groupby(["ring", "method"], observed=True):
+        at_marks = [trials[trials.seconds == mark] for mark in marks]
+        cells = [
+            f"{at['sum'].median():.3f} ({at['sum'].max():.3f}), {at.hypervolume.median():.3f}" if len(at) else ""
+            for at in at_marks
+        ]
+        print(f"| `{ring}` | {method} | {' | '.join(cells)} |")
+
+
+def plot(results, file):
+    rings, marks = results.groupby("ring", observed=True), sorted(set(results.seconds))
+    figure, axes = plt.subplots(1, len(rings), figsize=(3 * len(rings), 3.4), layout="constrained", squeeze=False)
+    for axis, (ring, of_ring) in zip(axes[0], rings, strict=True):
+        for method, trials in of_ring.groupby("method", observed=True):
+            sums, colour = trials.groupby("seconds")["sum"], f"C{[*METHODS].index(method)}"
+            axis.plot(sums.median(), "o-", color=colour, label=method, linewidth=2.5 if method == "default" else 1.2)
+            axis.fill_between(sums.min().index, sums.min(), sums.max(), color=colour, alpha=0.12, linewidth=0)
+        axis.set(title=ring, xscale="log", xlabel="core-seconds")
+        axis.set_xticks(marks, [f"{mark:g}" for mark in marks])
+        axis.minorticks_off()
+    axes[0, 0].set_ylabel("objective sum (lower is better)")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(METHODS))
+    figure.savefig(file, dpi=100)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--seconds", type=float, nargs="+", default=[10, 40, 150])
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--rings", nargs="+", default=["sls12", "sls-upgrade", "candle", "ebs"])
-    parser.add_argument("--rivals", nargs="+", default=[*RIVALS], choices=[*RIVALS])
+    parser.add_argument("--rings", nargs="+", default=RINGS, choices=RINGS)
+    parser.add_argument("--methods", nargs="+", default=[*METHODS], choices=[*METHODS])
     parser.add_argument("--jobs", type=int, default=None, help="trials at a time")
     options = parser.parse_args()
-    marks = [options.seconds / 3, options.seconds]
-    heads = [f"{what} at {mark:g} s" for mark in marks for what in ("sum", "hypervolume")]
-    print(f"Median (worst) of {options.seeds} seeds\n\n| ring | method | {' | '.join(heads)} |\n{'|---' * 6}|")
+    options.out.mkdir(parents=True, exist_ok=True)
+    seeds = range(1, options.seeds + 1)
+    cases = [(ring, method, seed) for ring in options.rings for method in options.methods for seed in seeds]
     with ProcessPoolExecutor(options.jobs) as pool:
-        cases = [(ring, rival) for ring in options.rings for rival in options.rivals]
-        trials = [pool.map(partial(trial, *case, marks), range(1, options.seeds + 1)) for case in cases]
-        for (ring, rival), results in zip(cases, trials, strict=True):
-            figures, counts = map(np.array, zip(*results, strict=True))
-            cells = [
-                f"{np.median(column):.3f} ({worst(column):.3f})"
-                for mark in range(2)
-                for column, worst in zip(figures[:, mark].T, (max, min), strict=True)
-            ]
-            print(f"| {ring} | {rival} | {' | '.join(cells)} |", flush=True)
-            if counts.any():
-                hours = pyat_hours(ring, *counts.mean(axis=0))
-                print(f"| {ring} | pymoo on pyAT | | | the same after {hours:.1f} h, extrapolated | |", flush=True)
+        list(pool.map(partial(trial, options.out, sorted(options.seconds)), cases))
+
+    results = pd.DataFrame([row for file in options.out.glob("*.json") for row in json.loads(file.read_text())])
+    results = results.astype({"ring": pd.CategoricalDtype(RINGS), "method": pd.CategoricalDtype([*METHODS])})
+    print_table(results)
+    plot(results, options.out / "search.png")
 
 
 if __name__ == "__main__":

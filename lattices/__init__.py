@@ -23,15 +23,17 @@ def load(
     use: str | None = None,
     energy: float | None = None,
     periodicity: int | None = None,
+    bends: str | None = None,
 ) -> Ring:
     """Read and check a lattice file, or check a copy of a pyAT lattice.
 
     `use` names the line, sequence or MATLAB variable. `energy` (eV) replaces the file's, and is needed where the file
-    has none. `periodicity` must fit the bend angle. Raises `InputError` for what cannot be read right.
+    has none. `periodicity` must fit the bend angle. `bends`, "standard" or "curved", replaces the bend model of the
+    file's own code. Raises `InputError` for what cannot be read right.
     """
-    from lattices import loading
+    from lattices.formats import loading
 
-    return loading.load(source, use=use, energy=energy, periodicity=periodicity)
+    return loading.load(source, use=use, energy=energy, periodicity=periodicity, bends=bends)
 
 
 def builtin(name: str) -> at.Lattice:
@@ -42,13 +44,13 @@ def builtin(name: str) -> at.Lattice:
 
 
 def save(lattice: at.Lattice, path: str | PathLike[str]) -> tuple[str, ...]:
-    """Write a lattice as .json, .mat, .m, .repr, .madx or .lte. Returns notices of what that format cannot say.
+    """Write a lattice as .json, .mat, .m, .repr, .madx, .lte or .xsuite.json.
 
-    `.json` keeps every bit.
+    Returns notices of what that format cannot say. `.json` keeps every bit.
     """
-    from lattices import writers
+    from lattices.formats import saving
 
-    return writers.save(lattice, Path(path))
+    return saving.save(lattice, Path(path))
 
 
 def export(
@@ -58,7 +60,8 @@ def export(
 
     With `settings_only`, or an extension that only settings have (.str, .param, .bmad, .opa, .lat, .py), write just the
     strengths that differ, in the language and convention of the ring's file. That file is never overwritten.
+    A ring that came from Xsuite is written for Xsuite as .json, and for pyAT as .at.json.
     """
-    from lattices import writers
+    from lattices.formats import saving
 
-    return writers.export(ring, changed, Path(path), settings_only=settings_only)
+    return saving.export(ring, changed, Path(path), settings_only=settings_only)

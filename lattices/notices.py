@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from lattices.syntax.source import Place
+from lattices.errors import Place
 
 
 def listed(names: Iterable[str], *, most: int = 4) -> str:

@@ -17,7 +17,7 @@ class Ring:
 
     lattice: at.Lattice
     format: str = "at"
-    """The source's language: at, madx, mad8, elegant, tracy, bmad or opa."""
+    """The source's language: at, madx, mad8, elegant, tracy, bmad, opa or xsuite."""
     notices: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     """Every file that was read, the main one first."""

@@ -33,7 +33,11 @@ def read_bytes(path: Path, *, limit: int = MAX_BYTES) -> bytes:
 
 def read_text(path: Path, *, limit: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with every line end as a newline."""
-    data = read_bytes(path, limit=limit)
+    return decode(read_bytes(path, limit=limit), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The content of the file `path` as `read_text` gives it."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

@@ -10,8 +10,11 @@ from pathlib import Path
 
 from pisa_io.errors import ProtocolError
 from pisa_io.linux import exchange
+from pisa_io.sharing import FileInUse, when_free
 
 MAX_BYTES = 256 * 2**20
+# Seconds to wait for a reader to close a file that is to be renamed over, and for a file that cannot be opened at all.
+RENAME_WAIT, OPEN_WAIT = 0.25, 30.0
 
 
 class State(IntEnum):
@@ -41,7 +44,10 @@ def write_by_rename(path: Path, text: str) -> None:
         draft.write_bytes(text.encode())
         # A plain rename over a file makes ext4 write it to disk, which takes ten times as long.
         if not (path.is_file() and exchange(draft, path)):
-            draft.replace(path)
+            when_free(path, lambda: draft.replace(path), seconds=RENAME_WAIT)
+    except FileInUse:
+        # The C programs always write in place, so every reader copes with it.
+        when_free(path, lambda: path.write_bytes(text.encode()), seconds=OPEN_WAIT)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
@@ -63,10 +69,11 @@ class FileBase:
 
     def read(self, suffix: str) -> bytes:
         """The file's content. A missing one reads as empty."""
+        path = self.path(suffix)
         try:
-            with self.path(suffix).open("rb") as file:
+            with when_free(path, lambda: path.open("rb"), seconds=OPEN_WAIT) as file:
                 if os.fstat(file.fileno()).st_size > MAX_BYTES:
-                    raise ProtocolError(f"{self.path(suffix)}: larger than the limit of 256 MiB. Check the sizes.")
+                    raise ProtocolError(f"{path}: larger than the limit of 256 MiB. Check the sizes.")
                 data = file.read()
         except FileNotFoundError:
             return b""
@@ -95,8 +102,9 @@ class FileBase:
 
     def state_stamp(self) -> tuple[int, int] | None:
         """Changes whenever `sta` is written, even with the same number."""
+        path = self.path("sta")
         try:
-            status = self.path("sta").stat()
+            status = when_free(path, path.stat, seconds=OPEN_WAIT)
         except FileNotFoundError:
             return None
         return status.st_ino, status.st_mtime_ns

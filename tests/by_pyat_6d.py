@@ -4,7 +4,7 @@ import at
 import numpy as np
 from scipy.constants import c as LIGHT
 
-from variator.tracking.six.ring import SEED
+from variator.tracking.constants import LAUNCH_OFFSET
 
 STEPS = (0.01, 0.002, 0.001)
 """Each goes outward from the last survivor of the one before, until a particle is lost."""
@@ -27,7 +27,7 @@ def with_rf(period, beam):
 
 def momentum_aperture(ring, position, turns, *, near=None):
     """The edge on each side. Given apertures to start `near`, it takes fine steps from just inside them."""
-    start = ring.find_orbit6(position, guess=np.zeros(6))[1][0] + (0, 0, SEED, 0, 0, 0)
+    start = ring.find_orbit6(position, guess=np.zeros(6))[1][0] + (0, 0, LAUNCH_OFFSET, 0, 0, 0)
     rotated, found = ring.rotate(position), []
 
     def survives(kick):
@@ -55,3 +55,10 @@ def lifetime(period, beam, s, aperture):
     limits = np.column_stack([np.interp(places, s, side, period=period.cell_length) for side in aperture.T])
     sizes = {"emitx": beam.emittance_x, "sigs": beam.bunch_length, "sigp": beam.energy_spread}
     return sliced.get_lifetime(beam.emittance_y, beam.current, momap=limits, refpts=positions, **sizes)[0] / 3600
+
+
+def survives(ring, particles, turns):
+    """Whether each row of `particles` lasts so many turns of the 6D `ring`, and ends in the bunch's RF wave."""
+    particles = particles.T.copy(order="F")
+    ring.track(particles, nturns=turns * ring.periodicity, refpts=None, in_place=True)
+    return np.isfinite(particles).all(axis=0) & (np.abs(particles[5]) < LIGHT / ring.rf_frequency / 2)

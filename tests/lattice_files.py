@@ -78,10 +78,12 @@ end;
 TEXTS = {"ring.madx": MADX, "ring.mad": MAD8, "ring.lte": ELEGANT, "ring.lat": TRACY}
 
 
-def reference():
+def reference(*, curved=False):
     """The ring of the texts above, built in pyAT."""
     d = at.Drift("d", 0.5)
     b = at.Dipole("b", 1.0, np.pi / 12, -0.1, EntranceAngle=0.05, ExitAngle=0.05, PolynomB=[0, -0.1, 0.2])
+    if curved:
+        b.PassMethod = "BndMPoleSymplectic4E2Pass"
     first = [at.Quadrupole("qf", 0.3, 2.1), at.Sextupole("sf", 0.1, 4), at.ThinMultipole("oc", [], [0, 0, 0, 100])]
     second = [at.Quadrupole("qd", 0.3, -1.9), at.Sextupole("sd", 0.1, -3)]
     return at.Lattice([*first, d, b, d, *second, d, b, d], energy=3e9, periodicity=12)

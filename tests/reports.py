@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from problems import EXAMPLES
 from variator import analysis
+from variator.analysis.apertures import Fan
 from variator.cli import main
 from variator.report.sampling import Sampling
 from variator.report.style import Picture
@@ -37,9 +38,10 @@ def write_problem(path, **tables):
 def quickly(*, rendered):
     """Few particles and turns. Unless `rendered`, figures are built but left blank. Forked workers inherit this."""
     usual = Sampling.of
-    coarse = {"rays": 7, "ray_turns": 40, "survival_turns": 20, "density": 0.12, "frequency_turns": 64}
+    coarse = {"fan": Fan(7), "ray_turns": 40, "survival_turns": 20, "density": 0.12, "frequency_turns": 64}
+    coarse["footprint_turns"] = 32
     with (
-        patch.object(Sampling, "of", lambda *arguments: replace(usual(*arguments), footprint_turns=32, **coarse)),
+        patch.object(Sampling, "of", lambda *given, **options: replace(usual(*given, **options), **coarse)),
         patch.object(analysis, "lifetime", partial(analysis.lifetime, points=3)),
         patch.object(analysis, "momentum_aperture", partial(analysis.momentum_aperture, points=1)),
     ):

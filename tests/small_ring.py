@@ -51,6 +51,22 @@ def problem(errors=None, ring=None, **more):
     return load_problem(tables(errors, **more), lattice=lattice() if ring is None else ring)
 
 
+def as_built_tables(**more):
+    """Tunes and chromaticities as variables, on rings with errors. The lattice has 3.212 / 2.367 and 15.4 / 6.9."""
+    return {
+        "chromaticity": {"x": [14.0, 17.0], "y": [6.0, 9.0]},
+        "tunes": {"x": [3.18, 3.25], "y": [2.33, 2.39], "quadrupoles": ["qf", "qd"]},
+        "aperture": {"turns": 20, "momentum_offsets": [0.0, 0.005]},
+        "constraints": {"momentum_range": [-0.005, 0.005], "momentum_steps": 3},
+        "objectives": {"with_errors": True, "search_seeds": 3, "confirming_seeds": 2},
+        **more,
+    }
+
+
+def as_built(errors=None, **more):
+    return problem(errors, **as_built_tables(**more))
+
+
 def write_problem(folder, errors=None, **more):
     data = {key: value for key, value in tables(errors, **more).items() if value is not None}
     data["lattice"]["file"] = "ring.json"

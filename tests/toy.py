@@ -7,15 +7,17 @@ so the front is that triangle, and the lowest sum lies at its centre.
 import multiprocessing
 import os
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
 import numpy as np
 import psutil
 import tomli_w
 
+from variator.analysis.apertures import Aperture
 from variator.cli import main, pisa_variator
-from variator.evaluation.results import Aperture, Batch, Evaluation, violation
+from variator.evaluation.performance import Merit
+from variator.evaluation.results import Batch, Evaluation, violation
 
 NAMES = ("sd", "sfh", "sxx_mh")
 CORNERS = np.array([[1.0, 0, 0], [0, 1.0, 0], [0, 0, 1.0]])
@@ -49,6 +51,7 @@ def write_problem(path, **search):
 class Space:
     size, mutation = 3, np.full(3, 2.0)
     low, high = np.full(3, -10.0), np.full(3, 10.0)
+    is_target = np.zeros(3, bool)
 
     def __init__(self, start):
         self._start = start
@@ -66,10 +69,18 @@ class Toy:
     constraint_names = ("bounds", "ball", "steps")
     objective_names = ("first", "second", "third")
     reference = np.ones(3)
+    units = ("", "", "")
+    noisy, screens, rings, exact_cost = False, True, (None,), 1.0
     radius = 4.0
 
     def __init__(self, problem, model="fast"):
         self.space, self._names = Space(problem.start), problem.names
+
+    def build_rings(self, engine):
+        pass
+
+    def assess(self, ring, strengths):
+        return [Merit(self.describe(row).apertures[0], None) for row in strengths]
 
     def constraints(self, x):
         # Whole numbers, so that infeasible individuals often tie.
@@ -79,7 +90,7 @@ class Toy:
     def objectives(self, x):
         return ((x[:, None] - CORNERS) ** 2).sum(axis=2) / SCALE
 
-    def evaluate(self, variables, *, track=True, gate=None):
+    def evaluate(self, variables, *, track=True, gate=None, draw=None):
         if variables.ndim == 3:
             variables = np.array([row[violation(self.constraints(row)).argmin()] for row in variables])
         constraints = self.constraints(variables)
@@ -100,18 +111,26 @@ class Toy:
             objectives=tuple((self.objectives(strengths[None])[0] + 0.001).tolist()),
             apertures=(Aperture(0.0, np.zeros(4), rays, np.full(5, 0.005), np.full(5, 0.003)),),
             reason="",
+            figures=(np.nan,) * 3,
         )
 
 
+@contextmanager
 def instead(evaluator=Toy):
     """A context in which searches use `evaluator`."""
-    return patch("variator.search.job.evaluator_for", evaluator)
+    nothing = {"find_faults": lambda _: [], "nothing_to_gain": lambda _: []}
+    with (
+        patch.multiple("variator.runs.job", Evaluator=evaluator, **nothing),
+        patch("variator.search.islands.strategy.DrivingStart") as driving_start,
+    ):
+        driving_start.return_value.propose.return_value = []
+        yield
 
 
 def launch(*arguments, log, command="ringmoga", file_limit=None):
     """Start a command on the toy in a session of its own. It is forked from a server that has done the imports."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["variator.search.job", "variator.report.summary", "variator.cli._outcome"])
+    context.set_forkserver_preload(["variator.runs.job", "variator.report.summary", "variator.cli._outcome"])
     process = context.Process(target=_command, args=(command, [*map(str, arguments)], log, file_limit))
     process.start()
     return process

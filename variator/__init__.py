@@ -1,24 +1,21 @@
-"""The variator: problems, tracking, evaluation and the search."""
+"""The variator: problems, tracking, evaluation and the search. Its documented front is the package `ringmoga`."""
 
-from importlib import import_module
 from typing import Any
 
-# Loaded on first use: they import pyAT and numba, which `ringmoga --help` must not wait for.
-_HOMES = {
-    "InputError": "lattices.errors",
-    "evaluate": "variator.objectives",
-    "load_problem": "variator.problem",
-    "optimise": "variator.search.job",
-    "read_run": "variator.search.run",
-}
+from variator.namesake import find_our_lattices
 
 __all__ = ["InputError", "evaluate", "load_problem", "optimise", "read_run"]
 
+find_our_lattices()
+
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """The names that scripts have always found here are those of `ringmoga`."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    import ringmoga
+
+    return getattr(ringmoga, name)
 
 
 def __dir__() -> list[str]:

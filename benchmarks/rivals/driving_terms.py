@@ -72,12 +72,13 @@ class DrivingTerms:
 
 def solutions(evaluator, rng):
     """Fits from random starts with random weights, which stand for a designer's trial and error."""
-    problem, space, tracker = evaluator.problem, evaluator.space, evaluator.model.tracker
+    problem, space = evaluator.problem, evaluator.space
     terms, ends = DrivingTerms(problem), np.array(problem.settings.constraints.momentum_range)
     evaluator.model.set(problem.start)
+    tracker = evaluator.model.tracker
     optics = tracker.optics()
     # Terms are weighed at half the action that the chamber admits.
-    size = (np.minimum(tracker.atoms.watch_chamber[:, 2:], 1) / optics.along[:, [0, 1], [1, 2]]).min(axis=0) / 2
+    size = (np.minimum(tracker.atoms.chamber[:, 2:], 1) / optics.along[:, [0, 1], [1, 2]]).min(axis=0) / 2
     size3, size4 = (np.einsum(",".join("abcd"[:n]), *[size.repeat(2)] * n) / size.prod() for n in (3, 4))
 
     def residuals(variables, weights):
@@ -85,7 +86,8 @@ def solutions(evaluator, rng):
         third, fourth = terms.terms(strengths)
         third, fourth = third * size3 * weights[0], fourth * size4 * np.where(terms.detuning, *weights[1:3])
         evaluator.model.set(strengths)
-        tunes = np.nan_to_num(np.concatenate([tracker.scan(side)[0] for side in deltas]), nan=optics.tunes + 0.5)
+        scans = [evaluator.model.tracker.scan(side)[0] for side in deltas]
+        tunes = np.nan_to_num(np.concatenate(scans), nan=optics.tunes + 0.5)
         chromatic = tunes - optics.tunes - target * deltas.reshape(-1, 1)
         outside = np.maximum(np.abs(tunes - box.mean(axis=1)) - 0.48 * np.ptp(box, axis=1), 0)
         shares = strengths / np.abs(problem.bounds).max(axis=1)

@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 import by_pyat
 from problems import example
 from variator import evaluate
-from variator.evaluation.apertures import RESOLUTION, measure_aperture, shortfall
+from variator.analysis.apertures import FINE, Aperture, measure_aperture, shortfall
 from variator.evaluation.model import Model
-from variator.evaluation.results import Aperture
-from variator.tracking.schemes import LADDER
+from variator.tracking.schemes import FAST_SCHEMES
 from variator.tracking.tracker import Tracker
 
 # From pyAT alone, with rungs of 0.5 mm: the objective, and the linear aperture in mm.
@@ -50,7 +49,7 @@ def test_rays_and_tune_clipping_against_pyat(delta, box):
 @pytest.fixture(scope="module")
 def quick():
     problem = example("sls12")
-    return problem, Tracker(problem.lattice(chamber=True), scheme=LADDER[0])
+    return problem, Tracker(problem.lattice(chamber=True), scheme=FAST_SCHEMES[0])
 
 
 @given(st.integers(0, 1000), st.integers(1, 40))
@@ -58,7 +57,7 @@ def test_planning_ahead_gives_what_one_particle_at_a_time_would(quick, seed, ray
     tracker = quick[1]
     optics = tracker.optics(-0.03)
     ends = np.random.default_rng(seed).uniform([-6e-3, 0], [6e-3, 6e-3], (rays, 2))
-    exact = Tracker(quick[0].lattice(), scheme=LADDER[0])
+    exact = Tracker(quick[0].lattice(), scheme=FAST_SCHEMES[0])
     shares = exact.first_loss(exact.optics(-0.03), ends, turns=20, rungs=12, resolution=1e-4)
 
     def survives(share):
@@ -79,8 +78,8 @@ def test_a_linear_ring_fills_its_chamber_and_no_more():
     optics = tracker.optics()
     assert tracker.reach(optics, np.array([[1.0, 0.0]])).min() == pytest.approx(5e-3, rel=1e-9, abs=0)
     ends = np.array([[0.013, 0], [-0.02, 0]])
-    found = tracker.first_loss(optics, ends, turns=200, rungs=12, resolution=RESOLUTION) * np.abs(ends[:, 0])
-    assert ((found >= 5e-3 - RESOLUTION) & (found <= 5e-3 * (1 + 1e-4))).all()
+    found = tracker.first_loss(optics, ends, turns=200, rungs=12, resolution=FINE.resolution) * np.abs(ends[:, 0])
+    assert ((found >= 5e-3 - FINE.resolution) & (found <= 5e-3 * (1 + 1e-4))).all()
 
 
 def test_the_coupled_envelope_is_what_tracking_fills():

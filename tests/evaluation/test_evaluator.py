@@ -15,7 +15,6 @@ from variator import InputError, evaluate
 from variator.cli import main
 from variator.evaluation import Evaluator
 from variator.evaluation.gate import SCREENED, Gate
-from variator.objectives import evaluator_for
 
 SHORT = {"turns": 20}
 PAIR = [{"name": "SF", "match": "SF*", "role": "chromatic"}, {"name": "SD", "match": "SD*", "role": "chromatic"}]
@@ -154,7 +153,7 @@ def test_linear_knobs_redo_the_projection_and_move_the_emittance():
         objectives={"emittance": True},
         aperture=SHORT,
     )
-    evaluator = evaluator_for(problem)
+    evaluator = Evaluator(problem)
     variables = evaluator.space.variables(problem.start) + np.eye(11)[0] * 0.01 + np.eye(11)[1] * 0.02
     batch = evaluator.evaluate([variables])
     ring, start = problem.lattice(batch.strengths[0]), problem.lattice()
@@ -186,7 +185,7 @@ def test_ebs_is_the_same_ring_however_it_is_written(form):
     assert evaluator.model.period.periodicity == 32
     assert result.tunes == pytest.approx((76.209998, 27.340013), rel=0, abs=1e-5)
     assert result.chromaticity == pytest.approx((5.7341, 3.9176), rel=0, abs=1e-3)
-    above, below = (evaluator._exact.tracker.optics(delta) for delta in (0.03, -0.03))
+    above, below = (evaluator.start.at(evaluator.problem.start).tracker.optics(delta) for delta in (0.03, -0.03))
     np.testing.assert_allclose([above.tunes, below.tunes], [[76.36229, 27.55901], [76.18751, 27.35546]], atol=1e-5)
     if form != "rotated":
         np.testing.assert_allclose([above.orbit[0], below.orbit[0]], [9.67034e-5, -4.45998e-5], rtol=1e-5)

@@ -8,15 +8,15 @@ import by_pyat
 from problems import EXAMPLES, example
 from variator import InputError, evaluate, load_problem, optimise, read_run
 from variator.analysis import beam_parameters, lifetime
-from variator.analysis.tolerance import corrected_lattice
+from variator.errors import corrected_lattice
+from variator.evaluation import Evaluator
 from variator.evaluation.gate import SCREENED, Gate
-from variator.objectives import evaluator_for
-from variator.objectives.robustness import FIRST_SEED
+from variator.evaluation.rings import FIRST_SEARCH_SEED
 
 
 def test_lifetime_as_an_objective():
     problem = example("sls12", objectives={"lifetime": True}, aperture={"turns": 20})
-    fast = pickle.loads(pickle.dumps(evaluator_for(problem)))
+    fast = pickle.loads(pickle.dumps(Evaluator(problem)))
     spoiled = np.where(np.array(problem.names) == "ocxx", 500.0, problem.start)
     lattice = problem.lattice(spoiled, chamber=True)
     hours = lifetime(lattice, beam_parameters(lattice, problem.settings.beam)).tracked
@@ -36,9 +36,9 @@ def test_lifetime_needs_a_beam():
 
 def test_the_aperture_with_errors_is_pyats_on_the_corrected_seed():
     problem = example("sls12", objectives={"error_seeds": 1}, aperture={"turns": 4, "rays": 3})
-    evaluator = evaluator_for(problem, "exact")
+    evaluator = Evaluator(problem, "exact")
     strengths = np.where(np.array(problem.names) == "sxx_mh", 100.0, evaluator.projected_start)
-    ring, _ = corrected_lattice(problem, evaluator.projected_start, FIRST_SEED)
+    ring, _ = corrected_lattice(problem, evaluator.projected_start, FIRST_SEARCH_SEED)
     for element in ring.select("sxx_mh"):
         element.H = 100.0
     _, directions, linear = by_pyat.linear_aperture(problem.lattice(), np.array(problem.chamber), 0.0, 3)
@@ -86,7 +86,7 @@ def test_own_functions_travel_with_the_run(folder):
 def test_a_faulty_function_is_reported_before_the_search(folder, code, message):
     (folder / "own_function.py").write_text(code)
     with pytest.raises(InputError, match=message):
-        evaluator_for(load_problem(folder / "own-function.toml"), "exact")
+        Evaluator(load_problem(folder / "own-function.toml"), "exact")
 
 
 def test_a_function_that_fails_for_one_individual_costs_only_that_one(folder):

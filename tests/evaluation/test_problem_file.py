@@ -5,7 +5,8 @@ import pytest
 
 import lattices
 from problems import example
-from variator import InputError, load_problem
+from variator import InputError, evaluate, load_problem
+from variator.workers import connect
 
 # Format 1 as released. Every later release must read it.
 MINIMAL = """\
@@ -81,3 +82,28 @@ def test_a_lattice_given_from_python_is_left_alone():
     problem = example("sls12", ring)
     assert problem.lattice(2 * problem.start, chamber=True)["sd"][0].H == 2 * ring["sd"][0].H
     assert [repr(element) for element in ring] == before
+
+
+def test_python_callers_may_pass_what_comes_naturally(tmp_path, caplog):
+    problem = example("sls12", aperture={"turns": 2})
+    result = evaluate(problem.settings.model_dump() | {"lattice": {"builtin": "sls12"}}, {"SD": -260.0})
+    assert "a round chamber of 10 mm" in caplog.text
+    for strengths in (result, result.strengths, {"sd": -260}, [*result.strengths.values()]):
+        assert problem.lattice(strengths)["sd"][0].H == -260
+    assert evaluate(problem, result).strengths == result.strengths
+    with connect(count=np.int64(1)) as engine, engine(None) as pool:
+        assert pool.size == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda problem: problem.lattice([1.0] * 12), "a number for each of sd, sfh"),
+        (lambda problem: problem.lattice([np.nan] * 11), "'sd' must be a finite number"),
+        (lambda problem: problem.lattice({"sd": "strong"}), "a number for each"),
+        (lambda problem: load_problem(problem.lattice()), "goes in lattice="),
+    ],
+)
+def test_what_python_callers_get_wrong_is_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call(example("sls12"))

@@ -3,7 +3,6 @@
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -11,8 +10,9 @@ from click.testing import CliRunner
 import lattices
 from variator import evaluate, optimise, read_run
 from variator.cli import main
+from variator.problem.optics import ends
 from variator.problem.settings import FORMAT as PROBLEM_FORMAT
-from variator.search.run import FORMAT as RUN_FORMAT
+from variator.runs.run import FORMAT as RUN_FORMAT
 
 
 @pytest.fixture(params=range(1, max(RUN_FORMAT, PROBLEM_FORMAT) + 1))
@@ -29,8 +29,9 @@ def test_it_opens_whole(folder):
     )
 
     assert CliRunner().invoke(main, ["export", str(folder), "-o", str(folder / "best.json")]).exit_code == 0
-    target = run.problem.settings.chromaticity
-    np.testing.assert_allclose(lattices.load(folder / "best.json").lattice.get_chrom(), [target.x, target.y], atol=0.01)
+    target, found = run.problem.settings.chromaticity, lattices.load(folder / "best.json").lattice.get_chrom()
+    for value, (low, high) in zip(found, map(ends, (target.x, target.y)), strict=True):
+        assert low - 0.01 < value < high + 0.01
 
 
 def test_it_can_be_resumed(folder):

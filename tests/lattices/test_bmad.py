@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lattices import bmad
+import lattices
+from lattice_files import chromaticity
 from lattices.errors import InputError
 from lattices.families import multipole, set_multipole
+from lattices.formats import bmad
 
 RIGIDITY = math.sqrt(3e9**2 - 510998.95**2) / 299792458
 
@@ -175,6 +177,9 @@ def test_one_bend_written_in_many_ways(read, text):
         ("quad, l = 0.2, k1 = 0, hkick = 1e-4, vkick = 2e-4, tilt", "kicker, l = 0.2, hkick = 1e-4, vkick = 2e-4"),
         ("vkicker, l = 0.2, kick = 1e-4, tilt = 0.5", None),
         ("solenoid, l = 1, ks = 0.3", None),
+        ("sad_mult, l = 1, ks = 0.3", "solenoid, l = 1, ks = 0.3"),
+        ("sad_mult, l = 0.2, b2 = 5, a2 = 1, field_master = T", "sextupole, l = 0.2, k2 = 50, k2s = 10"),
+        ("sbend, l = 1, angle = 0.3", None),
     ],
 )
 def test_elements_track_as_in_madx(read, mad, text, madx):
@@ -182,9 +187,8 @@ def test_elements_track_as_in_madx(read, mad, text, madx):
     mad.input(f"beam, energy = 3; m{n}: {madx or text}; r{n}: line = (m{n}); use, period = r{n};")
     table = mad.twiss(betx=1, bety=1, x=1e-3, px=1e-4, y=-2e-3, py=2e-4)
     expected = [table[name][-1] for name in ("x", "px", "y", "py")]
-    # MAD-X keeps curvature terms in bends that pyAT's expansion drops; the kicks are 1e-5 and more.
-    tolerance = 2e-7 if "bend" in text else 2e-8
-    assert track(read(f"m: {text}; r: line = (m); use, r").lattice) == pytest.approx(expected, rel=0, abs=tolerance)
+    # MAD-X's maps end at second order, and the kicks are 1e-5 and more.
+    assert track(read(f"m: {text}; r: line = (m); use, r").lattice) == pytest.approx(expected, rel=0, abs=3e-8)
 
 
 def test_multipoles_scale_with_the_magnet(read):
@@ -193,6 +197,32 @@ def test_multipoles_scale_with_the_magnet(read):
         b: sbend, l = 2, angle = 0.1, b2 = 3; r: line = (q, p, b, off); use, r
     """)
     assert terms(ring, 2) == pytest.approx([2 * 3 / 0.1, 3 / 0.5, 0.1 * 3 / 2, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "factor"),
+    [
+        ("hkicker, kick = -1e-3", -1e-3), ("vkicker, kick = -1e-3", -1e-3), ("kicker, vkick = -1e-3", -1e-3),
+        ("kicker, hkick = -1e-3, tilt = 2", -1e-3), ("kicker, hkick = -3e-3, vkick = -4e-3", 5e-3),
+    ],
+)  # fmt: skip
+def test_a_kickers_multipoles_scale_with_its_signed_kick(read, text, factor):
+    assert terms(read(f"k: {text}, l = 0.5, b2 = 7; r: line = (k); use, r"), 2) == pytest.approx([7 * factor / 0.5])
+
+
+def test_powers_group_from_the_left_and_an_aperture_may_be_nowhere(read):
+    (drift,) = read("d: drift, l = 2^3^2, aperture = 0.01, aperture_at = no_aperture; r: line = (d); use, r").lattice
+    assert (drift.Length, hasattr(drift, "RApertures")) == (64, False)
+
+
+def test_settings_reach_the_magnets_behind_a_bend_that_was_cut(tmp_path):
+    text = """parameter[e_tot] = 3e9; b: sbend, l = 1, angle = 0.1, a1 = 0.01, scale_multipoles = F
+    s: sext, l = 0.1, k2 = 4; r: line = (b, s); use, r\n"""
+    (tmp_path / "ring.bmad").write_text(text)
+    ring = lattices.load(tmp_path / "ring.bmad")
+    assert len(ring.lattice) == 8
+    lattices.export(ring, changed_by(ring, {("b", 2): 1.5, ("s", 2): 3}), tmp_path / "new.bmad")
+    assert (tmp_path / "new.bmad").read_text().splitlines()[1:] == ["b[k2] = 3", "s[k2] = 6"]
 
 
 def test_wiggler_focuses_vertically(read):
@@ -239,7 +269,7 @@ def test_a_bend_cut_by_a_marker_tracks_as_before(read):
     ("text", "word"),
     [
         ("quad, l = 1, x_pitch = 0.1", "x_pitch"), ("quad, l = 1, k11 = 1", "k11"), ("quad, l = 1, k2 = 1", "k2"),
-        ("sbend, l = 1, roll = 0.1", "roll"), ("sbend, l = 1, angle = 0.1", "fringe_type"),
+        ("sbend, l = 1, roll = 0.1", "roll"), ("sbend, l = 1, angle = 0.1, fringe_type = linear_edge", "fringe_type"),
         ("quad, l = 1, num_steps = 2", "integration"), ("multipole, l = 1, k2l = 1", "length"),
         ("sextupole, k2 = 1", "without length"), ("beambeam, sig_x = 1", "beam-beam"),
         ("pipe, l = 1, wall = {section = {s = 0}}", "wall"), ("crab_cavity, l = 1, voltage = 1", "voltage"),
@@ -266,7 +296,7 @@ def test_what_is_ignored_is_a_notice(read, text, word):
         ("m: q; o: overlay = {q[k2]}, var = {a}", "does not have"), ("m: quad, l = (1", "no partner"),
         ("m: q; o: overlay = {q[k1]:{1, 2}}, var = {a}, x_knot = {0, 1}", "knots"),
         ("m: q; o: overlay = {q}, var = {k1}; expand_lattice; q[k1] = 1", "overlay controls"),
-        ("m: q, b21 = 1, r0_mag = 1e-30, k1 = 1", "not finite"),
+        ("m: q, b21 = 1, r0_mag = 1e-30, k1 = 1", "out of range"),
     ],
 )  # fmt: skip
 def test_what_cannot_be_read_is_refused_with_its_line(read, text, cause):
@@ -303,7 +333,7 @@ def test_any_strengths_survive_export_twice(read, changes, ending):
     for factor in (1, -0.5):
         ring = read(text)
         changed = changed_by(ring, {key: factor * value for key, value in changes.items()})
-        text += bmad.settings(replace(ring, source=json.loads(json.dumps(ring.source))), changed)
+        text += bmad.settings_text(replace(ring, source=json.loads(json.dumps(ring.source))), changed)
         assert track(read(text).lattice) == pytest.approx(track(changed), rel=0, abs=1e-14)
 
 
@@ -319,28 +349,36 @@ def test_any_strengths_survive_export_twice(read, changes, ending):
 )
 def test_settings_are_short_and_in_bmads_units(read, changes, expected):
     ring = read(EXPORTED)
-    assert bmad.settings(ring, changed_by(ring, changes)).splitlines()[1:] == expected
+    assert bmad.settings_text(ring, changed_by(ring, changes)).splitlines()[1:] == expected
 
 
 def test_settings_name_the_line_that_was_optimised(read):
     ring = read(EXPORTED, use="OTHER")
-    assert len(read(EXPORTED + bmad.settings(ring, ring.lattice)).lattice) == 9
+    assert len(read(EXPORTED + bmad.settings_text(ring, ring.lattice)).lattice) == 9
 
 
 @pytest.mark.parametrize("example", ["example", "quads_example"])
 def test_dc12a_is_its_conversion(shared, example):
     ring = bmad.read(shared / "moga" / example / "dc12a_alt3.bmad")
     cell = at.load_lattice(shared / "lattices" / "dc12a.json")
+    for bend in cell.select(at.Dipole):
+        bend.PassMethod = "BndMPoleSymplectic4E2Pass"
     assert [e.FamName for e in ring.lattice] == [e.FamName for e in cell] * 12 + ["rfcav"]
     assert track(ring.lattice[: len(cell)]) == pytest.approx(track(cell), rel=0, abs=1e-13)
     assert ring.lattice.get_tune() == pytest.approx([0.38411, 0.28018], abs=1e-5)
     assert all([*e.EApertures] == [0.01, 0.01] for e in ring.lattice)
 
 
+def test_dc12c_has_the_chromaticity_of_ptc(shared):
+    """PTC's exact model, by `ptc_normal` on an export. The ring is coupled, and MAD-X's `twiss` is 0.07 off there."""
+    lattice = lattices.load(shared / "lattices" / "sls2_dc12c.bmad").lattice
+    assert chromaticity(lattice) == pytest.approx([0.2467, -0.8537], rel=0, abs=2e-3)
+
+
 def test_dc12c_keeps_its_chromaticity_through_export(shared, read):
     path = shared / "lattices" / "sls2_dc12c.bmad"
     ring = bmad.read(path)
     changed = changed_by(ring, {("sd", 2): -270, ("vb", 2): 3, ("vbm", 1): -2.08, ("ocxx", 3): 5})
-    back = read(f"call, file = '{path}'\n" + bmad.settings(ring, changed), head="").lattice
+    back = read(f"call, file = '{path}'\n" + bmad.settings_text(ring, changed), head="").lattice
     assert back.get_chrom() == pytest.approx(changed.get_chrom(), abs=1e-6)
     assert abs(back.get_chrom() - ring.lattice.get_chrom()).min() > 0.1

@@ -19,16 +19,20 @@ def line(name, definition):
     ("name", "definition", "madx"),
     [
         ("a.lte", "csbend, l=1, angle=0.2, e1=0.1, hgap=0.02", "sbend, l=1, angle=0.2, e1=0.1, hgap=0.02, fint=0.5"),
-        ("a.lte", "rbend, l=1, angle=-0.2, k1=0.1", "rbend, l=1, angle=-0.2, k1=0.1"),
+        ("a.lte", "rbend, l=1, angle=-0.2, k1=0.1, edge_order=1", "rbend, l=1, angle=-0.2, k1=0.1"),
         ("a.lte", "csbend, l=1, angle=0.2, use_bn=1, b2=5, e1=0.1, edge1_effects=0", "sbend, l=1, angle=0.2, k2=1"),
         ("a.lte", "csbend, l=1, angle=0.2, fse=0.01, k1=0.1", "sbend, l=1, angle=0.2, k0=0.202, k1=0.101"),
         ("a.lte", f"kquad, l=0.2, bore=0.01, b={RIGIDITY / 100}, tilt", "quadrupole, l=0.2, k1=1, tilt=pi/4"),
         ("a.lte", "kquse, l=0.2, k1=1, k2=30", "sbend, l=0.2, k1=1, k2=30"),
-        ("a.lte", "mult, order=3, knl=1e4, factor=2, l=0.1, dx=1e-4", "octupole, l=0.1, k3=2e5, dx=1e-4"),
+        ("a.lte", "mult, order=3, knl=1e4, factor=2, l=0.1", "octupole, l=0.1, k3=2e5"),
         ("a.lte", "ekicker, l=0.1, hkick=1e-4, vkick=1e-4, vcalibration=2", "kicker, l=0.1, hkick=1e-4, vkick=2e-4"),
         ("a.lte", "vkicker, kick=1e-4", "vkicker, kick=1e-4"),
         ("a.lte", "solenoid, l=1, ks=0.3", "solenoid, l=1, ks=0.3"),
-        ("a.lat", "bending, l=1, t=10, t1=5, gap=0.04", "sbend, l=1, angle=pi/18, e1=pi/36, hgap=0.02, fint=0.5"),
+        (
+            "a.lat",
+            "bending, l=1, t=10, t1=5, gap=0.04",
+            "sbend, l=1, angle=pi/18, e1=pi/36, hgap=0.02, fint=0.5, fintx=0",
+        ),
         ("a.lat", "sextupole, k=5", "multipole, knl={0, 0, 10}"),
         ("a.lat", "quadrupole, l=0.2, k=1, roll=45", "quadrupole, l=0.2, k1=1, tilt=pi/4"),
         ("a.lat", "multipole, l=0.1, hom=(3, 5, 2)", "sextupole, l=0.1, k2=10, k2s=4"),
@@ -36,7 +40,7 @@ def line(name, definition):
 )
 def test_elements_equal_their_madx_twins(tmp_path, name, definition, madx):
     ours = read(tmp_path, name, line(name, definition)).lattice
-    twin = read(tmp_path, "a.madx", f"x: {madx}; ring: line=(x);").lattice
+    twin = read(tmp_path, "a.madx", f"x: {madx}; ring: line=(x);", bends="standard").lattice
     assert one_turn(ours) == pytest.approx(one_turn(twin), rel=0, abs=1e-12)
 
 
@@ -84,11 +88,11 @@ def test_maxamp_holds_until_the_next(tmp_path):
 
 def test_includes_use_and_ignored_attributes(tmp_path):
     (tmp_path / "parts.lte").write_text(ELEGANT, encoding="utf-8")
-    text = """#include: "parts.lte"\nid: ukickmap, l=1, input_file="a.sdds"
+    text = """#include: "parts.lte"\nid: gfwiggler, l=1
     "Q:1": kquad, l=0.1, systematic_multipoles="b.sdds"\nmine: line=(cell, id, "q:1")\nuse, mine\nreturn\nrubbish"""
     ring = read(tmp_path, "a.lte", text)
     assert (len(ring.lattice), len(ring.files)) == (13, 2)
-    assert ring.notices[0] == "UKICKMAP is not modelled, and counts as a drift: id."
+    assert ring.notices[0] == "GFWIGGLER is not modelled, and counts as a drift: id."
     assert ring.notices[1] == "SYSTEMATIC_MULTIPOLES of KQUAD is ignored: Q:1."
 
 

@@ -100,7 +100,9 @@ def settings(ring, path, *strengths):
 @pytest.mark.parametrize("name", TEXTS)
 def test_settings_read_back_after_their_lattice(tmp_path, name):
     changed, text = settings(read(tmp_path, name, TEXTS[name]), tmp_path / f"new-{name}", *NEW)
-    again = read(tmp_path, f"both-{name}", TEXTS[name].replace("\nend;", "") + text).lattice
+    # A line of Tracy keeps the definitions that stood when it was written.
+    both = TEXTS[name].replace("\nhalf:", f"\n{text}half:") if name == "ring.lat" else TEXTS[name] + text
+    again = read(tmp_path, f"both-{name}", both).lattice
     assert one_turn(again) == pytest.approx(one_turn(changed), rel=0, abs=1e-15)
     assert "qf" not in text.lower()
 
@@ -109,7 +111,7 @@ def test_madx_settings_set_the_variables(tmp_path):
     changed, text = settings(read(tmp_path, "a.madx", MADX), tmp_path / "new.str", *NEW)
     assert set(text.splitlines()[1:]) == {"ksf := 11.0;", "ksd := -17.0;", "ko := -420.0;", "b, k2 = 0.6;"}
     old, new = madx_twiss(tmp_path / "a.madx")[0], madx_twiss(tmp_path / "a.madx", tmp_path / "new.str")[0]
-    shift = chromaticity(changed) - chromaticity(reference())
+    shift = chromaticity(changed) - chromaticity(reference(curved=True))
     assert [new["dq1"] - old["dq1"], new["dq2"] - old["dq2"]] == pytest.approx(shift, rel=0, abs=1e-4)
 
 

@@ -14,8 +14,8 @@ import lattices
 from lattice_files import MACHINES, TEXTS, chromaticity, one_turn, read, reference, tunes
 from lattices.errors import InputError
 from lattices.families import multipole
+from lattices.formats.detect import language
 from lattices.quiet import quiet
-from lattices.sniff import language
 
 FORMATS = {"ring.madx": "madx", "ring.mad": "mad8", "ring.lte": "elegant", "ring.lat": "tracy"}
 
@@ -31,9 +31,9 @@ def test_every_language_gives_the_ring_built_in_pyat(tmp_path, name, encoding, c
     (tmp_path / name).write_bytes(codecs.encode(TEXTS[name].replace("\n", "\r\n"), encoding))
     ring = lattices.load(tmp_path / name, energy=3e9)
     assert (ring.format, ring.lattice.energy, ring.files) == (FORMATS[name], 3e9, (tmp_path / name,))
-    assert one_turn(ring.lattice) == pytest.approx(one_turn(reference()), rel=0, abs=1e-12)
+    assert one_turn(ring.lattice) == pytest.approx(one_turn(reference(curved=".mad" in name)), rel=0, abs=1e-12)
     assert len({id(element.PolynomB) for element in ring.lattice if element.FamName.lower() == "b"}) in (2, 24)
-    assert [notice for notice in ring.notices if "periodicity is set" not in notice] == []
+    assert [notice for notice in ring.notices if "periodicity is set" not in notice and "edges" not in notice] == []
     assert capfd.readouterr() == ("", "")
 
 

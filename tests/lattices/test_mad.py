@@ -7,7 +7,7 @@ import pytest
 
 from lattice_files import MAD8, MADX, madx_twiss, one_turn, read, reference, tunes
 from lattices.errors import InputError
-from lattices.mad import engine, keywords
+from lattices.formats.mad import engine, vocabulary
 
 ELEMENTS = {
     "sbend": "sbend, l=1, angle=0.2, e1=0.1, e2=-0.05, k1=0.4, hgap=0.02, fint=0.5, fintx=0.2",
@@ -88,9 +88,15 @@ def test_the_energy_follows_from_the_beam(tmp_path, beam):
 
 
 def test_what_is_ignored_is_named(tmp_path):
-    text = MADX + "b, h1=0.2; qf, k1:=2.1+trim; ealign, dx=1; nothing, k1=1; s: elseparator; r: line=(ring, s);"
+    text = MADX + "qd, k2=0.2; qf, k1:=2.1+trim; ealign, dx=1; nothing, k1=1; s: elseparator; r: line=(ring, s);"
     notices = " ".join(read(tmp_path, "a.madx", text, use="r").notices)
-    for part in ("H1 of SBEND is ignored: b", "as in MAD: trim", "not carried out: ealign", "nothing (", "ELSEPARATOR"):
+    for part in (
+        "K2 of QUADRUPOLE is ignored: qd",
+        "as in MAD: trim",
+        "not carried out: ealign",
+        "nothing (",
+        "ELSEPARATOR",
+    ):
         assert part in notices
 
 
@@ -184,7 +190,7 @@ def test_a_madx_that_stops_or_dawdles_is_a_message(tmp_path, monkeypatch):
 def test_without_cpymad_only_calculations_are_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "cpymad.madx", None)
     ring = read(tmp_path, "a.madx", MADX + "use, sequence=ring; twiss; unused = table(summ, q1);")
-    assert one_turn(ring.lattice) == pytest.approx(one_turn(reference()), rel=0, abs=1e-12)
+    assert one_turn(ring.lattice) == pytest.approx(one_turn(reference(curved=True)), rel=0, abs=1e-12)
     with pytest.raises(InputError, match=r"line 14: `match` needs MAD-X.*ringmoga\[madx\]"):
         read(tmp_path, "a.madx", MADX + MATCH)
 
@@ -193,4 +199,4 @@ def test_every_element_type_of_madx_is_known():
     from cpymad.madx import Madx
 
     with Madx(stdout=False) as madx:
-        assert set(madx.base_types) <= keywords.ELEMENTS
+        assert set(madx.base_types) <= vocabulary.ELEMENTS

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lattices import opa
 from lattices.errors import InputError
 from lattices.families import multipole, set_multipole
+from lattices.formats import opa
 
 RING = """{a comment; with: marks}
 Energy = 2.4;  title = My ring: new;
@@ -126,7 +126,7 @@ def test_any_strengths_survive_export(read, changes):
     for (name, order), step, value in changes:
         for element in changed[name][::step]:
             set_multipole(element, order, value)
-    back = read(RING + opa.settings(replace(ring, source=json.loads(json.dumps(ring.source))), changed)).lattice
+    back = read(RING + opa.settings_text(replace(ring, source=json.loads(json.dumps(ring.source))), changed)).lattice
     for one, other in zip(back, changed, strict=True):
         assert track(one) == pytest.approx(track(other), rel=0, abs=1e-15)
 
@@ -136,10 +136,10 @@ def test_settings_are_whole_definitions_or_a_refusal(read):
     changed = ring.lattice.deepcopy()
     for element in changed["s"]:
         element.H = -12.5
-    assert opa.settings(ring, changed).splitlines()[1:] == ["s : sextupole, l = 0.1, k = -12.5, n = 1;"]
+    assert opa.settings_text(ring, changed).splitlines()[1:] == ["s : sextupole, l = 0.1, k = -12.5, n = 1;"]
     set_multipole(changed[4], 3, 1.0)
     with pytest.raises(InputError, match="'s' cannot hold a b4"):
-        opa.settings(ring, changed)
+        opa.settings_text(ring, changed)
 
 
 def test_diamond2(shared):

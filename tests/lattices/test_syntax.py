@@ -1,16 +1,19 @@
 import ast
 import math
+import re
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lattices.errors import InputError
-from lattices.syntax.expressions import Variables, evaluate
-from lattices.syntax.fields import parse_fields
-from lattices.syntax.lines import Line, choose_line, expand, parse_items
-from lattices.syntax.source import Place, Sources, locate
+from lattices.errors import InputError, Place
+from lattices.formats.syntax.cards import Card, Definition
+from lattices.formats.syntax.expressions import Variables, evaluate
+from lattices.formats.syntax.fields import Field, parse_attributes, parse_fields
+from lattices.formats.syntax.lines import Line, choose_line, expand, parse_items
+from lattices.formats.syntax.source import Sources, locate
+from lattices.notices import Notices
 
 HERE = Place(Path("ring.lat"), 7)
 
@@ -26,7 +29,7 @@ def lines(**texts):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("-2^2", -4), ("2^-1", 0.5), ("2^3^2", 512), ("2**3", 8), ("8/4/2", 1), ("1-2-3", -4), ("a*-3", -6),
+        ("-2^2", -4), ("2^-1", 0.5), ("2^3^2", 64), ("2**3", 8), ("8/4/2", 1), ("1-2-3", -4), ("a*-3", -6),
         ("1.5D-1 + .5 + 1.", 1.65), ("SQRT(A+2)", 2), ("atan2(1, -1)", 0.75 * math.pi), ("Q[ k1 ]/a", 1.5),
         ("(" * 3000 + "1" + ")" * 3000, 1), ("1+" * 3000 + "1", 3001),
     ],
@@ -51,7 +54,7 @@ def test_precedence_is_that_of_python(steps):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1/0", "no finite"), ("9^9^9", "no finite"), ("(-1)^0.5", "no finite"), ("1e999", "no finite"),
+        ("1/0", "no finite"), ("9^(9^9)", "no finite"), ("(-1)^0.5", "no finite"), ("1e999", "no finite"),
         ("floor(9)^floor(9^9)", "no finite"), ("sin(1, 2)", "no finite"), ("b", "'b' is not defined"),
         ("open(1)", "'open' is not supported"), ("__import__('os')", "not a number"), ("", "not a number"),
         ("1 2", "not a number"), ("1+" * 20_000, "longer than"),
@@ -76,12 +79,37 @@ def test_variables_are_lazy_and_bounded():
         variables["v0"]
 
 
-def test_fields_keep_brackets_and_strings_whole():
-    assert parse_fields('quad, l := max(a, b),, tilt, type = "a, b=c", w = {x = 1, y}', HERE) == [
-        ("quad", None), ("l", "max(a, b)"), ("tilt", None), ("type", '"a, b=c"'), ("w", "{x = 1, y}"),
+@pytest.mark.parametrize("parse", [parse_fields, parse_attributes])
+def test_fields_keep_brackets_and_strings_whole(parse):
+    assert list(parse('quad, l := max(a, b),, tilt, type = "a, b=c", w = {x = 1, y}, v = q[1, 2]', HERE)) == [
+        Field("quad"), Field("l", "max(a, b)", deferred=True), Field("tilt"), Field("type", '"a, b=c"'),
+        Field("w", "{x = 1, y}"), Field("v", "q[1, 2]"),
     ]  # fmt: skip
-    with pytest.raises(InputError, match="no partner"):
-        parse_fields("l = (1", HERE)
+
+
+@pytest.mark.parametrize("text", ["l = (1", "l = 1), k = (2", "type = 'a", 'type = "a'])
+def test_a_field_needs_partners_for_its_brackets_and_quotes(text):
+    with pytest.raises(InputError, match=r"line 7: .*no partner"):
+        parse_fields(text, HERE)
+
+
+def test_only_attributes_may_lack_a_comma_and_lose_their_letter_case():
+    assert list(parse_attributes("L=1 K1=(2", HERE)) == [Field("l", "1"), Field("k1", "(2")]
+    assert parse_fields("L=1 K1=2", HERE) == [Field("L", "1 K1=2")]
+    with pytest.raises(InputError, match=r"line 7: .*not of the form key=value"):
+        list(parse_attributes("l=, k1=2", HERE))
+
+
+def test_a_card_reports_what_is_set_and_was_not_asked_for():
+    attributes = {"l": 2.0, "k1": 1.0, "knl": [0.0, 0.0], "label": "a", "n": 4.0, "bad": HERE.error("a fault")}
+    card, notices = Card(Definition("d", "drift", HERE, attributes)), Notices()
+    assert (card("l"), card("tilt"), card("fint", 0.5)) == (2, 0, 0.5)
+    with pytest.raises(InputError, match="line 7: a fault"):
+        card("bad")
+    card.dismiss("n")
+    assert list(card.unread()) == ["k1", "knl", "label"]
+    card.report(re.compile("label"), notices)
+    assert notices.lines() == ("K1 of DRIFT is ignored: d.",)
 
 
 def test_repetition_reflection_and_arguments():

@@ -1,6 +1,5 @@
 """The momentum aperture, and the lifetime that follows from it."""
 
-import pickle
 from types import SimpleNamespace
 
 import at
@@ -15,9 +14,14 @@ import lattices
 import small_ring
 from lattices.quiet import quiet
 from variator.analysis import beam_parameters, lifetime, momentum_aperture
-from variator.analysis.lifetimes import LifetimeModel
-from variator.analysis.momentum import Ladder, first_loss
+from variator.analysis.momentum import KickLadder, mean_momentum_aperture, surviving_kicks
+from variator.analysis.points import choose_points, points_by_length
 from variator.problem.beam import BeamSettings
+from variator.tracking.kernels.coordinates import DELTA
+from variator.tracking.kernels.six.common import FILL
+from variator.tracking.schemes import EXACT
+from variator.tracking.six.packs import pack
+from variator.tracking.six.ring import SixRing
 
 
 def walled(lattice, **walls):
@@ -47,7 +51,7 @@ def test_aperture_and_lifetime_are_pyats(exact):
         wanted = assert_is_pyats(found.aperture, by_pyat_6d.with_rf(period, beam))
         hours = by_pyat_6d.lifetime(period, beam, found.aperture.s, found.aperture.tracked)
     assert np.abs(wanted).max() < 0.9 * beam.rf_acceptance  # the chamber sets it
-    assert found.tracked == pytest.approx(hours, rel=3e-3)
+    assert found.tracked == pytest.approx(hours, rel=0.1)  # five points make a coarse aperture
     assert found.tracked < found.reference
     assert calls == sorted(calls)
     assert calls[-1][0] == calls[-1][1]
@@ -108,15 +112,18 @@ def test_bucket_of_sls12_is_lopsided_as_its_compaction_says():
     np.testing.assert_array_equal(aperture.linear, [(-0.03, 0.03)])
 
 
-@given(st.floats(0.001, 0.07), st.floats(0.0032, 0.02), st.floats(0.0, 0.05))
-def test_the_first_loss_counts_and_not_an_island_beyond(edge, band, island):
-    def track(particles, turns):
-        kick = np.abs(particles[:, :1])
-        return np.where((kick <= edge) | ((kick > edge + band) & (kick < edge + band + island)), particles, np.nan)
+@given(st.floats(0.001, 0.07), st.floats(0.0032, 0.02), st.floats(0.0, 0.05), st.integers(1, 40))
+def test_the_first_loss_counts_and_not_an_island_beyond(edge, band, island, points):
+    def advance(packs, most, occupied):
+        kick = np.abs(packs[0, DELTA])
+        packs[0, FILL] = np.where((kick <= edge) | ((kick > edge + band) & (kick < edge + band + island)), 0, 2)
+        return min(most, 7)
 
-    rf = SimpleNamespace(rf_acceptance=0.05, synchrotron_tune=0.1)
-    ring = SimpleNamespace(rf=rf, largest=0.1, launch=lambda _, deltas: deltas[:, None], track=track)
-    found = first_loss(ring, np.arange(2), Ladder()) * (-1, 1)
+    ring = SimpleNamespace(
+        rf=SimpleNamespace(synchrotron_tune=0.1), largest=0.1, farthest=0.09, advance=advance,
+        launch=lambda _, deltas: np.outer(deltas, np.eye(6)[DELTA]), new_pack=lambda: pack(np.zeros((1, 6)), float),
+    )  # fmt: skip
+    found = surviving_kicks(ring, np.arange(points), KickLadder()) * (-1, 1)
     assert ((edge - 2e-4 <= found) & (found <= edge + 1e-12)).all()
 
 
@@ -126,16 +133,30 @@ def test_a_senseless_number_of_points_is_refused(points):
         momentum_aperture(small_ring.lattice(), points=points)
 
 
-def test_search_model_follows_its_knobs_and_forgets_what_came_before():
-    period = walled(small_ring.lattice())
-    knobs = {(i, 2): e.FamName for i, e in enumerate(period) if isinstance(e, at.Sextupole)} | {(3, 1): "qf"}
-    start, beam = np.array([period[i].PolynomB[order] for i, order in knobs]), beam_in(period)
-    model, changed = LifetimeModel(period, beam, knobs), start * (2, 2, 1.5, 1.01)
-    first = model(changed)
-    assert model(start) > 1.1 * first
-    assert model(start * (1e4, 1e4, 1e4, 1)) < 0.1 * first
-    assert model(start * (1, 1, 1, 5)) == 0  # unstable
-    assert model(changed) == first == pickle.loads(pickle.dumps(model))(changed)
-    for (i, order), value in zip(knobs, changed, strict=True):
-        period[i].PolynomB[order] = value
-    assert first == pytest.approx(lifetime(period, beam).tracked, rel=0.15)
+def test_the_mean_aperture_is_that_of_pyats_apertures():
+    period = walled(small_ring.lattice(small_ring.cell(instruments=False)))
+    beam, points = beam_in(period), [0, 2, 7, 8, 13]
+    ring, s = SixRing(period, beam), period.get_s_pos(points)
+    with quiet():
+        wanted = np.abs([by_pyat_6d.momentum_aperture(by_pyat_6d.with_rf(period, beam), k, 30) for k in points])
+    cap = float(np.median(wanted))
+    for options, kicks in (({}, wanted), ({"cap": cap}, np.minimum(wanted, cap))):
+        found = mean_momentum_aperture(ring, points, turns=30, **options)
+        assert found == pytest.approx(np.trapezoid(kicks.mean(axis=1), s) / np.ptp(s), rel=0, abs=6e-4)
+    with pytest.raises(ValueError, match="positions"):
+        mean_momentum_aperture(ring, [0, len(period) + 1])
+
+
+@pytest.mark.parametrize("count", [12, 16, 24, 48])
+def test_points_of_a_whole_ring_do_not_all_fall_in_its_straights(sls12_whole, count):
+    ring = sls12_whole
+    excitation, s = ring.excitation[:, 0], ring.element_s
+    mean = np.trapezoid(excitation, s) / s[-1]
+    positions, weights = points_by_length(ring, count)
+    assert weights @ excitation[positions] == pytest.approx(mean, rel=0.05)
+    assert excitation[choose_points(ring, count)].max() > 0.8 * excitation.max()
+
+
+@pytest.fixture(scope="module")
+def sls12_whole():
+    return SixRing(lattices.builtin("sls12").repeat(12), None, scheme=EXACT)

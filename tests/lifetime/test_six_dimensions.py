@@ -1,5 +1,6 @@
 """The exact 6D form against pyAT, and the quick form against the exact one."""
 
+from contextlib import suppress
 from importlib.resources import files
 
 import at
@@ -16,9 +17,10 @@ from lattices.quiet import quiet
 from lattices.rings import NAMES
 from variator.analysis import beam_parameters
 from variator.problem.beam import BeamSettings
-from variator.tracking.schemes import EXACT, LADDER
+from variator.tracking.schemes import EXACT, FAST_SCHEMES
 from variator.tracking.six.exact import ExactTracker
 from variator.tracking.six.ring import SixRing
+from variator.tracking.tracker import OpticsError
 
 PARTICLES = np.array([[1e-3, 0, 5e-4, 0, 0.01, 0], [-5e-4, 1e-5, 3e-4, -2e-5, -0.02, 2e-3]])
 SETTINGS = BeamSettings(current=1e-3, emittance_x=1e-9, emittance_y=1e-11, energy_spread=1e-3, rf_acceptance=0.04)
@@ -54,6 +56,8 @@ def test_every_kind_of_element_with_radiation(name):
     ring = fodo((ELEMENTS | FOREIGN)[name].deepcopy(), cavity).deepcopy()
     ring.energy = 3e9
     ring.enable_6d(sextupole_pass="auto", octupole_pass="auto")
+    if "Linear" in ring[2].PassMethod:  # pyAT has no radiating twins of these
+        ring[2].PassMethod = ring[2].PassMethod.replace("RadPass", "Pass")
     tracker = assert_tracks_as_pyat(ring, 2, 1e-12)
     assert bool(tracker.notices) == (name in FOREIGN or "wiggler" in name or name == "matrix")
 
@@ -86,7 +90,7 @@ def test_particles_start_at_their_own_elements(positions):
 def test_quick_form_follows_the_exact_one_through_every_kind_of_element(name):
     period = small_ring.lattice([(ELEMENTS | FOREIGN)[name].deepcopy(), *small_ring.cell()])
     beam = beam_parameters(period, BeamSettings(**small_ring.BEAM))
-    quick, exact = (SixRing(period, beam, scheme=scheme) for scheme in (LADDER[-1], EXACT))
+    quick, exact = (SixRing(period, beam, scheme=scheme) for scheme in (FAST_SCHEMES[-1], EXACT))
     start = exact.launch(np.array([0, 4, 10, 12]), np.array([0.004, -0.004, 0.002, -0.003]))
     start[:, 2] += 5e-4
     error = np.abs(quick.track(start, 3) - exact.track(start, 3)).max(axis=0)
@@ -94,15 +98,60 @@ def test_quick_form_follows_the_exact_one_through_every_kind_of_element(name):
     assert bool(quick.notices) == (name in FOREIGN)
 
 
+def misaligned(tilt):
+    ring, rng = small_ring.lattice([e for _ in range(10) for e in small_ring.cell()], 1), np.random.default_rng(3)
+    for element in ring:
+        if isinstance(element, at.Quadrupole | at.Sextupole):
+            element.transform(dx=rng.normal(0, 5e-5), dy=rng.normal(0, 5e-5), tilt=rng.normal(0, tilt))
+        elif isinstance(element, at.Corrector):
+            element.KickAngle = rng.normal(0, 3e-5, 2)
+    return ring, beam_parameters(ring, BeamSettings(**small_ring.BEAM))
+
+
+@pytest.mark.parametrize("tilt", [1e-3, 2e-2])
+def test_quick_form_launches_and_tracks_as_the_exact_one_in_a_coupled_ring(tilt):
+    ring, _ = misaligned(tilt)
+    quick, exact = (SixRing(ring, None, scheme=scheme) for scheme in (FAST_SCHEMES[-2], EXACT))
+    positions = np.arange(0, len(ring), 3)
+    kicks = 0.006 * np.cos(positions)
+    start = exact.launch(positions, kicks)
+    assert (np.abs(quick.launch(positions, kicks) - start).max(axis=0) < [2e-6, 2e-6, 1e-6, 1e-6, 1e-8, 3e-3]).all()
+    error = np.abs(quick.track(start, 3) - exact.track(start, 3)).max(axis=0)
+    assert (error < [3e-6, 1e-6, 1e-6, 1e-6, 1e-8, 1e-5]).all(), error
+
+
+def test_new_strengths_give_the_ring_built_with_them_whatever_came_before():
+    ring, beam = misaligned(1e-3)
+    orders = {at.Sextupole: 2, at.Quadrupole: 1}
+    knobs = {(i, orders[type(e)]): e.FamName for i, e in enumerate(ring) if type(e) in orders}
+    start, sextupoles = np.array([ring[i].PolynomB[order] for i, order in knobs]), np.array([n == 2 for _, n in knobs])
+    changed = start * np.where(sextupoles, 1.5, 1.01)
+
+    def tracked(six, *history):
+        for values in history:
+            with suppress(OpticsError):
+                six.set_knobs(values)
+        return six.track(six.launch(np.array([0, 30, 100]), np.array([0.004, -0.004, 0.002])), 5)
+
+    one, other = (SixRing(ring, beam, knobs=knobs, scheme=FAST_SCHEMES[2]) for _ in range(2))
+    found = tracked(one, changed)
+    np.testing.assert_array_equal(tracked(other, 5 * start, start, np.where(sextupoles, 0, changed), changed), found)
+    assert np.abs(tracked(other, start) - found).max() > 1e-4
+    for (i, order), value in zip(knobs, changed, strict=True):
+        ring[i].PolynomB[order] = value
+    np.testing.assert_allclose(found, tracked(SixRing(ring, beam, scheme=EXACT)), rtol=0, atol=1e-3)
+    np.testing.assert_allclose(found, tracked(SixRing(ring, beam, scheme=FAST_SCHEMES[2])), rtol=0, atol=1e-6)
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_built_in_rings_have_a_quick_form(name):
     period = lattices.builtin(name)
-    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in LADDER
+    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in FAST_SCHEMES
 
 
 def test_a_ring_that_starts_in_dispersion_has_a_quick_form():
     period = lattices.load(files("machine_data") / "soleil.m").lattice
-    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in LADDER
+    assert SixRing(period, beam_parameters(period, SETTINGS)).scheme in FAST_SCHEMES
 
 
 def test_a_scheme_that_is_too_coarse_is_passed_over():
@@ -112,7 +161,7 @@ def test_a_scheme_that_is_too_coarse_is_passed_over():
 
 
 def test_the_exact_form_runs_if_no_quick_one_agrees(monkeypatch):
-    monkeypatch.setattr("variator.tracking.six.ring.LADDER", LADDER[:1])
+    monkeypatch.setattr("variator.tracking.six.ring.FAST_SCHEMES", FAST_SCHEMES[:1])
     ring = SixRing(lattices.builtin("candle"), None)
     assert ring.scheme == EXACT
     assert "the exact one runs" in ring.notices[0]

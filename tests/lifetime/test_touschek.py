@@ -1,6 +1,7 @@
 """The beam's parameters, and the lifetime for a given acceptance."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import at
 import numpy as np
@@ -106,6 +107,12 @@ def test_natural_beam_of_ebs_is_that_of_pyats_envelope(ebs):
         (wanted.emittances[0], wanted.sigma_e, wanted.sigma_l, wanted.tunes6[2], wanted.U0), rel=5e-3
     )
     assert (beam.harmonic_number, beam.rf_voltage, beam.notices) == (992, 6e6, ())
+
+
+@pytest.mark.parametrize(("name", "emittance"), [("reverse_bend_by_tilt", 194.3e-9), ("vertical_bends", 219.5e-9)])
+def test_natural_emittance_with_rolled_bends_is_that_of_madx(name, emittance):
+    lattice = lattices.load(Path(__file__).parents[1] / "cases" / f"{name}.madx").lattice
+    assert beam_in(lattice, rf_acceptance=0.02).emittance_x == pytest.approx(emittance, rel=5e-3)
 
 
 @given(st.floats(0.002, 0.3))

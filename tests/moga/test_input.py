@@ -1,17 +1,20 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from lattices import bmad
 from lattices.errors import InputError
 from lattices.families import multipole
+from lattices.formats import bmad
 from variator import load_problem
 from variator.cli import main
 from variator.moga.namelists import Namelists, is_moga_input
 from variator.moga.study import read_study
 
+CASES = Path(__file__).parents[1] / "cases"
 KNOBS = """
     mags_in(5) = 'l', 'tune', 'a', -0.1, 0.1, -0.01, 0.03, 0.01
     mags_in(6) = 'l', 'tune', 'c', -0.1, 0.1, -0.01, 0.01, 0.01
@@ -56,7 +59,7 @@ def test_a_fourth_objective_is_the_emittance(folder):
         ("breeder_params%eta = 0.5", "breeder_params = 0.8, 0.5, 0.1"),
         ("'h', 'sh', 'k2',  -4.0,   4.0,", '"H" "sh" "k2" -4 4\n'),
         ("60.0, 30.0", "60.0, 1.0\n mags_in(4)%mutate_delta = 30"),
-        ("mags_in(4)", "MAGS_IN( 9 )"),
+        ("mags_in(4)", "MAGS_IN( 4 )"),
         (" /\n &other", " &end\n Some prose, isn't it?\n &other"),
         ("\n", "\r\n"),
         (" &general", "\ufeff&GENERAL"),
@@ -180,3 +183,38 @@ def test_the_first_shipped_example_has_the_bounds_of_the_paper(shared):
     problem = read_study(shared / "moga" / "example" / "common.in").problem
     assert problem.bounds.tolist() == [[-500, 500]] * 11
     assert (problem.settings.search.population, problem.settings.search.generations) == (300, 900)
+
+
+def test_a_fourth_offset_is_an_aperture_and_wigglers_are_opened():
+    problem = read_study(CASES / "moga_four_offsets" / "common.in").problem
+    assert problem.settings.aperture.momentum_offsets == [0, -0.01, 0.01, 0.02]
+    assert not problem.settings.objectives.emittance
+    wiggler, sextupole = (problem.ring.lattice[name][0] for name in ("w", "sf"))
+    assert (list(wiggler.EApertures), hasattr(wiggler, "RApertures")) == ([1, 1], False)
+    assert list(sextupole.RApertures) == [-0.02, 0.02, -0.02, 0.02]
+    assert any("wigglers are opened to 1 m: w." in notice for notice in problem.notices)
+
+
+def test_rows_end_at_a_gap():
+    problem = read_study(CASES / "moga_row_gap" / "common.in").problem
+    assert list(problem.names) == ["sf", "sd", "h1"]
+    assert any("mags_in(4) is empty" in notice and "mags_in(5)" in notice for notice in problem.notices)
+
+
+def test_rows_end_at_an_empty_name(folder):
+    assert list(read_study(folder.write("'h', 'sh'", "'h', ''")).problem.names) == ["sf", "SD"]
+    with pytest.raises(InputError, match=r"mags_in\(2\) is empty.*without a gap"):
+        read_study(folder.write("mags_in(2)", "mags_in(7)"))
+
+
+def test_offsets_end_at_a_gap(folder):
+    folder.configure(objectives=4)
+    problem = read_study(folder.write("dE(3) =  0.01", "dE(3) = 0.01, dE(5) = 0.02")).problem
+    assert (problem.settings.aperture.momentum_offsets, problem.settings.objectives.emittance) == (
+        [0, -0.01, 0.01],
+        True,
+    )
+    assert "de(5)" in problem.notices[0]
+    folder.configure(objectives=3)
+    with pytest.raises(InputError, match=r"de\(3\) is missing"):
+        read_study(folder.write("dE(3)", "dE(4)"))

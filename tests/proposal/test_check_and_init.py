@@ -9,9 +9,13 @@ import pytest
 from click.testing import CliRunner
 
 import lattices
+import small_ring
+from variator import optimise
 from variator.cli import main
 from variator.evaluation import Evaluator
 from variator.problem import load_problem
+
+CASES = Path(__file__).parents[1] / "cases"
 
 
 @pytest.fixture(autouse=True)
@@ -25,12 +29,12 @@ def ringmoga(*arguments, status=0):
     return result
 
 
-def proposed(lattice, *options):
+def proposed(lattice, *options, ideal=True):
     """The problem that `init` writes, its text, and its starting strengths, which must be feasible."""
     if hasattr(lattice, "periodicity"):
         lattices.save(lattice, "ring.json")
         lattice = "ring.json"
-    ringmoga("init", lattice, "-o", "p.toml", *options)
+    ringmoga("init", lattice, "-o", "p.toml", *options, *["--ideal"] * ideal)
     problem = load_problem("p.toml")
     evaluator = Evaluator(problem, "exact")
     start = evaluator.evaluate([evaluator.space.variables(problem.start)], track=False)
@@ -137,7 +141,7 @@ def test_names_and_paths_stay_text(tmp_path):
         element.FamName = 's"d\\[ü]'
     (tmp_path / "my rings").mkdir()
     lattices.save(lattice, "my rings/ring.json")
-    ringmoga("init", "my rings/ring.json", "--energy", "3e9", "-o", "new/folder/p.toml")
+    ringmoga("init", "my rings/ring.json", "--energy", "3e9", "-o", "new/folder/p.toml", "--ideal")
     data = tomllib.loads((tmp_path / "new/folder/p.toml").read_text(encoding="utf-8"))
     assert (data["lattice"]["file"], data["lattice"]["energy"]) == ("../../my rings/ring.json", 3e9)
     assert 's"d\\[ü]' in load_problem("new/folder/p.toml").names
@@ -150,7 +154,7 @@ def test_init_loses_no_file(tmp_path):
     assert "the lattice itself" in ringmoga("init", "p.toml", "-o", "p.toml", "--force", status=2).stderr
     assert "is a folder" in ringmoga("init", "sls12", "-o", ".", status=2).stderr
     assert (tmp_path / "p.toml").read_text() == "mine"
-    ringmoga("init", "sls12", "-o", "p.toml", "--force")
+    ringmoga("init", "sls12", "-o", "p.toml", "--force", "--ideal")
     assert len(load_problem("p.toml").names) == 11
 
 
@@ -169,3 +173,42 @@ def test_an_unstable_ring_is_refused():
     lattices.save(lattice, "ring.json")
     result = ringmoga("check", "ring.json", "--json", status=2)
     assert (result.stdout, "ring.json: the lattice is unstable" in result.stderr) == ("", True)
+
+
+def test_by_default_it_proposes_the_ring_that_will_be_built():
+    problem, text, start = proposed("sls12", ideal=False)
+    settings = problem.settings
+    assert settings.objectives.with_errors and settings.errors.correction.coupling
+    assert (settings.tunes.quadrupoles, settings.tunes.x) == (["qm3", "qm2", "qm1"], [37.23, 37.45])
+    assert (settings.chromaticity.x, settings.beam.rf_acceptance) == ([1.777, 3.777], 0.05)
+    assert start == pytest.approx(problem.start, rel=1e-3)
+    assert assumed(text) == {"chamber", "[[family]]", "x", "quadrupoles", "with_errors", "current"}
+    assert "mutation" not in text
+
+
+def test_quadrupoles_with_names_of_their_own_are_grouped_by_their_gradients():
+    elements = [element for _ in range(small_ring.CELLS) for element in small_ring.cell()]
+    elements = [part for e in elements for part in (e.divide([0.5, 0.5]) if e.FamName[0] == "q" else [e])]
+    for number, element in enumerate(elements):
+        element.FamName += f".{number}" * (element.FamName[0] == "q")
+    lattices.save(small_ring.lattice(elements, periodicity=1), "ring.json")
+    assert "A run will take about" in ringmoga("init", "ring.json", "-o", "p.toml").stdout
+    problem = load_problem("p.toml")
+    assert [(family.name, len(family.indices)) for family in problem.families[-2:]] == [("qf", 20), ("qd", 20)]
+
+
+def test_children_of_strong_families_that_cancel_each_other_are_feasible():
+    problem, text, _ = proposed(CASES / "none_feasible.madx")
+    evaluator = Evaluator(problem, "exact")
+    children = evaluator.evaluate(evaluator.space.sample(np.random.default_rng(5), 30), track=False)
+    assert children.feasible.mean() > 0.1
+    assert "initial ranges are narrow" in text
+
+
+def test_a_start_that_fills_the_chamber_is_named_and_stays_first(caplog):
+    message = "already fill the linear aperture"
+    assert message in ringmoga("init", CASES / "saturated.madx", "--ideal").stdout
+    run = optimise("problem.toml", "run", workers=1, generations=2, population=8, offspring=8)
+    assert message in caplog.text
+    assert run.solution().id == 0
+    assert "gains nothing" in run.comparison["verdict"]

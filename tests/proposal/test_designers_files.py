@@ -6,8 +6,8 @@ import pytest
 
 from variator.evaluation import Evaluator
 from variator.problem import load_problem
+from variator.proposal.overview import overview
 from variator.proposal.propose import propose
-from variator.proposal.survey import survey
 from variator.proposal.text import problem_text
 
 
@@ -27,7 +27,7 @@ from variator.proposal.text import problem_text
 def test_a_file_is_understood_and_starts_feasible(shared, name, energy, tunes, periodicity, sextupoles, octupoles):
     if name.endswith((".madx", ".seq")):
         pytest.importorskip("cpymad")
-    found = survey(shared / name, energy=energy)
+    found = overview(shared / name, energy=energy)
     assert found.optics.tunes == pytest.approx(tunes, rel=0, abs=0.005)
     assert found.period.periodicity == periodicity
     assert [one.family.order for one in found.families] == [2] * sextupoles + [3] * octupoles

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from problems import example
 from reports import BEAM, NAMES, invoke, report, write_problem
 from variator import analysis, evaluate, load_problem, optimise
-from variator.analysis.launch import tracker_of
+from variator.evaluation import Evaluator
 from variator.report.figures import search
 from variator.report.figures.resonances import draw_diagram
 from variator.report.numbers import strength_units
-from variator.report.page import number, plain_data
+from variator.report.page import change, number, plain_data
 from variator.report.sampling import Sampling
 from variator.report.solution import magnet_periodicity
 from variator.report.studies import out_to_first_loss
@@ -35,6 +35,8 @@ def test_the_numbers_are_those_of_the_solution_and_of_the_start(run, written):
         lifetime = analysis.lifetime(lattice, analysis.beam_parameters(lattice, run.problem.settings.beam), points=3)
         expected = {"reference": lifetime.reference, "tracked": lifetime.tracked}
         assert case["lifetime_hours"] == pytest.approx(expected, rel=1e-9, abs=0)
+        terms = analysis.resonance_driving_terms(lattice).values
+        assert case["driving_terms"]["h20200"] == pytest.approx(abs(terms["h20200"]), rel=1e-9, abs=0)
 
 
 def test_the_shortlist_is_the_top_of_the_front_with_lifetimes(run, written):
@@ -46,7 +48,7 @@ def test_the_shortlist_is_the_top_of_the_front_with_lifetimes(run, written):
 def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
     out, _, data, page = written
     assert sorted(re.findall(r'<figure id="figure-([\w-]+)"', page)) == sorted(data["figures"])
-    assert len(data["figures"]) == 11
+    assert len(data["figures"]) == 15
     for path in data["figures"].values():
         content = (out / path).read_bytes()
         assert content.startswith(b"%PDF") and b"/Type3" not in content
@@ -98,8 +100,8 @@ def test_bad_input_gets_one_message_before_any_study(run, tmp_path):
         edited = shutil.copytree(run.path, tmp_path / name) / "problem.toml"
         edited.write_text(edited.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
     for arguments, words in [
-        ([tmp_path / "renamed"], "its families are no longer those of the run"),
-        ([tmp_path / "widened"], "its objectives are no longer those of the run"),
+        ([tmp_path / "renamed"], "is not as the run left it: the families"),
+        ([tmp_path / "widened"], "is not as the run left it: aperture.momentum_offsets"),
         ([tmp_path / "nowhere"], "no such file or folder"),
         ([tmp_path], "not a run folder"),
         ([problem, "--id", 3], "--id chooses a solution of a run"),
@@ -167,12 +169,26 @@ def test_thin_magnets_have_integrated_units():
 
 def test_a_heavier_study_gets_fewer_particles_and_no_fewer_turns(tmp_path):
     light, heavy = (load_problem(write_problem(tmp_path / "p.toml", aperture={"turns": n})) for n in (200, 4000))
-    tracker = tracker_of(light.lattice())
-    few, many = Sampling.of(heavy.settings, tracker), Sampling.of(light.settings, tracker)
-    assert few.rays < many.rays and few.count(80) < many.count(80)
+    few, many = (Sampling.of(Evaluator(problem, "exact")) for problem in (heavy, light))
+    assert few.fan.rays < many.fan.rays and few.count(80) < many.count(80)
     assert few.ray_turns > 4000 and many.ray_turns > 200
 
 
 def test_numbers_for_json_and_for_the_page():
     assert plain_data({1: np.array([np.nan, -np.inf, 2]), "n": (np.int64(3),)}) == {"1": [None, None, 2], "n": [3]}
     assert [number(-1e-9, ".2f"), number(-0.5, "+.0f", 100), number(None)] == ["0.00", "−50", "–"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "shown"),
+    [(4, 5, "+25 %"), (4, 3, "−25 %"), (2, 5, "× 2.5"), (0.2, -0.1, "−0.30"), (-0.1, -0.2, "−0.10"), (None, 1, "")],
+)
+def test_a_change_is_a_share_only_between_positive_values(before, after, shown):
+    assert change(before, after, ".2f") == shown
+
+
+@pytest.mark.parametrize("last", [0.1, -0.1])
+def test_the_convergence_plot_shows_zero_and_negative_objectives(last):
+    others = ("generation", "hypervolume", "feasible_share", "offspring_feasible_share")
+    history = {"best_sum": np.array([0.3, last])} | dict.fromkeys(others, np.array([1, 2]))
+    assert search.convergence(history, 1).axes[0].get_ylim()[0] <= min(last, 0)

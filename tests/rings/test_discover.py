@@ -1,4 +1,5 @@
 from importlib.resources import files
+from pathlib import Path
 
 import at
 import numpy as np
@@ -7,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lattices
-from lattices.discover import discover
 from lattices.errors import InputError
 from lattices.families import find_family, multipole, set_multipole
-from lattices.linear import linear_optics
+from lattices.families.discover import discover
+from lattices.optics.linear import linear_optics
 
 SLS12 = {
     "chromatic": {"sd", "sdx", "sfh", "sfxh"},
@@ -136,3 +137,26 @@ def test_an_unstable_lattice_is_refused():
     lattice = at.Lattice([at.Quadrupole("q", 1, 1.0), at.Drift("d", 1)], energy=1e9, periodicity=1)
     with pytest.raises(InputError, match="unstable: the traces"):
         linear_optics(lattice)
+
+
+def test_strengths_that_are_equal_by_chance_make_no_family():
+    found = found_in(lattices.load(Path(__file__).parents[1] / "cases" / "equal_by_chance.madx").lattice)
+    assert {name: len(one.family.indices) for name, one in found.items()} == {"sf": 16, "sd": 16}
+
+
+def named_one_by_one(strengths):
+    """The ring of `base.madx`, with these factors on the sextupoles of its 16 cells."""
+    lattice = lattices.load(Path(__file__).parents[1] / "cases" / "base.madx").lattice
+    for name in ("sf", "sd"):
+        for cell, (element, factor) in enumerate(zip(lattice[name], strengths, strict=True)):
+            element.FamName, element.H = f"{name}{cell}", element.H * factor
+    return lattice
+
+
+def test_errors_that_were_rounded_make_no_families():
+    factors = 1 + 1e-3 * np.array([0, 1, 1, 2, 3, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12])
+    assert set(found_in(named_one_by_one(factors))) == {"sf", "sd"}
+
+
+def test_pairs_that_are_powered_separately_stay_apart():
+    assert len(found_in(named_one_by_one(1 + 1e-3 * np.repeat(np.arange(8), 2)))) == 16

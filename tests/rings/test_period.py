@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lattices
-from lattices.period import NEARLY, one_period
+from lattices.optics.period import NEARLY, one_period
 
 CELLS = 6
 START = np.array([1e-3, 1e-5, 5e-4, 0, 0.01, 0])

@@ -7,7 +7,7 @@ from scipy.stats import kstest
 import toy
 from variator.problem.search import SearchSettings
 from variator.search.breeding import crossover, mutate, pair_up
-from variator.search.dispatch import Models, evaluate_children
+from variator.search.dispatch import Children, Models, evaluate_children
 from variator.search.strategy import Paper
 
 
@@ -67,6 +67,6 @@ def test_one_variable_in_n_mutates_and_is_not_clipped(problem):
 def test_a_child_carries_the_variables_of_the_candidate_that_was_evaluated(problem):
     good, better, bad, worse = [1, 1, 1], [0, 0, 1], [8, 0, 0], [9, 0, 0]
     candidates = np.array([[good, better, bad], [bad, better, good], [bad, bad, worse], [bad, bad, good]], dtype=float)
-    children = evaluate_children(Models(toy.Toy(problem), None), (np.arange(4), candidates, True, None))
+    children = evaluate_children(Models(toy.Toy(problem), None), Children(np.arange(4), candidates, True, None, 0))
     assert children.variables.tolist() == [good, better, bad, good]
     assert children.feasible.tolist() == [True, True, False, True]

@@ -9,9 +9,9 @@ from hypothesis.extra.numpy import arrays
 import toy
 from variator.search.dispatch import Models
 from variator.search.front import candidates, confirm, non_dominated
-from variator.search.population import Population
+from variator.search.population import Population, State
 from variator.search.progress import hypervolume
-from variator.search.selection import fit_constraints
+from variator.search.selector.selection import fit_constraints
 
 tables = arrays(float, st.tuples(st.integers(1, 20), st.integers(1, 5)), elements=st.integers(-2, 3))
 
@@ -23,7 +23,7 @@ def population(strengths, objectives):
 
 def confirmed(problem, exact, archive):
     pool = SimpleNamespace(map=lambda function, batches: [function(Models(None, exact), b) for b in batches])
-    return confirm(pool, archive, problem, toy.Toy(problem))
+    return confirm(pool, State(1, archive, archive.ids, archive), problem, toy.Toy(problem))
 
 
 @given(tables)

@@ -11,12 +11,15 @@ import toy
 from variator import optimise, read_run
 
 GENERATIONS = 150
+DEFAULT = {"algorithm": "islands"}
 
 
 @pytest.fixture(scope="module")
 def unbroken(problem, tmp_path_factory):
     with toy.instead():
-        return optimise(problem, tmp_path_factory.mktemp("unbroken"), workers=1, generations=GENERATIONS).path
+        return optimise(
+            problem, tmp_path_factory.mktemp("unbroken"), workers=1, generations=GENERATIONS, **DEFAULT
+        ).path
 
 
 @pytest.fixture
@@ -27,7 +30,14 @@ def sitting(tmp_path):
     def start(more, *options, generations=10**6, **limits):
         log.unlink(missing_ok=True)
         done = read_run(tmp_path / "run").generation if started else 0
-        arguments = toy.write_problem(tmp_path / "p.toml"), "--out", tmp_path / "run", "--resume", "--workers", 2
+        arguments = (
+            toy.write_problem(tmp_path / "p.toml", **DEFAULT),
+            "--out",
+            tmp_path / "run",
+            "--resume",
+            "--workers",
+            2,
+        )
         started.append(toy.launch("run", *arguments, "--generations", generations, *options, log=log, **limits))
         toy.wait_for(lambda: toy.reported(log) >= done + more or not started[-1].is_alive())
         return started[-1]

@@ -5,7 +5,7 @@ import pytest
 
 import toy
 from variator import optimise
-from variator.search.cma import Gaussian
+from variator.search.islands.cma import Gaussian
 
 
 @pytest.mark.parametrize("size", [1, 5, 12])

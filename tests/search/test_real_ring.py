@@ -8,15 +8,22 @@ import tomllib
 from pathlib import Path
 
 import at
+import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
 from click.testing import CliRunner
 
-from variator import evaluate, optimise, read_run
+import by_pyat
+import lattices
+import small_ring
+import strict_peer
+from variator import InputError, evaluate, optimise, read_run
 from variator.cli import main
+from variator.errors import corrected_lattice
 
 BIN = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+CASES = "start", "solution"
 RINGMOGA = [sys.executable, "-c", "from variator.cli import main; main()"]
 
 
@@ -83,7 +90,70 @@ def test_bad_input(local, arguments, message):
     assert not (local[0] / "new").exists()
 
 
-def test_dask_workers_may_die_and_join(small, local, tmp_path):
+@pytest.fixture(scope="module")
+def as_built(tmp_path_factory):
+    """A problem with errors and with tunes as variables, its run on two local workers, and what that printed."""
+    search = {"population": 12, "offspring": 10, "generations": 14, "selector": "nsga2"}
+    path = small_ring.write_problem(tmp_path_factory.mktemp("built"), **small_ring.as_built_tables(search=search))
+    arguments = ["run", str(path), "--out", str(path.with_name("local")), "--workers", "2"]
+    return path, path.with_name("local"), CliRunner().invoke(main, arguments, catch_exceptions=False).stdout
+
+
+def same_results(one, other):
+    return all((one / name).read_bytes() == (other / name).read_bytes() for name in ("front.csv", "individuals.csv"))
+
+
+def test_a_run_with_errors_ends_in_a_designers_units(as_built, tmp_path):
+    _, folder, output = as_built
+    run = read_run(folder)
+    best, comparison = evaluate(run.problem, run.solution().strengths), run.comparison
+    assert best.objectives == run.solution().objectives
+    row = next(line for line in output.splitlines() if line.startswith("aperture, mm²")).split()[2:]
+    expected = [comparison[case]["area"][key] for key in ("median", "worst_tenth", "ideal") for case in CASES]
+    assert [float(word) for word in row if word != "→"] == pytest.approx(1e6 * np.array(expected), rel=0, abs=0.051)
+    assert "lifetime, h" in output and comparison["verdict"] in output and f"{best.tunes[0]:.4f}" in output
+
+    for name in ("a.json", "a.madx", "a.lte"):
+        assert CliRunner().invoke(main, ["export", str(folder), "-o", str(tmp_path / name)]).exit_code == 0
+        ring = lattices.load(tmp_path / name, energy=1e9).lattice
+        assert by_pyat.tunes(ring) == pytest.approx(best.tunes, rel=0, abs=1e-4)
+    assert abs(best.tunes[0] - by_pyat.tunes(run.problem.lattice())[0]) > 1e-3
+
+
+def test_a_run_with_errors_resumes_to_the_same_bytes(as_built, tmp_path):
+    optimise(as_built[0], tmp_path, workers=1, generations=5)
+    optimise(None, tmp_path, workers=1, generations=14, resume=True)
+    assert same_results(tmp_path, as_built[1])
+
+
+@pytest.mark.parametrize("selector", ["spea2", "apisa", "classic"])
+def test_any_selector_and_the_papers_algorithm_serve_a_run_with_errors(as_built, tmp_path, selector):
+    program = selector if selector == "spea2" else str(strict_peer.executable(tmp_path, selector)[0])
+    run = optimise(as_built[0], tmp_path / "run", workers=1, generations=3, selector=program, algorithm="paper")
+    assert sum(run.solution().objectives) <= sum(evaluate(run.problem).objectives)
+
+
+def test_the_designers_own_rings_travel_with_the_run(tmp_path):
+    search = {"population": 6, "offspring": 4, "generations": 2}
+    path = small_ring.write_problem(tmp_path, {"lattices": "seeds/*.json"}, **small_ring.as_built_tables(search=search))
+    (tmp_path / "seeds").mkdir()
+    ideal = small_ring.problem()
+    for seed in (1, 2, 3):
+        lattices.save(corrected_lattice(ideal, ideal.start, seed)[0], tmp_path / f"seeds/ring{seed}.json")
+    run = optimise(path, tmp_path / "run", workers=1)
+    assert len(run.comparison["start"]["seeds"]) == 1
+
+    shutil.copy(tmp_path / "seeds/ring1.json", tmp_path / "seeds/ring2.json")
+    with pytest.raises(InputError, match=r"files of errors\.lattices differ"):
+        optimise(path, tmp_path / "run", workers=1, generations=3, resume=True)
+    lattices.save(lattices.builtin("ebs"), tmp_path / "seeds/ring2.json")
+    with pytest.raises(InputError, match=r"ring2\.json"):
+        optimise(path, tmp_path / "other", workers=1)
+    shutil.rmtree(tmp_path / "seeds")
+    assert optimise(None, tmp_path / "run", workers=1, generations=3, resume=True).generation == 3
+
+
+def test_dask_workers_may_die_and_join(as_built, tmp_path):
     distributed = pytest.importorskip("distributed")
     file, workers, quiet = tmp_path / "scheduler.json", [], {"stderr": subprocess.DEVNULL}
 
@@ -104,14 +174,13 @@ def test_dask_workers_may_die_and_join(small, local, tmp_path):
         try:
             join(), join()
             cluster.wait_for_workers(2, timeout=120)
-            optimise(small, tmp_path / "run", dask=str(file), progress=upset)
+            optimise(as_built[0], tmp_path / "run", dask=str(file), progress=upset)
         finally:
             for worker in workers:
                 worker.kill()
                 worker.wait()
     assert len(workers) == 3
-    for name in ("front.csv", "individuals.csv"):
-        assert (tmp_path / "run" / name).read_bytes() == (local[0] / name).read_bytes()
+    assert same_results(tmp_path / "run", as_built[1])
 
 
 def mpi(ranks, *arguments):
@@ -121,10 +190,10 @@ def mpi(ranks, *arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL)
 
 
-def test_mpi_gives_the_same_front(small, local, tmp_path):
-    result = mpi(3, small, "--out", tmp_path / "run")
+def test_mpi_gives_the_same_front(as_built, tmp_path):
+    result = mpi(3, as_built[0], "--out", tmp_path / "run")
     assert result.returncode == 0, result.stderr
-    assert (tmp_path / "run/front.csv").read_bytes() == (local[0] / "front.csv").read_bytes()
+    assert same_results(tmp_path / "run", as_built[1])
     assert result.stdout.count("generation 1/") == 1
 
 

@@ -12,8 +12,8 @@ import pytest
 import lattices
 import toy
 from variator import InputError, load_problem, optimise, read_run
-from variator.search.folder import RunFolder
-from variator.search.job import STRATEGIES, Job, carry_out
+from variator.runs.folder import RunFolder
+from variator.runs.job import STRATEGIES, Job, carry_out
 from variator.search.strategy import Paper
 from variator.workers import connect
 
@@ -164,7 +164,7 @@ def test_one_sitting_at_a_time(copy):
         ("state.npz", b"PK\3\4", "state.npz: damaged"),
         ("state.npz", b"", "state.npz: damaged"),
         ("individuals.csv", b"id;generation\n" * 9999, "individuals.csv: is missing or was changed"),
-        ("run.json", b'{"format": 2}', "Upgrade ringmoga"),
+        ("run.json", b'{"format": 99}', "Upgrade ringmoga"),
         ("run.json", b"[", "run.json: damaged"),
     ],
     ids=range(5),

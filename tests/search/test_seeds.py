@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from variator import InputError
-from variator.search.seeds import read_seeds
-from variator.search.tables import as_text, csv_bytes, read_columns
+from variator.runs.seeds import read_seeds
+from variator.runs.tables import as_text, csv_bytes, read_columns
 
 EXPECTED = [[-1234.5, 0.25, 1e-5], [3, -4, 5]]
 

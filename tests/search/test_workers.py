@@ -3,6 +3,7 @@ import threading
 from multiprocessing.connection import Connection
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from variator import InputError
 from variator.workers import WorkerError, connect
@@ -10,6 +11,22 @@ from variator.workers import WorkerError, connect
 
 def scaled(context, batch):
     return context["factor"] * batch
+
+
+def blas_threads(context=None, batch=None):
+    import scipy.linalg  # noqa: F401  (with numpy, it loads two BLAS libraries)
+
+    libraries = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    # xtrack, which other tests import, brings a BLAS that was built without threads.
+    return {library["num_threads"] for library in libraries if library.get("threading_layer") != "disabled"}
+
+
+def test_blas_has_one_thread_while_there_are_workers():
+    blas_threads()
+    with threadpool_limits(2, "blas"):
+        with connect(count=1) as engine, engine(None) as pool:
+            assert [blas_threads(), *pool.map(blas_threads, [None])] == [{1}, {1}]
+        assert blas_threads() == {2}
 
 
 def die(context, marker):

@@ -7,16 +7,26 @@ import pytest
 import lattices
 import small_ring
 from problems import example
-from variator.analysis.tolerance import CorrectionError, Corrector, Machine, corrected_lattice
-from variator.analysis.tolerance.controls import Controls
-from variator.analysis.tolerance.misalignment import draw_misalignments, misalign
-from variator.analysis.tolerance.seeds import misaligned_seed
+from variator.errors import CorrectionError, CorrectionSystem, Machine, RingSource, corrected_lattice
+from variator.errors.draws import draw_errors
+from variator.errors.misalignment import misalign
+from variator.errors.seeds import Yardstick, misaligned_seed
 from variator.tracking.tracker import Tracker
 
 
 def corrector(errors=None, ring=None, strengths=None):
     problem = small_ring.problem(errors, ring)
-    return Corrector(Machine(problem, problem.start if strengths is None else strengths))
+    return CorrectionSystem(Machine(problem, problem.start if strengths is None else strengths))
+
+
+def studied(corrector, seed):
+    machine = corrector.machine
+    return misaligned_seed(RingSource(machine.problem, machine.strengths), Yardstick.of(machine, None), seed)
+
+
+def uncorrected_ring(machine, seed):
+    errors = draw_errors(machine, seed)
+    return misalign(machine, errors.magnets, errors.girders)
 
 
 def rms(values, axis=None):
@@ -34,9 +44,8 @@ def large():
 
 def test_orbit_response_is_pyats(large):
     machine = large.machine
-    controls = Controls(machine, machine.ring())
     for plane in 0, 1:
-        ours = controls.orbit_response(controls.optics(), plane)
+        ours = large.design.orbit_response(plane)
         matrix = at.OrbitResponseMatrix(machine.ring(), plane, at.Monitor, at.Corrector, steerdelta=1e-7)
         np.testing.assert_allclose(ours, matrix.build(), rtol=0, atol=1e-4)
 
@@ -44,7 +53,7 @@ def test_orbit_response_is_pyats(large):
 def test_figures_are_what_pyat_finds(large):
     machine, corrected = large.machine, large.correct(1)
     ring, figures = corrected.lattice, corrected.figures
-    uncorrected = misalign(machine, *draw_misalignments(machine, 1))
+    uncorrected = uncorrected_ring(machine, 1)
     assert figures["orbit_rms_before"] == pytest.approx(rms(orbit(uncorrected, at.Monitor)), rel=0, abs=1e-9)
     assert figures["orbit_rms_after"] == pytest.approx(rms(orbit(ring, at.Monitor)), rel=0, abs=1e-9)
     assert figures["orbit_rms_after"] < 1e-3 * figures["orbit_rms_before"]
@@ -93,7 +102,7 @@ def pyat_area(ring, rays, turns):
 
 @pytest.mark.parametrize("suffix", [".json", ".mat", ".m", ".repr"])
 def test_an_exported_seed_has_the_same_orbit_and_area_in_pyat(large, suffix, tmp_path):
-    record = misaligned_seed(large, None, 3)
+    record = studied(large, 3)
     lattices.save(large.correct(3).lattice, tmp_path / f"seed{suffix}")
     ring = at.load_lattice(tmp_path / f"seed{suffix}")
     np.testing.assert_allclose(ring.find_orbit4(dp=0.0)[0][:4], record["closed_orbit"], rtol=0, atol=1e-9)
@@ -133,7 +142,7 @@ def test_a_seed_without_an_orbit_is_ramped():
     strong = corrector({"scale": 20}, strengths=[60.0, -80.0])
     seed, corrected = next((n, c) for n in range(1, 9) if (c := strong.correct(n)).figures["orbit_rms_before"] is None)
     with pytest.raises(ArithmeticError):
-        Tracker(misalign(strong.machine, *draw_misalignments(strong.machine, seed))).optics()
+        Tracker(uncorrected_ring(strong.machine, seed)).optics()
     assert corrected.figures["ramped"]
     assert corrected.lattice["sf"][0].H == 60.0
     assert rms(orbit(corrected.lattice, at.Monitor)) < 1e-6
@@ -143,7 +152,7 @@ def test_a_hopeless_seed_is_a_failure_with_its_cause():
     hopeless = corrector({"scale": 100}, strengths=[600.0, -800.0])
     with pytest.raises(CorrectionError, match="with the sextupoles at"):
         hopeless.correct(1)
-    assert set(misaligned_seed(hopeless, None, 1)) == {"seed", "failure"}
+    assert set(studied(hopeless, 1)) == {"seed", "failure"}
 
 
 def test_a_seed_does_not_depend_on_those_before_it(large):

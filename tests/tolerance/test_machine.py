@@ -10,7 +10,7 @@ import small_ring
 from lattices.errors import InputError
 from problems import example
 from small_ring import CELLS
-from variator.analysis.tolerance import Machine
+from variator.errors import Machine
 
 
 def machine(errors=None, ring=None):

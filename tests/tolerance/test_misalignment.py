@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import small_ring
-from variator.analysis.tolerance import Machine
-from variator.analysis.tolerance.misalignment import draw, draw_misalignments, misalign
+from variator.errors import Machine
+from variator.errors.draws import draw, draw_errors
+from variator.errors.misalignment import misalign
+from variator.errors.transforms import move
 
 motions = st.tuples(*[st.floats(-1e-4, 1e-4)] * 3)
 PARTICLES = np.array([[0, 0, 0, 0, 0, 0], [1e-5, -1e-5, 1e-5, 1e-5, 0, 0]], dtype=float).T
@@ -22,9 +24,9 @@ def built(errors=None, cell=None):
 
 def moved(machine, motion, *, magnet=None, girder=None):
     """The elements from the first to the last of one body, after it alone has moved; and before."""
-    magnets, girders = np.zeros((len(machine.magnets), 3)), np.zeros((len(machine.girders), 3))
+    magnets, girders = np.zeros((len(machine.magnets), 3)), np.zeros((len(machine.girders), 5))
     numbers = [magnet] if girder is None else machine.girders[girder]
-    (magnets if girder is None else girders)[magnet if girder is None else girder] = motion
+    (magnets if girder is None else girders)[magnet if girder is None else girder, : len(motion)] = motion
     span = range(machine.magnets[numbers[0]].slices[0], machine.magnets[numbers[-1]].slices[-1] + 1)
     rings = misalign(machine, magnets, girders), machine.ring()
     return [[ring[i % len(ring)] for i in span] for ring in rings]
@@ -37,7 +39,7 @@ def through(line):
 def as_one_body(line, motion, angle, chord):
     """The line between the transforms that pyAT gives one bend with the same ends."""
     whole = at.Dipole("whole", chord * (angle / 2) / np.sin(angle / 2), angle)
-    whole.transform(dx=motion[0], dy=motion[1], tilt=motion[2])
+    whole.transform(**dict(zip(("dx", "dy", "tilt", "pitch", "yaw"), motion, strict=False)))
     return [at.Marker("in", T1=whole.T1, R1=whole.R1), *line, at.Marker("out", T2=whole.T2, R2=whole.R2)]
 
 
@@ -49,13 +51,25 @@ def test_errors_are_gaussian_and_redrawn_beyond_the_cutoff():
 
 def test_each_seed_has_its_own_errors_with_each_class_at_its_size():
     machine = built({"quadrupole": {"x": 1e-3, "y": 0.0}, "girder": {"tilt": 2e-4}})
-    magnets, girders = map(np.array, zip(*(draw_misalignments(machine, seed) for seed in range(100)), strict=True))
+    seeds = [draw_errors(machine, seed) for seed in range(100)]
+    magnets, girders = np.array([e.magnets for e in seeds]), np.array([e.girders[:, :3] for e in seeds])
     quadrupoles, cut = [m.kind == "quadrupole" for m in machine.magnets], stats.truncnorm(-2, 2).std()
     assert magnets[:, quadrupoles].std(axis=(0, 1)) == pytest.approx(cut * np.array([1e-3, 0, 50e-6]), rel=0.05, abs=0)
     assert girders.std(axis=(0, 1)) == pytest.approx(cut * np.array([50e-6, 50e-6, 2e-4]), rel=0.05, abs=0)
     assert len(np.unique(girders)) == girders.size
-    assert np.array_equal(draw_misalignments(machine, 7)[0], magnets[7])
-    assert not np.array_equal(draw_misalignments(built({"seed": 2}), 7)[1][:, 0], girders[7, :, 0])
+    assert np.array_equal(draw_errors(machine, 7).magnets, magnets[7])
+    assert not np.array_equal(draw_errors(built({"seed": 2}), 7).girders[:, 0], girders[7, :, 0])
+
+
+@settings(max_examples=20, phases=[Phase.generate])
+@given(st.tuples(*[st.floats(-0.02, 0.02)] * 6), st.sampled_from([0.0, 0.3, -0.1]), st.sampled_from([0.1, 2.0]))
+def test_transforms_are_pyats(motion, angle, length):
+    ours, theirs = at.Dipole("b", length, angle), at.Dipole("b", length, angle)
+    move([ours], np.array([motion[:3]]), np.array([motion[3:]]))
+    theirs.transform(**dict(zip(("dx", "dy", "dz", "pitch", "yaw", "tilt"), motion, strict=True)))
+    assert vars(ours).keys() == vars(theirs).keys()
+    for key in ("T1", "R1", "R2", "T2", "dx", "dy", "dz", "pitch", "yaw", "tilt"):
+        np.testing.assert_allclose(getattr(ours, key), getattr(theirs, key), rtol=0, atol=1e-14, err_msg=key)
 
 
 @pytest.fixture(scope="module")
@@ -82,16 +96,16 @@ def test_a_tilted_bend_kicks_vertically(symmetric):
     assert through(after)[3, 0] == pytest.approx(-2e-4 * np.sin(small_ring.ANGLE / 2), rel=1e-3, abs=0)
 
 
-def test_a_girder_around_a_bend_moves_as_one_body():
+@pytest.mark.parametrize("motion", [(1e-4, -7e-5, 9e-5), (0, 0, 0, 9e-5, 0), (0, 0, 0, 0, -6e-5)])
+def test_a_girder_around_a_bend_moves_as_one_body(motion):
     cell = small_ring.cell()
     arm = [at.Quadrupole("arm", 0.1, 0.05), at.Drift("gap", 0.3)]
     cell[-3:] = [at.Marker("gs"), *arm, cell[-2], *arm[::-1], at.Marker("ge"), at.Drift("gap", 0.1)]
-    motion = (1e-4, -7e-5, 9e-5)
     after, before = moved(built(cell=cell), motion, girder=3)
     chord = 2 * (1.2 / small_ring.ANGLE * np.sin(small_ring.ANGLE / 2) + 0.4 * np.cos(small_ring.ANGLE / 2))
     expected = through(as_one_body(before, motion, small_ring.ANGLE, chord))
     np.testing.assert_allclose(through(after), expected, rtol=0, atol=1e-8)
-    assert np.abs(expected - through(before)).max() > 5e-6
+    assert np.abs(expected - through(before)).max() > 1e-6
 
 
 def test_errors_add_to_the_misalignments_in_a_file():

@@ -1,4 +1,4 @@
-"""Many seeds: the two studies, their journal and the command."""
+"""Many seeds: the studies, their journal and the command."""
 
 import json
 import pickle
@@ -13,16 +13,16 @@ from matplotlib.path import Path as Polygon
 
 import small_ring
 from variator.analysis import beam_parameters, lifetime
-from variator.analysis.tolerance import Machine
-from variator.analysis.tolerance.beating import Beating, area_lost_at, central_hull, summarise_case
-from variator.analysis.tolerance.journal import Journal, fingerprint
-from variator.analysis.tolerance.seeds import on_energy_aperture
-from variator.analysis.tolerance.study import GRADIENTS, MISALIGNMENTS, study_tolerance
 from variator.cli import main
+from variator.errors import Machine
+from variator.errors.beating import Beating, area_lost_at, central_hull, summarise_case
+from variator.errors.journal import Journal, fingerprint
+from variator.errors.seeds import Yardstick
+from variator.errors.study import GRADIENTS, MISALIGNMENTS, study_tolerance
 from variator.tracking.tracker import Tracker
 from variator.workers import connect
 
-ERRORS = {"scale": 4, "gradients": [0.002]}
+ERRORS = {"scale": 4, "gradients": [0.002], "ranking_seeds": 0}
 
 
 def machine(errors=ERRORS, strengths=None, **more):
@@ -49,9 +49,30 @@ def test_zero_errors_give_the_ideal_results():
     assert [(case["mean_beta_beat"], case["mean_area"]) for case in results["beta_beating"]] == [(0, ideal["area"])] * 4
     # The ring written out is the ring that the report studies in one period.
     tracker, beam = Tracker(period), beam_parameters(period, built.problem.settings.beam)
-    area = on_energy_aperture(tracker, tracker.optics(), built.problem.settings).area
+    area = Yardstick.of(built, None).aperture(tracker, tracker.optics()).area
     assert ideal["area"] == pytest.approx(area, rel=0.01, abs=0)
     assert ideal["lifetime_hours"] == pytest.approx(lifetime(period, beam, points=3).tracked, rel=0.01, abs=0)
+
+
+def test_the_aperture_is_that_at_the_launch_point_on_the_problems_fan():
+    aperture, cell = {"turns": 40, "first_angle": 0.0}, small_ring.cell()
+    launched = machine(aperture=aperture | {"launch": "qd"})
+    first = [element.FamName for element in cell].index("qd")
+    turned = machine(aperture=aperture, ring=small_ring.lattice(cell[first:] + cell[:first]))
+    found, expected = (Yardstick.of(built, None).assess(built.ring(), built.origin) for built in (launched, turned))
+    np.testing.assert_allclose(found["aperture"], expected["aperture"], rtol=0, atol=1e-4)
+    assert 0 < found["aperture"][0][1] < 1e-5
+
+    here, at_start = (Beating(built, Yardstick.of(built, None)).measure(0.002, 1) for built in (launched, machine()))
+    assert here["beta_beat"] == pytest.approx(at_start["beta_beat"], rel=1e-8, abs=0)
+    assert here["area"] == pytest.approx(found["area"], rel=0.15, abs=0)
+
+
+def test_a_ring_without_a_chamber_is_tracked_to_its_dynamic_aperture():
+    built = machine(lattice={"chamber": "none"})
+    x, y = np.transpose(Yardstick.of(built, None).assess(built.ring(), built.origin)["aperture"])[:, 1]
+    particles = np.outer([x, 0, y, 0, 0, 0], [0.9, 1.6])
+    assert list(np.isfinite(built.ring().track(particles, nturns=40)[0][0, :, 0, -1])) == [True, False]
 
 
 def test_workers_do_not_change_the_results(unbroken):
@@ -76,6 +97,24 @@ def test_an_interrupted_study_goes_on_from_its_finished_seeds(unbroken, tmp_path
     assert told[-1] == (GRADIENTS, 12, 12)
 
 
+def test_kinds_are_ranked_by_what_the_same_errors_cost_when_the_table_holds_them_alone():
+    none, rays = {"x": 0.0, "y": 0.0, "tilt": 0.0}, {"momentum_points": 2, "ranking_seeds": 1, "gradients": []}
+    table = dict.fromkeys(("quadrupole", "sextupole", "bend", "lgb", "girder"), none) | rays
+    rolled = table | {"quadrupole": none | {"tilt": 5e-3}}
+    results = study(machine(rolled | {"girder": none | {"x": 1e-7}}), seeds=1)
+    worst, harmless = results["ranking"]
+    assert (worst["kind"], harmless["kind"]) == ("magnet tilt", "girder x")
+    assert worst["area_lost"] > 0.01 > abs(harmless["area_lost"])
+
+    (alone,) = study(machine(rolled | {"ranking_seeds": 0}), seeds=1)["seeds"]
+    assert (worst["area"], worst["lifetime_hours"]) == pytest.approx(
+        (alone["area"], alone["lifetime_hours"]), rel=0.01, abs=0
+    )
+    (halved,) = study(machine(rolled | {"ranking_seeds": 0, "scale": 0.5}), seeds=1)["seeds"]
+    assert [row["scale"] for row in results["scales"]] == [0.25, 0.5, 1, 2]
+    assert results["scales"][1]["area"] == pytest.approx(halved["area"], rel=0.02, abs=0)
+
+
 def test_a_changed_line_of_the_journal_is_not_believed(tmp_path):
     Journal(tmp_path / "journal").add({"one": {"area": 1.5}, "two": {"area": 2.5}})
     (tmp_path / "journal").write_bytes((tmp_path / "journal").read_bytes().replace(b"1.5", b"7.5"))
@@ -88,7 +127,7 @@ def test_seeds_are_kept_apart_for_every_change_that_bears_on_them():
     others = [
         machine(strengths=[12.0, -16.001]), machine(ERRORS | {"seed": 2}), machine(ERRORS | {"bend": {"x": 0.0}}),
         machine(aperture={"turns": 41}), machine(lattice={"chamber": [0.03, 0.021]}),
-        machine(ring=small_ring.lattice(cell)),
+        machine(ring=small_ring.lattice(cell)), machine(aperture={"turns": 40, "launch": "qd"}),
     ]  # fmt: skip
     beam = beam_parameters(built.problem.lattice(), built.problem.settings.beam)
     prints = [fingerprint(built, beam), *(fingerprint(each, None) for each in (built, *others))]
@@ -100,7 +139,7 @@ def test_gradient_errors_beat_as_in_pyat():
     cell = small_ring.cell()
     cell[3:4] = cell[3].divide([0.5, 0.5])
     built = machine({}, ring=small_ring.lattice(cell))
-    beating, ring = Beating(built), built.ring()
+    beating, ring = Beating(built, Yardstick.of(built, None)), built.ring()
     places = sorted(built.positions(magnet)[0] for magnet in built.magnets)
     ideal = ring.get_optics(places)[2].beta
     errors = []
@@ -115,7 +154,8 @@ def test_gradient_errors_beat_as_in_pyat():
 
 
 def test_unstable_gradient_seeds_are_counted():
-    beating = Beating(machine({"scale": 30}))
+    built = machine({"scale": 30})
+    beating = Beating(built, Yardstick.of(built, None))
     case = summarise_case(0.01, [beating.measure(0.01, seed) for seed in range(1, 13)])
     assert 0 < case["failed"] == 12 - sum("area" in seed for seed in case["seeds"])
     assert summarise_case(0.01, [{"seed": 1, "failure": "unstable"}])["mean_area"] is None
@@ -138,7 +178,9 @@ def command(*arguments):
 
 
 def test_the_command_writes_its_page_and_exports_the_same_seed(tmp_path):
-    path = small_ring.write_problem(tmp_path, ERRORS, beam=None)
+    flat = {table: {"x": 0.0, "tilt": 0.0} for table in ("quadrupole", "sextupole", "bend", "lgb", "girder")}
+    errors = ERRORS | flat | {"ranking_seeds": 1, "correction": {"coupling": True, "max_skew": 1e-4}}
+    path = small_ring.write_problem(tmp_path, errors, beam=None)
     result = command(path, "--seeds", 2, "--out", tmp_path / "out")
     assert result.exit_code == 0
     assert "no [beam] table" in result.stderr
@@ -147,7 +189,9 @@ def test_the_command_writes_its_page_and_exports_the_same_seed(tmp_path):
     for seed in data["seeds"]:
         assert seed["orbit_rms_after"] < seed["orbit_rms_before"]
         assert seed["area"] > 0 < seed["lifetime_hours"]
-    assert (tmp_path / "out/tolerance.html").read_text(encoding="utf-8").count("<figure") == len(data["figures"]) == 4
+    assert (tmp_path / "out/tolerance.html").read_text(encoding="utf-8").count("<figure") == len(data["figures"]) == 6
+    assert "Seed 2 met a limit of strength" in result.stdout
+    assert "skew quadrupoles: seeds 1, 2" in (tmp_path / "out/tolerance.html").read_text(encoding="utf-8")
 
     assert command(path, "--export", 2, tmp_path / "seed.json").exit_code == 0
     orbit = at.load_lattice(tmp_path / "seed.json").find_orbit4(dp=0.0)[0][:4]
@@ -155,7 +199,13 @@ def test_the_command_writes_its_page_and_exports_the_same_seed(tmp_path):
 
 
 def test_the_page_shows_seeds_that_failed(tmp_path):
-    errors = {"scale": 100, "sextupole": {"x": 0.01}, "quadrupole": {"tilt": 0.01}, "gradients": [0.01]}
+    errors = {
+        "scale": 100,
+        "sextupole": {"x": 0.01},
+        "quadrupole": {"tilt": 0.01},
+        "gradients": [0.01],
+        "ranking_seeds": 0,
+    }
     path = small_ring.write_problem(tmp_path, errors)
     result = command(path, "--seeds", 2, "--out", tmp_path)
     assert (result.exit_code, "0 of 2 misaligned seeds corrected" in result.stdout) == (0, True)

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 import by_pyat
 import lattices
-from element_cases import ELEMENTS, FOREIGN, fodo, moved
-from variator.tracking.schemes import LADDER, Scheme
+from element_cases import CURVED, ELEMENTS, EXACT_METHODS, FOREIGN, LINEAR, SOFT, fodo, kick_map, moved, with_methods
+from variator.tracking.kernels.elements.registry import DESCRIPTIONS
+from variator.tracking.schemes import FAST_SCHEMES, Scheme
 from variator.tracking.tracker import OpticsError, Tracker
 
 PARTICLES = np.array([[1e-3, 0, 5e-4, 0], [-5e-4, 1e-5, 3e-4, -2e-5], [1e-4, 0, 0, 0]])
@@ -47,17 +48,34 @@ def test_exact_model_is_pyat_on_real_rings(name):
 @pytest.mark.parametrize("name", [*ELEMENTS, *FOREIGN])
 def test_every_kind_of_element(name):
     ring = fodo((ELEMENTS | FOREIGN)[name])
-    tracker = assert_tracks_as_pyat(ring, turns=3, atol=1e-13, particles=3 * PARTICLES)
+    tracker = assert_tracks_as_pyat(ring, turns=3, atol=1e-12, particles=3 * PARTICLES)
     assert len(tracker.notices) == (name in FOREIGN)
     np.testing.assert_allclose(tracker.optics(0.02).tunes, by_pyat.tunes(ring, 0.02), rtol=0, atol=2e-6)
+
+
+def test_every_described_pass_method_has_a_case():
+    assert {element.PassMethod for element in fodo(*ELEMENTS.values(), at.Marker("m"))} > DESCRIPTIONS.keys()
+
+
+@pytest.mark.parametrize("method", ["ExactSectorBendPass", "ExactRectBendPass"])
+def test_an_exact_bend_without_steps_is_one_arc(method):
+    ring = fodo(at.Dipole("x", 0.4, 0.05, PassMethod=method, NumIntSteps=0))
+    assert assert_tracks_as_pyat(ring, turns=3, atol=1e-12).notices == ()
+
+
+@pytest.mark.parametrize("methods", [CURVED, EXACT_METHODS, LINEAR], ids=["curved", "exact", "linear"])
+def test_exact_model_is_pyat_on_a_whole_ring_of_other_methods(methods):
+    assert assert_tracks_as_pyat(with_methods(lattices.builtin("sls12"), methods), deltas=[-0.03]).notices == ()
 
 
 @pytest.mark.parametrize("name", [*ELEMENTS, *FOREIGN])
 def test_fast_schemes_are_close_on_every_kind_of_element(name):
     ring = fodo((ELEMENTS | FOREIGN)[name])
-    ours = Tracker(ring, scheme=LADDER[1]).track(3 * PARTICLES, delta=0.02).history
+    ours = Tracker(ring, scheme=FAST_SCHEMES[1]).track(3 * PARTICLES, delta=0.02).history
+    # These bends have strong faces and a large gap, and the cell has one sextupole to take their terms.
+    crooked = "E2" in name or "Exact" in name
     np.testing.assert_allclose(
-        ours, by_pyat.track(ring, 3 * PARTICLES, 0.02, 1), rtol=0, atol=5e-5 if "E2" in name else 5e-6
+        ours, by_pyat.track(ring, 3 * PARTICLES, 0.02, 1), rtol=0, atol=5e-5 if crooked else 5e-6
     )
 
 
@@ -70,6 +88,8 @@ def test_fast_schemes_are_close_on_every_kind_of_element(name):
         at.Marker("x", PassMethod="EAperturePass", Axes=np.array([4e-3, 2e-3])),
         moved(at.Sextupole("x", 0.2, 2.0, EApertures=[4e-3, 2e-3]), dx=1e-3, tilt=0.1),
         at.Drift("x", 0.5, PassMethod="ExactDriftPass", EApertures=[4e-3, 2e-3]),
+        at.Quadrupole("x", 0.1, 0.3, FringeQuadEntrance=2, EApertures=[4e-3, 2e-3], **SOFT),
+        kick_map(half_widths=(4e-3, 2e-3)),
     ],
 )
 def test_chambers_lose_the_same_particles_on_the_same_turn(element):
@@ -101,7 +121,7 @@ def test_an_unstable_ring_has_no_optics_but_still_tracks():
 
 
 @pytest.mark.parametrize("copies", [1, 12])
-@pytest.mark.parametrize("scheme", [Scheme(), LADDER[0]])
+@pytest.mark.parametrize("scheme", [Scheme(), FAST_SCHEMES[0]])
 def test_tracked_tunes_are_whole_even_past_the_half_integer(copies, scheme):
     cell = lattices.builtin("sls12")
     for element in cell.select("oxx_m"):

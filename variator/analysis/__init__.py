@@ -1,6 +1,7 @@
 """Studies of one lattice. Each takes a pyAT lattice with its chamber on it, such as `problem.lattice(chamber=True)`."""
 
 from variator.analysis.beam import Beam, beam_parameters
+from variator.analysis.driving_terms import DrivingTerms, resonance_driving_terms
 from variator.analysis.footprints import amplitude_footprint, chromatic_footprint, resonance_lines
 from variator.analysis.frequencies import frequency_map
 from variator.analysis.lifetimes import Lifetime, lifetime
@@ -12,6 +13,7 @@ from variator.tracking.tracker import OpticsError
 
 __all__ = [
     "Beam",
+    "DrivingTerms",
     "Lifetime",
     "MomentumAperture",
     "OpticsError",
@@ -24,6 +26,7 @@ __all__ = [
     "momentum_aperture",
     "momentum_map",
     "phase_portrait",
+    "resonance_driving_terms",
     "resonance_lines",
     "survival_map",
     "touschek_lifetime",

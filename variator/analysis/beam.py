@@ -9,18 +9,23 @@ from at.constants import Cgamma, Cq
 from scipy.constants import c as LIGHT
 from scipy.optimize import brentq
 
+from lattices.elements.rolls import roll
 from lattices.errors import InputError
-from lattices.period import one_period
+from lattices.optics.linear import linear_optics
+from lattices.optics.period import one_period
+from lattices.optics.radiation import radiation_integrals
 from lattices.quiet import quiet
 from variator.problem.beam import BeamSettings
-from variator.tracking.kernels.six.common import PATH
+from variator.tracking.kernels.coordinates import PATH
 from variator.tracking.six.exact import ExactTracker
-from variator.tracking.six.linear import linear_motion
+from variator.tracking.six.linear import DISPERSION, linear_motion
 from variator.tracking.six.ring import Rf
 from variator.tracking.tracker import Tracker
 
 DEFAULT_FREQUENCY = 500e6
 """In Hz, as in the paper."""
+_DESIGN_ROLL = 0.01
+"""In rad. A bend that is rolled farther is so by design."""
 
 
 @dataclass(frozen=True)
@@ -87,16 +92,20 @@ def _integrals(lattice: at.Lattice) -> tuple[float, ...]:
     period, _ = one_period(lattice)
     exact = ExactTracker(period)
     motion = linear_motion(Tracker(period), exact)
+    compaction = float(motion.rays[-1, PATH, DISPERSION] / motion.s[-1])
+    if any(abs(roll(bend)) > _DESIGN_ROLL for bend in period.select(at.Dipole)):
+        # pyAT takes every bend as horizontal.
+        return compaction, *(radiation_integrals(period, linear_optics(period))[1:] * period.periodicity).tolist()
     steps = exact.first_step
     rays = motion.rays[steps]
     position, slope = rays[:, 0, :2], rays[:, 1, :2]
     twiss = [
-        SimpleNamespace(beta=[x @ x], alpha=[-x @ px], dispersion=ray[:4, 4], closed_orbit=orbit)
+        SimpleNamespace(beta=[x @ x], alpha=[-x @ px], dispersion=ray[:4, DISPERSION], closed_orbit=orbit)
         for x, px, ray, orbit in zip(position, slope, rays, motion.orbit[steps], strict=True)
     ]
     with quiet():
         integrals = period.get_radiation_integrals(twiss=twiss)[1:]
-    return float(motion.rays[-1, PATH, 4] / motion.s[-1]), *(float(i * period.periodicity) for i in integrals)
+    return compaction, *(float(i * period.periodicity) for i in integrals)
 
 
 def _cavities(lattice: at.Lattice) -> tuple[float, float, tuple[str, ...]]:

@@ -6,11 +6,13 @@ from itertools import product
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from variator.analysis.frequencies import tracked_tunes
-from variator.analysis.launch import SEED, Plane, along, as_vector, tracker_of
-from variator.tracking.tracker import Array, OpticsError, Tracker
+from variator.analysis.launch import Plane, along, as_vector, tracker_of
+from variator.arrays import Array, Indices
+from variator.tracking.constants import LAUNCH_OFFSET
+from variator.tracking.tracker import OpticsError, Tracker
 
 
 def chromatic_footprint(lattice: at.Lattice | Tracker, deltas: ArrayLike) -> Array:
@@ -31,15 +33,15 @@ def amplitude_footprint(
     Both are NaN where the particle is lost.
     """
     tracker = tracker_of(lattice)
-    x, y = along(plane, amplitudes, SEED)
+    x, y = along(plane, amplitudes, LAUNCH_OFFSET)
     # On the orbit itself there would be only rounding to analyse.
-    x, y = (np.where(np.abs(values) < SEED, SEED, values) for values in (x, y))
+    x, y = (np.where(np.abs(values) < LAUNCH_OFFSET, LAUNCH_OFFSET, values) for values in (x, y))
     return np.asarray(tracked_tunes(tracker, tracker.optics(delta), x, y, turns=turns)[0])
 
 
 def resonance_lines(
     tune_x: tuple[float, float], tune_y: tuple[float, float], *, order: int, periodicity: int = 1
-) -> NDArray[np.int64]:
+) -> Indices:
     """Rows (p, q, n) of the lines p Qx + q Qy = n that touch a box of whole-ring tunes, with |p| + |q| ≤ `order`.
 
     A ring of identical periods drives only those whose n is a multiple of `periodicity`. Each line comes once, at

@@ -4,27 +4,39 @@ from dataclasses import dataclass
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from variator.analysis.launch import as_vector, launch, tracker_of
-from variator.tracking.tracker import Array, Optics, Tracker
+from variator.arrays import Array, Complex
+from variator.shown import Shown
+from variator.tracking.tracker import Optics, Tracker
 
 FEWEST_TURNS = 32
 _BATCH = 2**20
 """Particle-turns kept in memory at once."""
-_AGREEMENT, _ROUNDING = 0.05, 1e-16
+_AGREEMENT = 0.05
+"""A tune from summed phases gives the integer part if it is this near that of the spectrum."""
+_ROUNDING = 1e-16
 _DRIVEN = 0.5
 """Below this share of the vertical amplitude, horizontal motion may be mostly driven."""
 
 
-@dataclass(frozen=True)
-class FrequencyMap:
+@dataclass(frozen=True, repr=False)
+class FrequencyMap(Shown):
     """On the raster (len(y), len(x)); NaN where the particle is lost."""
 
     tunes: Array
     """Of the whole ring over the first half of the turns, Qx and Qy on the last axis."""
     diffusion: Array
     """log10 of the distance between the tunes of the first half of the turns and of the second."""
+    x: Array
+    """In m from the closed orbit."""
+    y: Array
+    """Likewise."""
+    periodicity: int
+    """The ring's true one."""
+
+    _in_repr = ("diffusion",)
 
 
 def frequency_map(
@@ -35,10 +47,12 @@ def frequency_map(
     A plane without motion has no tune, so keep y off zero.
     """
     tracker = tracker_of(lattice)
-    grid_x, grid_y = np.meshgrid(as_vector(x, "x"), as_vector(y, "y"))
+    x, y = as_vector(x, "x"), as_vector(y, "y")
+    grid_x, grid_y = np.meshgrid(x, y)
     first, second = tracked_tunes(tracker, tracker.optics(delta), grid_x.ravel(), grid_y.ravel(), turns=turns, parts=2)
     drift = np.linalg.norm(_wrapped(second - first), axis=1)
-    return FrequencyMap(first.reshape(*grid_x.shape, 2), np.log10(np.maximum(drift, _ROUNDING)).reshape(grid_x.shape))
+    diffusion = np.log10(np.maximum(drift, _ROUNDING)).reshape(grid_x.shape)
+    return FrequencyMap(first.reshape(*grid_x.shape, 2), diffusion, x, y, int(tracker.atoms.periodicity))
 
 
 def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns: int, parts: int = 1) -> Array:
@@ -63,7 +77,7 @@ def tracked_tunes(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns
     return tunes
 
 
-def strongest_line(signals: NDArray[np.complex128], *, avoid: Array | None = None) -> Array:
+def strongest_line(signals: Complex, *, avoid: Array | None = None) -> Array:
     """The frequency in [0, 1) of the strongest line along the last axis, a constant aside; NaN without motion.
 
     Under the window sin⁴, three bins of the FFT give a lone line's place in closed form. `avoid` has, on its last
@@ -75,16 +89,17 @@ def strongest_line(signals: NDArray[np.complex128], *, avoid: Array | None = Non
     turns = signals.shape[-1]
     window = np.sin(np.pi * np.arange(turns) / turns) ** 4
     spectrum = np.abs(np.fft.fft((signals - (signals @ window / window.sum())[..., None]) * window))
-    near = (
-        False if avoid is None else (np.abs(_wrapped(np.arange(turns) / turns - avoid[..., None])) < 3 / turns).any(-2)
-    )
-    peak = np.where(near, 0, spectrum).argmax(axis=-1)[..., None]
+    allowed = spectrum
+    if avoid is not None:
+        distances = np.abs(_wrapped(np.arange(turns) / turns - avoid[..., None]))
+        allowed = np.where((distances < 3 / turns).any(axis=-2), 0, spectrum)  # a line is three bins wide on each side
+    peak = allowed.argmax(axis=-1)[..., None]
     below, top, above = (np.take_along_axis(spectrum, (peak + step) % turns, -1)[..., 0] for step in (-1, 0, 1))
     with np.errstate(invalid="ignore"):
         return np.asarray((peak[..., 0] + 3 * (above - below) / (below + 2 * top + above)) / turns % 1)
 
 
-def free_lines(signals: NDArray[np.complex128], linear_x: float) -> Array:
+def free_lines(signals: Complex, linear_x: float) -> Array:
     """(particles, 2): the fractional tunes. Sextupoles drive x at ±2 Qy, which can outweigh a small x's own line."""
     lines = strongest_line(signals)
     forced = lines[:, 1:] * [2, -2]

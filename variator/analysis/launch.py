@@ -6,13 +6,12 @@ import at
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattices.period import one_period
-from variator.tracking.tracker import Array, Optics, Tracker, Tracks
+from lattices.optics.period import one_period
+from variator.arrays import Array
+from variator.tracking.kernels.coordinates import X, Y
+from variator.tracking.tracker import Optics, Tracker, Tracks
 
 Plane = Literal["x", "y"]
-
-SEED = 1e-6
-"""In m: the offset that gives the other plane some motion, to show its tune and its instabilities."""
 
 
 def tracker_of(lattice: at.Lattice | Tracker) -> Tracker:
@@ -41,6 +40,6 @@ def along(plane: Plane, amplitudes: ArrayLike, other: float) -> tuple[Array, Arr
 def launch(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns: int, record: int = 0) -> Tracks:
     """Track from the offsets (x, y) in m from the closed orbit, with its slopes."""
     particles = np.tile(optics.orbit, (x.size, 1))
-    particles[:, 0] += x.ravel()
-    particles[:, 2] += y.ravel()
+    particles[:, X] += x.ravel()
+    particles[:, Y] += y.ravel()
     return tracker.track(particles, delta=optics.delta, turns=turns, record=record)

@@ -1,32 +1,42 @@
-"""The Touschek lifetime from the tracked momentum aperture, beside that of the linear RF bucket."""
+"""The Touschek lifetime from tracking, beside that of the linear RF bucket."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike
 
-from lattices.period import one_period
+from lattices.optics.period import one_period
 from variator.analysis.beam import Beam
-from variator.analysis.momentum import Ladder, MomentumAperture, Progress, choose_points, first_loss, measure
-from variator.analysis.touschek import Scattering
-from variator.tracking.atoms import Knobs
+from variator.analysis.losses import KickSampling, loss_rate
+from variator.analysis.momentum import MomentumAperture, aperture_at, loss_turns
+from variator.analysis.points import choose_points
+from variator.analysis.touschek import SPACING, Scattering, hours
+from variator.shown import Shown
 from variator.tracking.schemes import EXACT, Scheme
+from variator.tracking.six.first_loss import Progress
 from variator.tracking.six.ring import SixRing
-from variator.tracking.tracker import OpticsError
 
-_SEARCH_LADDER = Ladder(rungs=4, sections=(3, 3), centred=True)
-_SEARCH_SPACING = 0.1
+_QUICK = KickSampling(classes=18, halvings=3, margin=3)
+_DEFAULT = KickSampling(classes=48, halvings=3, margin=5)
+_PARTS = 500
+_QUICK_SPACING = 0.1
+"""Between the places where the rate is taken, in m."""
 
 
-@dataclass(frozen=True)
-class Lifetime:
+@dataclass(frozen=True, repr=False)
+class Lifetime(Shown):
+    """The Touschek lifetime. The plot shows the momentum aperture."""
+
     reference: float
     """In hours, with the acceptance of the linear bucket everywhere."""
     tracked: float
-    """In hours."""
+    """In hours, from the tracked kicks that are lost, each counted by its Touschek rate."""
     aperture: MomentumAperture
+    """The first losses, for a plot."""
+    scheme: Scheme = EXACT
+    """The form that tracked. A ring that differs only by its errors can be given the same."""
+
+    _in_repr = ("tracked", "reference")
 
 
 def lifetime(
@@ -35,44 +45,29 @@ def lifetime(
     *,
     points: int | None = None,
     exact: bool = False,
+    scheme: Scheme | None = None,
     progress: Progress | None = None,
 ) -> Lifetime:
-    """Of a 4D `lattice` with its chamber on it. The options are those of `momentum_aperture`."""
-    ring = SixRing(one_period(lattice)[0], beam, scheme=EXACT if exact else None)
-    aperture = measure(ring, choose_points(ring, points), progress=progress)
+    """Of a 4D `lattice` with its chamber on it. The options are those of `momentum_aperture`.
+
+    `points` set the aperture alone. With the `scheme` of an earlier result, no quick form is chosen and checked.
+    """
+    ring = SixRing(one_period(lattice)[0], beam, scheme=EXACT if exact else scheme)
+    aperture = aperture_at(ring, choose_points(ring, points), progress=_half(progress, 0))
     scattering = Scattering(ring.period, ring.motion, beam)
     reference = scattering.lifetime(np.zeros(1), np.full((1, 2), beam.rf_acceptance))
-    return Lifetime(reference, scattering.lifetime(aperture.s, aperture.tracked), aperture)
+    rate = loss_rate(ring, scattering, _DEFAULT, aperture.turns, _half(progress, 1))
+    return Lifetime(reference, hours(rate), aperture, ring.scheme)
 
 
-class LifetimeModel:
-    """The tracked lifetime for new values of the `knobs` of a `period`, coarse and quick enough for a search.
+def tracked_lifetime(ring: SixRing, beam: Beam, *, quick: bool = False) -> float:
+    """In hours, as `Lifetime.tracked`. A `quick` estimate tracks fewer kicks."""
+    scattering = Scattering(ring.period, ring.motion, beam, spacing=_QUICK_SPACING if quick else SPACING)
+    return hours(loss_rate(ring, scattering, _QUICK if quick else _DEFAULT, loss_turns(beam)))
 
-    The quick form is checked, and the points are chosen, at the period's own strengths. The beam stays as given.
-    """
 
-    def __init__(self, period: at.Lattice, beam: Beam, knobs: Knobs, *, points: int = 8) -> None:
-        self._build(period, beam, knobs, None)
-        self.positions = choose_points(self._ring, points)
-
-    def __call__(self, values: ArrayLike) -> float:
-        """In hours, for values as `Tracker.set_knobs` takes them; 0 if there is no stable closed orbit."""
-        ring = self._ring
-        try:
-            ring.set_knobs(values)
-        except OpticsError:
-            return 0.0
-        kicks = first_loss(ring, self.positions, _SEARCH_LADDER)
-        s = ring.motion.s[ring.exact.first_step[self.positions]]
-        return Scattering(ring.period, ring.motion, self._beam, spacing=_SEARCH_SPACING).lifetime(s, kicks)
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self.positions, self._ring.period, self._beam, self._knobs, self._ring.scheme
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.positions = state[0]
-        self._build(*state[1:])
-
-    def _build(self, period: at.Lattice, beam: Beam, knobs: Knobs, scheme: Scheme | None) -> None:
-        self._beam, self._knobs = beam, dict(knobs)
-        self._ring = SixRing(period, beam, knobs=knobs, scheme=scheme, rough=True)
+def _half(progress: Progress | None, earlier: int) -> Progress | None:
+    """For one of two tasks of about the same length, after so many `earlier` ones."""
+    if progress is None:
+        return None
+    return lambda done, total: progress(earlier * _PARTS + _PARTS * done // total, 2 * _PARTS)

@@ -4,7 +4,8 @@ import at
 from numpy.typing import ArrayLike
 
 from variator.analysis.launch import Plane, along, launch, tracker_of
-from variator.tracking.tracker import Array, Tracker
+from variator.arrays import Array
+from variator.tracking.tracker import Tracker
 
 
 def phase_portrait(

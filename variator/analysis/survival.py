@@ -2,15 +2,13 @@
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from variator.analysis.launch import SEED, as_vector, launch, tracker_of
-from variator.evaluation.apertures import measure_aperture
-from variator.evaluation.results import Aperture
+from variator.analysis.apertures import Aperture, Fan, measure_aperture
+from variator.analysis.launch import as_vector, launch, tracker_of
+from variator.arrays import Indices
+from variator.tracking.constants import LAUNCH_OFFSET
 from variator.tracking.tracker import OpticsError, Tracker
-
-_REACH = 1.5
-"""Nonlinear motion may clear the chamber from beyond the linear aperture."""
 
 
 def dynamic_aperture(
@@ -22,13 +20,13 @@ def dynamic_aperture(
     """
     if rays < 2 or turns < 1:
         raise ValueError("rays must be 2 or more, and turns 1 or more")
-    tracker = tracker_of(lattice)
-    return measure_aperture(tracker, tracker.optics(delta), rays=rays, turns=turns, reach=_REACH)
+    tracker, fan = tracker_of(lattice), Fan(rays)
+    return measure_aperture(tracker, tracker.optics(delta), rays=fan, turns=turns, reach=fan.full_reach)
 
 
 def survival_map(
     lattice: at.Lattice | Tracker, x: ArrayLike, y: ArrayLike, *, delta: float = 0.0, turns: int = 200
-) -> NDArray[np.int64]:
+) -> Indices:
     """(len(y), len(x)): the turns survived from each offset, in m from the closed orbit. Else `OpticsError`."""
     tracker = tracker_of(lattice)
     grid_x, grid_y = np.meshgrid(as_vector(x, "x"), as_vector(y, "y"))
@@ -36,8 +34,8 @@ def survival_map(
 
 
 def momentum_map(
-    lattice: at.Lattice | Tracker, x: ArrayLike, deltas: ArrayLike, *, y: float = 100 * SEED, turns: int = 200
-) -> NDArray[np.int64]:
+    lattice: at.Lattice | Tracker, x: ArrayLike, deltas: ArrayLike, *, y: float = 100 * LAUNCH_OFFSET, turns: int = 200
+) -> Indices:
     """(len(x), len(deltas)): the turns survived from (x, y), in m from the closed orbit at each momentum offset.
 
     The column of a momentum without a stable closed orbit holds 0.

@@ -1,25 +1,28 @@
 """The Touschek lifetime for a given momentum acceptance, after Piwinski, DESY 98-179 (1998)."""
 
+from functools import cache
 from math import ceil, inf, pi
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.constants import c as LIGHT
 from scipy.constants import e as CHARGE
 from scipy.special import i0e
 
-from lattices.period import one_period
+from lattices.optics.period import one_period
 from variator.analysis.beam import Beam
-from variator.tracking.six.exact import ELECTRON_ENERGY, ELECTRON_RADIUS, ExactTracker
-from variator.tracking.six.linear import LinearMotion, linear_motion
+from variator.arrays import Array, Indices
+from variator.tracking.constants import ELECTRON_ENERGY, ELECTRON_RADIUS
+from variator.tracking.six.exact import ExactTracker
+from variator.tracking.six.linear import DISPERSION, LinearMotion, linear_motion
 from variator.tracking.tracker import Tracker
-
-Array = NDArray[np.float64]
 
 SPACING = 0.04
 """Between the places where the rate is taken, in m."""
-_FEWEST, _NODES = 256, 32
+_FEWEST_PLACES = 256
+_NODES = 32
+"""Of Gauss's rule in Piwinski's integral."""
 
 
 def touschek_lifetime(lattice: at.Lattice, beam: Beam, acceptance: ArrayLike, *, s: ArrayLike | None = None) -> float:
@@ -44,7 +47,7 @@ class Scattering:
 
     def __init__(self, period: at.Lattice, motion: LinearMotion, beam: Beam, *, spacing: float = SPACING) -> None:
         self._length = float(motion.s[-1])
-        count = max(ceil(self._length / spacing), _FEWEST)
+        count = max(ceil(self._length / spacing), _FEWEST_PLACES)
         self.s = (np.arange(count) + 0.5) * self._length / count
         position, slope = _between_steps(motion, self.s)
         own = np.array([[1.0, 1, 0, 0, 0], [0, 0, 1, 1, 0]])
@@ -52,11 +55,16 @@ class Scattering:
 
         gamma, emittance = period.energy / ELECTRON_ENERGY, np.array([beam.emittance_x, beam.emittance_y])
         self._speed2 = 1 - gamma**-2
-        terms = piwinski_terms(beta, alpha, position[..., 4], slope[..., 4], emittance, beam.energy_spread, gamma)
+        dispersion, dispersion_slope = position[..., DISPERSION], slope[..., DISPERSION]
+        terms = piwinski_terms(beta, alpha, dispersion, dispersion_slope, emittance, beam.energy_spread, gamma)
         self._b1, self._b2, area = terms
         particles = beam.current * period.circumference / (LIGHT * CHARGE)
         scale = ELECTRON_RADIUS**2 * LIGHT * particles / (8 * pi * gamma**2 * beam.bunch_length * area)
         self._scale = scale * np.sqrt(pi * (self._b1**2 - self._b2**2))
+
+    def rates(self, acceptance: Array, places: Indices | slice = slice(None)) -> Array:
+        """In 1/s: the rate of a ring that is everywhere as at each of the `places`, with this acceptance in |δ|."""
+        return self._scale[places] * piwinski_integral(self._speed2 * acceptance**2, self._b1[places], self._b2[places])
 
     def lifetime(self, s: Array, acceptance: Array) -> float:
         """In hours, for a pair (negative, positive) at each of the places `s`, joined by straight lines."""
@@ -64,8 +72,12 @@ class Scattering:
         if not limits.min() > 1e-12:
             return 0.0
         # A collision loses two particles, one on each side.
-        rate = np.mean(self._scale * piwinski_integral(self._speed2 * limits**2, self._b1, self._b2))
-        return float(1 / (3600 * rate)) if rate > 0 else inf
+        return hours(float(np.mean(self.rates(limits))))
+
+
+def hours(rate: float) -> float:
+    """The lifetime for a loss rate in 1/s."""
+    return 1 / (3600 * rate) if rate > 0 else inf
 
 
 def piwinski_terms(
@@ -83,13 +95,18 @@ def piwinski_terms(
 def piwinski_integral(lowest: Array, b1: Array, b2: Array, *, nodes: int = _NODES) -> Array:
     """The integral in Piwinski's F(τm, B1, B2) from τm = `lowest`, by Gauss's rule in log τ, where it is smooth."""
     lowest, b1, b2 = lowest[..., None], b1[..., None], b2[..., None]
-    places, weights = np.polynomial.legendre.leggauss(nodes)
+    places, weights = _gauss_rule(nodes)
     span = np.log1p(25 / ((b1 - b2) * lowest))  # the integrand falls as exp(−(B1 − B2) τ)
     t = lowest * np.exp(span * (places + 1) / 2)
     ratio = t / lowest / (1 + t)
     bracket = (2 + 1 / t) ** 2 * (ratio - 1) + 1 - ratio**-0.5 - (4 + 1 / t) * np.log(ratio) / (2 * t)
     values = bracket * np.exp((b2 - b1) * t) * i0e(b2 * t) * np.sqrt(t / (1 + t))
     return np.asarray((values * t * span / 2) @ weights)
+
+
+@cache
+def _gauss_rule(nodes: int) -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(nodes)
 
 
 def _between_steps(motion: LinearMotion, s: Array) -> tuple[Array, Array]:

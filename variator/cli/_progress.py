@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from variator.search.job import Observer
+from variator.runs.job import Observer
 from variator.search.population import State
 from variator.search.progress import Progress
 
@@ -26,7 +26,7 @@ def live_progress() -> Iterator[Observer]:
     drawn = -math.inf
     # No refreshing thread: the workers are forked while this is on display.
     live = Live(
-        Text("Preparing the tracker (the first time, it is compiled)…"),
+        Text("Preparing the tracker (the first time, it is compiled) and any rings with errors…"),
         console=console,
         auto_refresh=False,
         transient=True,

@@ -13,7 +13,7 @@ from variator.workers import Engine, WorkerError
 
 if TYPE_CHECKING:
     from pisa_io import VariatorPort
-    from variator.search.job import Job
+    from variator.runs.job import Job
 
 
 def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,7 +47,7 @@ def make_job(
     from variator.cli._problem import read_problem
     from variator.moga.job import moga_job
     from variator.moga.namelists import is_moga_input
-    from variator.search.job import Job
+    from variator.runs.job import Job
 
     job = Job(
         problem=None,
@@ -67,8 +67,8 @@ def sit(job: "Job", engine: Engine, *, port: "VariatorPort | None" = None) -> No
     from pisa_io import ProtocolError
     from variator.cli._outcome import show_outcome
     from variator.cli._progress import live_progress
-    from variator.search.job import carry_out
-    from variator.search.run import STATE
+    from variator.runs.job import carry_out
+    from variator.runs.run import STATE
 
     try:
         with live_progress() as observer:

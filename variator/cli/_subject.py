@@ -1,6 +1,5 @@
 """What the commands that write a page share: DIR|PROBLEM, --id and --out."""
 
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,19 +32,14 @@ def open_subject(source: Path, id_: int | None, out: Path | None) -> tuple["Subj
         raise InputError(f"{source}: no such file or folder. Give a run folder or a problem file.")
     if id_ is not None and not source.is_dir():
         raise InputError(f"{source}: --id chooses a solution of a run, and this is a file. Give the run's folder.")
-    from variator.report.subject import Subject
-    from variator.search.run import read_run
+    from variator.report.subject import Subject, writable_folder
+    from variator.runs.run import read_run
 
     if source.is_dir():
-        subject, out = Subject.of_run(read_run(source), id_), out or source
+        subject = Subject.of_run(read_run(source), id_)
     else:
-        subject, out = Subject.of_problem(read_problem(source), source.stem), out or Path()
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        cause = "a file, not a folder" if out.is_file() else f"cannot be written ({error.strerror})"
-        raise InputError(f"{out}: {cause}. Choose another --out.") from None
+        subject = Subject.of_problem(read_problem(source), source.stem)
+    out = writable_folder(subject, out)
     for notice in subject.notices:
         click.echo(f"Notice: {notice}", err=True)
     return subject, out

@@ -7,42 +7,71 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from variator.cli._lattice import lattice_arguments
+from lattices.errors import InputError
+from variator.cli._lattice import bends_option, lattice_arguments
 from variator.cli.evaluate import UNITS
 
 if TYPE_CHECKING:
-    from variator.proposal.survey import Survey
+    from variator.proposal.overview import Overview
 
 
 @click.command("check")
 @lattice_arguments
+@bends_option
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
-def command(lattice: Path, use: str | None, energy: float | None, as_json: bool) -> None:
+@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE",
+              help="Draw the optics over the magnets and families, as .png, .pdf or .svg.")  # fmt: skip
+def command(
+    lattice: Path, use: str | None, energy: float | None, bends: str | None, as_json: bool, plot: Path | None
+) -> None:
     """Show a lattice's optics and families, as read.
 
     LATTICE is a file, or the name of a built-in ring.
     """
-    from variator.proposal.survey import survey
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{plot}: --plot writes .png, .pdf or .svg. Give the file one of those endings.")
+    from variator.proposal.overview import overview
 
-    data = _data(survey(lattice, use=use, energy=energy))
+    found = overview(lattice, use=use, energy=energy, bends=bends)
+    if plot:
+        _plot(found, plot)
+    data = _data(found)
     click.echo(json.dumps(data, indent=2) if as_json else _text(data))
 
 
-def _data(survey: "Survey") -> dict[str, Any]:
-    from variator.proposal.survey import ORDER_NAMES
+def _plot(overview: "Overview", path: Path) -> None:
+    from variator.report.figures.optics import optics
+    from variator.report.style import styled
 
-    lattice = survey.ring.lattice
+    with styled():
+        figure = optics(overview.ring.lattice, [found.family for found in overview.families])
+        try:
+            figure.savefig(path, dpi=200)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --plot.") from None
+    click.echo(f"Wrote {path}.", err=True)
+
+
+def _data(overview: "Overview") -> dict[str, Any]:
+    from lattices.elements.bends import model_of
+    from lattices.formats.mad.twiss import second_opinion
+    from variator.proposal.overview import ORDER_NAMES
+
+    lattice = overview.ring.lattice
+    madx, notices = second_opinion(overview.ring, overview.optics)
     return {
-        "format": survey.ring.format,
+        "format": overview.ring.format,
         "energy": lattice.energy,
         "circumference": float(lattice.circumference),
-        "periodicity": survey.period.periodicity,
-        "periods_written": survey.period.periodicity // lattice.periodicity,
+        "periodicity": overview.period.periodicity,
+        "periods_written": overview.period.periodicity // lattice.periodicity,
         "elements": len(lattice),
-        "tunes": survey.optics.tunes.tolist(),
-        "chromaticity": survey.optics.chromaticity.tolist(),
-        "natural_chromaticity": [x if math.isfinite(x) else None for x in survey.natural_chromaticity.tolist()],
-        "emittance": survey.emittance(),
+        "bends": model_of(lattice),
+        "tunes": overview.optics.tunes.tolist(),
+        "chromaticity": overview.optics.chromaticity.tolist(),
+        "madx": madx and {"tunes": madx.tunes.tolist(), "chromaticity": madx.chromaticity.tolist()},
+        "natural_chromaticity": [x if math.isfinite(x) else None for x in overview.natural_chromaticity.tolist()],
+        "emittance": overview.emittance(),
         "families": [
             {
                 "name": found.family.name,
@@ -54,26 +83,29 @@ def _data(survey: "Survey") -> dict[str, Any]:
                 "equal": found.equal,
                 "response": found.response,
             }
-            for found in survey.families
+            for found in overview.families
         ],
         "units": UNITS,
-        "notices": survey.ring.notices,
+        "notices": [*overview.ring.notices, *notices],
     }
 
 
 def _text(data: dict[str, Any]) -> str:
-    natural = data["natural_chromaticity"]
+    natural, madx = data["natural_chromaticity"], data["madx"]
     facts = {
         "Format": f"{data['format']}, {data['elements']} elements",
         "Energy": f"{data['energy'] / 1e9:g} GeV",
         "Circumference": f"{data['circumference']:.4f} m",
         "Periodicity": f"{data['periodicity']}" + (" (written out)" if data["periods_written"] > 1 else ""),
+        "Bends": data["bends"],
         "Tunes": "{:.5f} / {:.5f}".format(*data["tunes"]),
         "Chromaticity": "{:.3f} / {:.3f}".format(*data["chromaticity"])
         + ("" if None in natural else " (natural {:.2f} / {:.2f})".format(*natural)),
+        "In MAD-X": madx
+        and "tunes {:.5f} / {:.5f}, chromaticity {:.3f} / {:.3f}".format(*madx["tunes"], *madx["chromaticity"]),
         "Emittance": f"{data['emittance'] * 1e12:.1f} pm" if data["emittance"] else "not defined",
     }
-    lines = [f"{name:15}{value}" for name, value in facts.items()]
+    lines = [f"{name:15}{value}" for name, value in facts.items() if value]
     lines += ["", *(_table(data["families"]) if data["families"] else ["No sextupoles or octupoles were found."])]
     if data["notices"]:
         lines += ["", *(f"Notice: {notice}" for notice in data["notices"])]

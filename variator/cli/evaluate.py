@@ -36,13 +36,13 @@ def command(problem: Path, changes: dict[str, float], model: Literal["exact", "f
     Families that are not set keep the lattice's own strength. The chromaticity is not corrected.
     """
     from variator.cli._problem import read_problem
-    from variator.evaluation.evaluator import strengths_with
-    from variator.objectives import evaluator_for
+    from variator.evaluation import Evaluator
+    from variator.evaluation.faults import find_faults
 
     loaded = read_problem(problem)
-    strengths = strengths_with(loaded, changes)
-    evaluator = evaluator_for(loaded, model)
-    for notice in evaluator.notices:
+    strengths = loaded.strengths(changes)
+    evaluator = Evaluator(loaded, model)
+    for notice in (*evaluator.notices, *(fault.message for fault in find_faults(evaluator))):
         click.echo(f"Notice: {notice}", err=True)
     result = evaluator.describe(strengths)
     if as_json:
@@ -52,7 +52,7 @@ def command(problem: Path, changes: dict[str, float], model: Literal["exact", "f
         seconds = time.perf_counter() - start
         click.echo(json.dumps({**_data(result), "model": model, "seconds": seconds}, indent=2))
     else:
-        click.echo(_text(result, evaluator.objective_names))
+        click.echo(_text(result, evaluator.objective_names, evaluator.units))
 
 
 def _data(result: "Evaluation") -> dict[str, Any]:
@@ -65,13 +65,14 @@ def _data(result: "Evaluation") -> dict[str, Any]:
         "feasible": result.feasible,
         "reason": result.reason or None,
         "objectives": result.objectives,
+        "figures": [value if math.isfinite(value) else None for value in result.figures],
         "apertures": [
             {"delta": a.delta, "linear": a.linear.tolist(), "dynamic": a.dynamic.tolist()} for a in result.apertures
         ],
     }
 
 
-def _text(result: "Evaluation", objectives: tuple[str, ...]) -> str:
+def _text(result: "Evaluation", objectives: tuple[str, ...], units: tuple[str, ...]) -> str:
     width = max(map(len, [*result.strengths, *result.constraints, *objectives])) + 4
     lines = [UNITS, *(f"  {name:{width}}{value:12.6g}" for name, value in result.strengths.items())]
     lines += ["", "Tunes         {:.5f} / {:.5f}".format(*result.tunes)]
@@ -82,7 +83,9 @@ def _text(result: "Evaluation", objectives: tuple[str, ...]) -> str:
         lines.append(f"  {name:{width}}{value:12.4g}{'  violated' if value < 0 else ''}")
     lines += ["", f"Objectives (lower is better): sum {sum(result.objectives):.4f}"]
     for number, (name, value) in enumerate(zip(objectives, result.objectives, strict=True), 1):
-        lines.append(f"  {f'f{number} {name}':{width}}{value:12.4f}")
+        figure, unit = result.figures[number - 1], units[number - 1]
+        in_units = f"  {figure:8.4g} {unit}" if math.isfinite(figure) else ""
+        lines.append(f"  {f'f{number} {name}':{width}}{value:12.4f}{in_units}")
     lines += ["", "Apertures in mm, on rays from +x to -x"]
     for aperture in result.apertures:
         for label, kind, lengths in (

@@ -3,18 +3,21 @@
 import os
 import shlex
 from pathlib import Path
+from typing import Any
 
 import click
 
 from lattices.errors import InputError
-from variator.cli._lattice import lattice_arguments
+from variator.cli._lattice import bends_option, lattice_arguments
 
 
 @click.command("init")
 @lattice_arguments
 @click.option("-o", "--out", type=click.Path(path_type=Path), default="problem.toml", show_default=True)
+@bends_option
+@click.option("--ideal", is_flag=True, help="The paper's problem: no errors, and fixed tunes and chromaticity.")
 @click.option("--force", is_flag=True, help="Replace the problem file if it exists.")
-def command(lattice: Path, use: str | None, energy: float | None, out: Path, force: bool) -> None:
+def command(lattice: Path, out: Path, ideal: bool, force: bool, **reading: Any) -> None:
     """Write a commented problem file that runs as written.
 
     LATTICE is a file, the name of a built-in ring, or the common.in of Bmad's moga.
@@ -31,11 +34,11 @@ def command(lattice: Path, use: str | None, energy: float | None, out: Path, for
     if is_moga_input(lattice):
         from variator.moga.convert import convert
 
-        if use is not None or energy is not None:
-            raise InputError(f"{lattice}: --use and --energy do not apply to moga's input. Set them in its lattice.")
+        if any(value is not None for value in reading.values()):
+            raise InputError(f"{lattice}: --use, --energy and --bends do not apply to moga's input. Leave them out.")
         text, remarks = convert(lattice, lambda path: _relative(path, out.parent))
     else:
-        text, remarks = _from_lattice(lattice, out, use, energy)
+        text, remarks = _from_lattice(lattice, out, reading, ideal=ideal)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
     for remark in remarks:
@@ -43,25 +46,32 @@ def command(lattice: Path, use: str | None, energy: float | None, out: Path, for
     click.echo(f"Wrote {out}. Next: ringmoga run {shlex.quote(str(out))} --out run")
 
 
-def _from_lattice(lattice: Path, out: Path, use: str | None, energy: float | None) -> tuple[str, list[str]]:
-    """The text of the problem file, and what to tell the user."""
+def _from_lattice(lattice: Path, out: Path, reading: dict[str, Any], *, ideal: bool) -> tuple[str, list[str]]:
+    """The text of the problem file, and what to tell the user. `reading` holds the options for the lattice."""
+    from variator.proposal.as_built import propose_as_built
+    from variator.proposal.forecast import forecast
+    from variator.proposal.overview import overview
     from variator.proposal.propose import propose
-    from variator.proposal.survey import survey
-    from variator.proposal.text import assumptions, problem_text
+    from variator.proposal.text import assumptions, count_variables, problem_text
 
-    found = survey(lattice, use=use, energy=energy)
+    found = overview(lattice, **reading)
     try:
         proposal = propose(found)
     except InputError as error:
         raise InputError(f"{lattice}: {error}") from None
-    source = {"builtin": found.builtin} if found.builtin else {"file": _relative(lattice, out.parent), "use": use}
-    keys = {name: value for name, value in (source | {"energy": energy}).items() if value is not None}
+    as_built = None if ideal else propose_as_built(proposal)
+    source = {"builtin": found.builtin, "use": None} if found.builtin else {"file": _relative(lattice, out.parent)}
+    keys = {name: value for name, value in (source | reading | source).items() if value is not None}
+
     remarks = [f"Notice: {notice}" for notice in found.ring.notices]
-    remarks += [f"Assumed: {text}" for text in assumptions(proposal).values()]
-    remarks.append(f"{len(found.families)} families give {proposal.variables} variables.")
-    if not proposal.variables:
+    remarks += [f"Assumed: {text}" for text in assumptions(proposal, as_built).values()]
+    remarks += [f"Left out: {text}" for text in (as_built.left_out if as_built else ())]
+    variables = count_variables(proposal, as_built)
+    remarks.append(f"{len(found.families)} families give {variables} variables.")
+    if not variables:
         remarks.append("The chromaticity fixes both families. To have something to search, split one or add more.")
-    return problem_text(proposal, keys), remarks
+    remarks += forecast(proposal, with_errors=bool(as_built and as_built.with_errors))
+    return problem_text(proposal, keys, as_built), remarks
 
 
 def _relative(path: Path, folder: Path) -> str:

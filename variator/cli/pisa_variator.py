@@ -14,7 +14,7 @@ from variator.workers import Engine
 
 if TYPE_CHECKING:
     from pisa_io import VariatorPort
-    from variator.search.job import Job
+    from variator.runs.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def main(problem: Path, base: str, poll: float, out: Path | None, engine: Engine
 
 def _port(job: "Job", base: str, poll: float) -> "VariatorPort":
     from pisa_io import VariatorPort
-    from variator.search.job import default_config
+    from variator.runs.job import default_config
 
     config = None if Path(f"{base}cfg").exists() else default_config(job)
     return VariatorPort(base, poll, config=config, notify=log.warning)
@@ -58,8 +58,8 @@ def _port(job: "Job", base: str, poll: float) -> "VariatorPort":
 
 def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> None:
     from pisa_io import ResetRequested
-    from variator.search.folder import RunFolder
-    from variator.search.run import read_run
+    from variator.runs.folder import RunFolder
+    from variator.runs.run import read_run
 
     job = replace(job, options={**job.options, "population": port.config.alpha, "offspring": port.config.lambda_})
     while True:

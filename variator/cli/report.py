@@ -15,8 +15,9 @@ from variator.workers import Engine
 @subject_options
 @click.option("--top", type=click.IntRange(min=0), default=5, show_default=True, metavar="N",
               help="Shortlist the N solutions with the lowest sums, each with its lifetime.")  # fmt: skip
+@click.option("--quick", is_flag=True, help="A first look: 11 rays, and coarse maps.")
 @worker_options
-def command(source: Path, id_: int | None, out: Path | None, top: int, engine: Engine) -> None:
+def command(source: Path, id_: int | None, out: Path | None, top: int, quick: bool, engine: Engine) -> None:
     """Study a run's solution, or a problem's lattice as it stands.
 
     Writes report.html, report.json and report-figures/*.pdf.
@@ -25,13 +26,17 @@ def command(source: Path, id_: int | None, out: Path | None, top: int, engine: E
     from variator.report.solution import write_report
 
     with show_steps() as progress:
-        data = write_report(subject, out, top=top, engine=engine, progress=progress)
+        data = write_report(subject, out, top=top, engine=engine, progress=progress, quick=quick)
     for notice in data["notices"]:
         if notice not in subject.notices:
             click.echo(f"Notice: {notice}", err=True)
+    if data["with_errors"]:
+        click.echo("On the ideal ring, but for the objectives with errors:")
     if data["start"]:
         click.echo(_verdict("Start", data["start"]))
     click.echo(_verdict(f"Solution {subject.id}" if subject.run else "The lattice", data))
+    if data["start"] and data["with_errors"]:
+        click.echo(data["with_errors"]["verdict"])
     if subject.problem.settings.beam is None:
         where = source / "problem.toml" if subject.run else source
         click.echo(f"No lifetime: add a [beam] table with current (A a bunch) and emittance_y (m) to {where}.")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from variator.report.subject import Subject
 
 _SEED = click.IntRange(1, 100_000)
+_WORST_KINDS = 3
 
 
 @click.command("tolerance")
@@ -53,14 +54,15 @@ def command(
 
 def _export(subject: "Subject", seed: int, path: Path) -> None:
     import lattices
-    from variator.analysis.tolerance import CorrectionError, corrected_lattice
-    from variator.search.folder import FILES
+    from variator.errors import CorrectionError, corrected_lattice, lattice_files
+    from variator.runs.folder import FILES
 
     if path.suffix.lower() not in (".json", ".mat", ".m", ".repr"):
         raise InputError(f"{path}: only pyAT's formats hold misalignments. Use .json, .mat, .m or .repr.")
     if not path.parent.is_dir():
         raise InputError(f"{path.parent}: no such folder. Create it first.")
-    kept = [*subject.problem.ring.files, *(subject.run.path / name for name in FILES if subject.run)]
+    kept = [*subject.problem.ring.files, *lattice_files(subject.problem)]
+    kept += [subject.run.path / name for name in FILES if subject.run]
     if path.resolve() in [file.resolve() for file in kept]:
         raise InputError(f"{path}: belongs to the problem or its run, so it is not overwritten. Choose another name.")
     try:
@@ -76,10 +78,21 @@ def _verdict(data: dict[str, Any]) -> list[str]:
     summary, ideal = data["summary"], data["ideal"]
     lines = [f"{summary['corrected']} of {len(data['seeds'])} misaligned seeds corrected."]
     lines += [f"Seed {seed['seed']} failed: {seed['failure']}." for seed in data["seeds"] if "failure" in seed]
+    for seed in data["seeds"]:
+        if seed.get("at_limit"):
+            met = ", ".join(f"{count} of the {key}" for key, count in seed["at_limit"].items())
+            lines.append(f"Seed {seed['seed']} met a limit of strength in {met}.")
+    if ratios := [seed["emittance_ratio"] for seed in data["seeds"] if seed.get("emittance_ratio") is not None]:
+        lines.append(f"Equilibrium emittance ratio: {100 * min(ratios):.2g} to {100 * max(ratios):.2g} %.")
     for label, key, scale, unit in ("Aperture", "area", 1e6, "mm^2"), ("Lifetime", "lifetime_hours", 1, "h"):
         if summary[f"{key}_50"] is not None:
             best, half, most = (scale * value for value in (ideal[key], summary[f"{key}_50"], summary[f"{key}_95"]))
             lines.append(f"{label}: ideal {best:.3g} {unit}; 50 % of seeds exceed {half:.3g}, 95 % exceed {most:.3g}.")
+    for row in data["ranking"][:_WORST_KINDS]:
+        shares = {"area": row["area_lost"], "lifetime": row["lifetime_hours_lost"]}
+        costs = [f"{round(100 * share)} % of the {name}" for name, share in shares.items() if share is not None]
+        if costs:
+            lines.append(f"Alone, the errors of {row['kind']} cost {' and '.join(costs)}.")
     for case in data["beta_beating"]:
         parts = [f"{case['failed']} unstable"] if case["failed"] else []
         if case["mean_area"] is not None:

@@ -1,4 +1,9 @@
-"""From variables to constraints and objectives."""
+"""From variables to constraints and objectives: section IV of the paper.
+
+`space` turns an individual's variables into strengths, `model` sets them in a tracker, and `constraints` says whether
+it is feasible. `scoring` then takes each objective, which is one of `measures` on one of the sets of `rings`.
+`Evaluator` goes this whole way.
+"""
 
 from variator.evaluation.evaluator import Evaluator
 

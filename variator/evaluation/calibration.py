@@ -1,48 +1,68 @@
 """Choosing the fast model of a lattice: the cheapest scheme that shows the same tunes as the exact one."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from variator.evaluation.apertures import measure_aperture
+from variator.analysis.apertures import measure_aperture
+from variator.arrays import Array
 from variator.evaluation.model import Model
-from variator.evaluation.results import Array
 from variator.problem import Problem
-from variator.tracking.schemes import EXACT, LADDER, Scheme
+from variator.tracking.schemes import EXACT, FAST_SCHEMES, Scheme
 from variator.tracking.tracker import OpticsError
 
 TUNE_TOLERANCE = 5e-4
 """For the median error, over particles and over momenta. Single particles are too near chaos to judge by."""
 
-_TURNS = 32
+_TURNS, _RAYS, _MOMENTA = 32, 4, 6
 _AMPLITUDE = 0.6
 """Of the dynamic aperture."""
-_LARGEST_MARGIN = 2e-3
+_MARGIN_QUANTILE, _LARGEST_MARGIN = 0.9, 2e-3
+"""The tune box is narrowed by what covers this share of the errors, but by no more than this."""
+
+
+class _Tunes(NamedTuple):
+    chromatic: Array
+    """About the closed orbits off momentum."""
+    tracked: Array
+    """Of the probes."""
 
 
 def choose_scheme(problem: Problem, exact: Model, strengths: Array) -> tuple[Scheme, float]:
     """The scheme, and the margin that covers its errors in the chromatic tunes, judged at these strengths."""
     exact.set(strengths)
+    probes = _probes(problem, exact)
+    wanted = _tunes(exact, probes)
+    for scheme in FAST_SCHEMES:
+        model = Model(problem, scheme)
+        model.set(strengths)
+        found = _tunes(model, probes)
+        chromatic, tracked = _errors(found.chromatic, wanted.chromatic), _errors(found.tracked, wanted.tracked)
+        if chromatic.size and all(np.median(errors) < TUNE_TOLERANCE for errors in (chromatic, tracked) if errors.size):
+            return scheme, min(float(np.quantile(chromatic, _MARGIN_QUANTILE)), _LARGEST_MARGIN)
+    return EXACT, 0.0
+
+
+def _probes(problem: Problem, exact: Model) -> dict[float, Array]:
+    """For each momentum offset that has optics: particles well inside the dynamic aperture, one on each ray."""
     probes = {}
     for delta in problem.settings.aperture.momentum_offsets:
         with suppress(OpticsError):
-            aperture = measure_aperture(exact.tracker, exact.tracker.optics(delta), rays=4, turns=_TURNS)
-            offsets = np.zeros((4, 4))
+            aperture = measure_aperture(exact.tracker, exact.tracker.optics(delta), rays=_RAYS, turns=_TURNS)
+            offsets = np.zeros((_RAYS, 4))
             offsets[:, ::2] = _AMPLITUDE * aperture.directions * aperture.dynamic[:, None]
             probes[delta] = aperture.orbit + offsets
+    return probes
 
-    def tunes(model: Model) -> list[Array]:
-        scans = [model.tracker.scan(np.linspace(0, end, 6))[0] for end in problem.settings.constraints.momentum_range]
-        tracked = [model.tracker.track(start, delta=delta, turns=_TURNS).tunes for delta, start in probes.items()]
-        return [np.concatenate(group) for group in (scans, tracked) if group]
 
-    wanted = tunes(exact)
-    for scheme in LADDER:
-        model = Model(problem, scheme)
-        model.set(strengths)
-        errors = [
-            np.nan_to_num(np.abs(a - b), nan=1.0)[np.isfinite(b)] for a, b in zip(tunes(model), wanted, strict=True)
-        ]
-        if errors[0].size and all(np.median(error) < TUNE_TOLERANCE for error in errors if error.size):
-            return scheme, min(float(np.quantile(errors[0], 0.9)), _LARGEST_MARGIN)
-    return EXACT, 0.0
+def _tunes(model: Model, probes: dict[float, Array]) -> _Tunes:
+    tracker, ends = model.tracker, model.problem.settings.constraints.momentum_range
+    chromatic = [tracker.scan(np.linspace(0, end, _MOMENTA)).tunes for end in ends]
+    tracked = [tracker.track(start, delta=delta, turns=_TURNS).tunes for delta, start in probes.items()]
+    return _Tunes(np.concatenate(chromatic), np.concatenate(tracked) if tracked else np.empty((0, 2)))
+
+
+def _errors(found: Array, wanted: Array) -> Array:
+    """Where the exact model has a tune. One that the fast model lacks is off by 1."""
+    return np.asarray(np.nan_to_num(np.abs(found - wanted), nan=1.0)[np.isfinite(wanted)])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from variator.evaluation.results import Array
+from variator.arrays import Array
 
 SCREENED = "screened out: its objectives are those of a short tracking"
 """The reason given for an individual that did not pass."""

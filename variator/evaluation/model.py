@@ -1,18 +1,30 @@
-"""A problem's ring in the tracker: one true period, whose knobs follow the families."""
+"""A ring in the trackers, whose magnets follow an individual's strengths: the ideal one, or one with errors."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import at
 import numpy as np
 
-from lattices.period import NEARLY, TOLERANCE, one_period
-from variator.evaluation.results import Array
+from lattices.optics.period import NEARLY, TOLERANCE
+from variator.arrays import Array
+from variator.errors import BuiltRing
+from variator.evaluation.period import Period
 from variator.problem import Problem
+from variator.tracking.fields import Knobs
+from variator.tracking.kernels.tables import FOREIGN
 from variator.tracking.schemes import EXACT, Scheme
-from variator.tracking.tracker import Optics, Tracker
+from variator.tracking.six.ring import Rf, SixRing
+from variator.tracking.tracker import EXACT_ORBIT, Optics, Tracker
 
 _DELTA_STEP = 1e-5
+"""Of the central differences that give the chromaticity and the dispersion."""
+_KICKS_IN_SLS12 = 13_000
+_KICKS_IN_A_CURVED_STEP = 9
+"""What an integration step of a curved or exact magnet costs: its three kicks, and drifts that are not linear."""
+_KICKS_IN_A_PYAT_CALL = 10_000
+
+_Arguments = tuple[Problem, Scheme, Array, BuiltRing | None]
 
 
 @dataclass(frozen=True)
@@ -22,46 +34,117 @@ class WorkingPoint:
     optics: Optics
     chromaticity: Array
     dispersion: Array
-    """(watches, 2): horizontal and vertical, in m."""
+    """(observation points, 2): horizontal and vertical, in m."""
+
+
+@dataclass(frozen=True)
+class SixForm:
+    """What 6D tracking needs beyond the lattice."""
+
+    rf: Rf
+    scheme: Scheme
 
 
 class Model:
-    """The ring at the strengths last set. `lattice` stands in for the problem's, position for position, if given."""
+    """One true `period` from the launch point, at the strengths last set. Each tracker is built on first use.
 
-    def __init__(self, problem: Problem, scheme: Scheme = EXACT, *, lattice: at.Lattice | None = None) -> None:
-        labels: dict[tuple[int, int], tuple[Hashable, ...]] = {}
-        for number, family in enumerate(problem.families):
-            for index, weight in zip(family.indices, family.weights, strict=True):
-                labels[index, family.order] = ((number, round(weight, 9)),)
-        for number, group in enumerate(problem.groups):
-            for index in group.indices:
-                labels[index, 1] = (*labels.get((index, 1), ()), number)
-        by_position: dict[int, tuple[Hashable, ...]] = {}
-        for (index, _), label in sorted(labels.items()):
-            by_position[index] = (*by_position.get(index, ()), label)
+    A pickled copy is built anew, and gives the same numbers.
+    """
 
-        whole = problem.lattice(chamber=True) if lattice is None else lattice
-        # A fast model may overlook cells that differ by rounding or a thin cavity: it is checked against the exact one.
-        self.period, origin = one_period(whole, by_position, tolerance=NEARLY if scheme.slices else TOLERANCE)
-        inside = {index: position for position, index in enumerate(origin)}
-        keys = [key for key in labels if key[0] in inside]
-        self.knobs = {(inside[i], n): labels[i, n] for i, n in keys}
-        self.tracker = Tracker(self.period, knobs=self.knobs, scheme=scheme)
-        self.knob_values = problem.multipole_map(keys)
+    def __init__(
+        self, problem: Problem, scheme: Scheme = EXACT, *, base: Array | None = None, built: BuiltRing | None = None
+    ) -> None:
+        """The ideal ring unless one that is `built` with errors is given. Its magnets begin at the strengths `base`."""
+        self.problem, self.scheme, self.built = problem, scheme, built
+        self.base = self.strengths = problem.start if base is None else base
+        self._six: dict[SixForm, tuple[SixRing, Array]] = {}
+        """Each 6D ring, and the strengths that it holds."""
+        self._in_tracker = self.base
+        """The strengths that the 4D tracker holds."""
+
+    def __getstate__(self) -> _Arguments:
+        return self.problem, self.scheme, self.base, self.built
+
+    def __setstate__(self, state: _Arguments) -> None:
+        problem, scheme, base, built = state
+        Model.__init__(self, problem, scheme, base=base, built=built)
+
+    @cached_property
+    def _period(self) -> Period:
+        if self.built is None:
+            return Period.ideal(self.problem, self.base, NEARLY if self.scheme.is_fast else TOLERANCE)
+        return Period.with_errors(self.problem, self.built)
+
+    @property
+    def period(self) -> at.Lattice:
+        return self._period.lattice
+
+    @property
+    def knobs(self) -> Knobs:
+        return self._period.knobs
+
+    def positions(self, indices: list[int]) -> list[int]:
+        """Where in the `period` the elements stand that have these positions in the problem's lattice."""
+        return np.flatnonzero(np.isin(self._period.origin, indices)).tolist()
 
     def set(self, strengths: Array) -> None:
-        self.tracker.set_knobs(self.knob_values(strengths))
+        """Each tracker takes them when it is next asked for."""
+        self.strengths = strengths.copy()
+
+    @cached_property
+    def _tracker(self) -> Tracker:
+        tracker = Tracker(self.period, knobs=self.knobs, scheme=self.scheme)
+        tracker.set_knobs(self._period.knob_values(self.base))
+        return tracker
+
+    @property
+    def tracker(self) -> Tracker:
+        if self._in_tracker is not self.strengths:
+            self._tracker.set_knobs(self._period.knob_values(self.strengths))
+            self._in_tracker = self.strengths
+        return self._tracker
+
+    @property
+    def exact_cost(self) -> float:
+        """Of a turn in an exact model, relative to one of `sls12`. It is counted, not timed, so that results repeat."""
+        atoms = self.tracker.atoms
+        curved = [e for e in self.period if "E2" in e.PassMethod or e.PassMethod.startswith("Exact")]
+        kicks = len(atoms.nodes) + _KICKS_IN_A_CURVED_STEP * sum(getattr(e, "NumIntSteps", 0) for e in curved)
+        kicks += _KICKS_IN_A_PYAT_CALL * int(np.sum(atoms.kind == FOREIGN))
+        return float(max(kicks * atoms.periodicity, 1) / _KICKS_IN_SLS12)
+
+    def in_6d(self, form: SixForm) -> SixRing:
+        """The ring with RF and radiation. Raises `OpticsError` if it has no stable closed orbit."""
+        if form not in self._six:
+            self._six[form] = SixRing(self.period, form.rf, knobs=self.knobs, scheme=form.scheme), np.empty(0)
+        ring, held = self._six[form]
+        if held is not self.strengths:
+            self._six[form] = ring, np.empty(0)  # in case these strengths fail halfway
+            ring.set_knobs(self._period.knob_values(self.strengths))
+            self._six[form] = ring, self.strengths
+        return ring
+
+    def lattice(self) -> at.Lattice:
+        """A new pyAT lattice with the present strengths and the chamber, starting where the problem's does."""
+        if self.built is None:
+            return self.problem.lattice(self.strengths, chamber=True)
+        return self.built.lattice_at(self.strengths)
 
     def working_point(self) -> WorkingPoint:
         """Raises `OpticsError` if there is none."""
         centre = self.tracker.optics()
         below, above = (self.tracker.optics(sign * _DELTA_STEP, guess=centre.orbit) for sign in (-1, 1))
         slope = 1 / (2 * _DELTA_STEP)
-        dispersion = (above.along[:, :, 0] - below.along[:, :, 0]) * slope
+        dispersion = (above.orbit_along - below.orbit_along) * slope
         return WorkingPoint(centre, (above.tunes - below.tunes) * slope, dispersion)
 
     def chromaticity(self, strengths: Array) -> Array:
         """Set the strengths and find dQ/dδ alone: NaN if the optics fail."""
         self.set(strengths)
-        tunes, _ = self.tracker.scan(np.array([-_DELTA_STEP, _DELTA_STEP]), tolerance=1e-13)
+        tunes = self.tracker.scan(np.array([-_DELTA_STEP, _DELTA_STEP]), tolerance=EXACT_ORBIT).tunes
         return np.asarray((tunes[1] - tunes[0]) / (2 * _DELTA_STEP))
+
+    def tunes(self, strengths: Array) -> Array:
+        """Set the strengths and find the tunes alone: NaN if the optics fail."""
+        self.set(strengths)
+        return np.asarray(self.tracker.scan(np.zeros(1), tolerance=EXACT_ORBIT).tunes[0])

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from variator.analysis.apertures import Aperture
+from variator.arrays import Array, Mask
+from variator.shown import Shown
 
 
 def violation(constraints: Array) -> Array:
@@ -26,41 +27,31 @@ class Batch:
     variables: Array
 
     @property
-    def feasible(self) -> NDArray[np.bool_]:
+    def feasible(self) -> Mask:
         return np.asarray((self.constraints >= 0).all(axis=1))
 
 
-@dataclass(frozen=True)
-class Aperture:
-    """Ray lengths in m, measured from the closed orbit at the momentum offset `delta`."""
-
-    delta: float
-    orbit: Array
-    """x, px, y, py at the start of the lattice."""
-    directions: Array
-    """A unit vector (x, y) a ray."""
-    linear: Array
-    dynamic: Array
-
-    @property
-    def area(self) -> float:
-        """The area in m² of the fan that the dynamic rays span."""
-        x, y = (self.directions * self.dynamic[:, None]).T
-        return float(np.sum(x[:-1] * y[1:] - x[1:] * y[:-1]) / 2)
-
-
-@dataclass(frozen=True)
-class Evaluation:
+@dataclass(frozen=True, repr=False)
+class Evaluation(Shown):
     """One set of strengths in full. Tunes and chromaticities are the whole ring's, and NaN if the optics failed."""
 
     strengths: dict[str, float]
     tunes: tuple[float, float]
     chromaticity: tuple[float, float]
     constraints: dict[str, float]
+    """By name. Each holds when it is 0 or more."""
     objectives: tuple[float, ...]
+    """Lower is better."""
     apertures: tuple[Aperture, ...]
+    """One for each objective that is an aperture."""
     reason: str
+    """Why the optics failed, or an empty string."""
+    figures: tuple[float, ...] = ()
+    """Each objective in its own unit (mm², h or %), as the median over its rings; NaN if it has none."""
+
+    _in_repr = ("objectives", "feasible", "tunes", "chromaticity")
 
     @property
     def feasible(self) -> bool:
+        """Whether all constraints hold."""
         return all(value >= 0 for value in self.constraints.values())

@@ -1,97 +1,158 @@
-"""The search variables, and their projection on strengths that have the target chromaticity."""
+"""The search variables, and their projection on strengths that have the target tunes and chromaticity."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lattices.errors import InputError
+from variator.arrays import AnyArray, Array
 from variator.evaluation.model import Model
-from variator.evaluation.results import Array
+from variator.evaluation.tunes import TuneKnobs
 from variator.problem import Problem
+from variator.problem.optics import ends
 
 _STEP = 1e-3
 """Of a family's bound, in measuring its response."""
 _RANK_TOLERANCE = 1e-6
-_CHROMATICITY_TOLERANCE = 1e-4
-_CORRECTIONS = 4
+"""A response whose singular values are farther apart cannot set both chromaticities."""
+_LEAST_RESPONSE = 0.1
+"""In chromaticity, over a family's whole range. The trace of dispersion outside the arcs gives less."""
+_CHROMATICITY_TOLERANCE, _CORRECTIONS = 1e-4, 4
+"""How near the chromaticity must come to its target, and in how many corrections."""
+_ON_AXIS = 1e-9
+"""In m, rms: an orbit that varies by less is rounding."""
+CHROMATICITY, TUNES = slice(0, 2), slice(2, 4)
+"""The places among an individual's four targets."""
 
 
 class Space:
-    """Variables are the strengths of the other families, in the problem's order, and then the paper's ω.
+    """Variables are the free families' strengths in the problem's order, the paper's ω, and the targets with ranges.
 
     The chromatic strengths are K = A⁺(χ − χ₀) + Qω (the paper's eq. 15, which omits χ₀). χ₀ is the chromaticity with
-    them off and includes the harmonic families' share; the columns of Q span the null space of A.
+    them off and includes the harmonic families' share; the columns of Q span the null space of A, the response
+    of the chromaticity to the chromatic families (eq. 14).
     """
 
     def __init__(self, problem: Problem, model: Model) -> None:
         roles = np.array(problem.roles)
-        self._chromatic, self._free = np.flatnonzero(roles == "chromatic"), np.flatnonzero(roles != "chromatic")
-        self._target = np.array([problem.settings.chromaticity.x, problem.settings.chromaticity.y])
+        self._model, self._optics_vary = model, problem.optics_vary
+        self._chromatic = np.flatnonzero(roles == "chromatic")
+        self._free = np.flatnonzero((roles == "harmonic") | (roles == "linear"))
         self._steps = np.abs(problem.bounds).max(axis=1) * _STEP
-        self._optics_vary = "linear" in problem.roles
+
+        model.set(problem.start)
+        optics = model.working_point().optics
+        self.target_ranges = _target_ranges(problem, optics.tunes)
+        """Rows of low and high: the chromaticity in x and y, then the tunes. A fixed target has equal ends."""
+        self._ranged = np.flatnonzero(self.target_ranges[:, 0] < self.target_ranges[:, 1])
+        self._tune_knobs = TuneKnobs(problem, model) if problem.settings.tunes else None
 
         # Off the axis, every family feeds down to the optics, and the chromaticity is not quite linear in them.
-        self._bent = bool(model.working_point().optics.along[:, :, 0].std(axis=0).max() > 1e-9)
-        acting = [i for i, f in enumerate(problem.families) if f.order == 2 or (self._bent and f.order > 2)]
-        self._start, self._start_chromaticity = problem.start, model.chromaticity(problem.start)
-        self._response = np.zeros((2, len(roles)))
-        self._response[:, acting] = self._measure(model, problem.start, self._start_chromaticity, np.array(acting, int))
+        self._off_axis = bool(optics.orbit_along.std(axis=0).max() > _ON_AXIS)
+        acting = [i for i, f in enumerate(problem.families) if f.order == 2 or (self._off_axis and f.order > 2)]
+        self._start, self.start_chromaticity = problem.start, model.chromaticity(problem.start)
+        self.response = np.zeros((2, len(roles)))
+        """Of the chromaticity to each family, in the lattice as given."""
+        self.response[:, acting] = self._measure_response(
+            model, problem.start, self.start_chromaticity, np.array(acting, int)
+        )
 
-        response = self._response[:, self._chromatic]
+        response = self.response[:, self._chromatic]
         _check_rank(response, [problem.names[i] for i in self._chromatic], self._steps[self._chromatic])
         self._inverse = np.linalg.pinv(response)
+        """A⁺."""
         null = np.linalg.svd(response)[2][2:].T
         self._null = null * np.sign(null[np.abs(null).argmax(axis=0), np.arange(null.shape[1])])
+        """Q. The SVD leaves the signs of its columns open, so the largest entry of each is made positive."""
 
-        self.size = len(self._free) + self._null.shape[1]
-        middle, half = problem.initial.mean(axis=1), np.ptp(problem.initial, axis=1) / 2
-        reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._null)])
-        self.low, self.high = self.variables(middle) - reach, self.variables(middle) + reach
-        """The box of the random first population: the smallest that holds the families' `initial` ranges."""
+        self._magnet_variables = len(self._free) + self._null.shape[1]
+        self.size = self._magnet_variables + len(self._ranged)
+        self.low, self.high = self.box(problem.initial)
+        """Of the random first population."""
+        lowest, highest = self.target_ranges[self._ranged].T
         widths = np.linalg.norm(problem.mutation[self._chromatic, None] * self._null, axis=0)
-        self.mutation = np.concatenate([problem.mutation[self._free], widths])
+        self.mutation = np.concatenate([problem.mutation[self._free], widths, (highest - lowest) / 10])
+        """The paper's σ_mut of each variable (eq. 6); for a target, a tenth of its range."""
+        self.is_target = np.arange(self.size) >= self._magnet_variables
+        """Which variables are a chromaticity or a tune."""
+
+    def box(self, ranges: Array) -> tuple[Array, Array]:
+        """The corners of the smallest box of variables that holds these `ranges` of the families' strengths."""
+        middle, half = self._of_magnets(ranges.mean(axis=1)), np.ptp(ranges, axis=1) / 2
+        reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._null)])
+        lowest, highest = self.target_ranges[self._ranged].T
+        return np.append(middle - reach, lowest), np.append(middle + reach, highest)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.low, self.high, (count, self.size))
 
     def variables(self, strengths: ArrayLike) -> Array:
-        """The variables of the nearest strengths that have the target chromaticity; a row for a row."""
+        """The variables of the nearest strengths that meet the targets; a row for a row."""
         strengths = np.asarray(strengths, dtype=float)
-        return np.concatenate([strengths[..., self._free], _times(strengths[..., self._chromatic], self._null)], -1)
+        rows = strengths.reshape(-1, strengths.shape[-1])
+        targets = np.array([self._nearest_targets(row) for row in rows]).reshape(*strengths.shape[:-1], -1)
+        return np.concatenate([self._of_magnets(strengths), targets], axis=-1)
+
+    def targets(self, variables: Array) -> Array:
+        """The chromaticity and the tunes; a row for a row. A variable beyond its range is reflected at the end."""
+        targets = np.tile(self.target_ranges[:, 0], (*variables.shape[:-1], 1))
+        if len(self._ranged):
+            low, high = self.target_ranges[self._ranged].T
+            there_and_back = (variables[..., self._magnet_variables :] - low) % (2 * (high - low))
+            targets[..., self._ranged] = high - np.abs(there_and_back - (high - low))
+        return targets
 
     def strengths(self, variables: ArrayLike) -> Array:
         """Strengths by the response of the starting lattice, a row for a row. See `project`."""
         variables = np.asarray(variables, dtype=float)
-        strengths = np.empty((*variables.shape[:-1], len(self._start)))
+        strengths = np.tile(self._start, (*variables.shape[:-1], 1))
         strengths[..., self._free] = variables[..., : len(self._free)]
-        strengths[..., self._chromatic] = _times(variables[..., len(self._free) :], self._null.T)
-        missing = self._target - self._start_chromaticity - _times(strengths - self._start, self._response.T)
+        strengths[..., self._chromatic] = _times(variables[..., len(self._free) : self._magnet_variables], self._null.T)
+        target = self.targets(variables)[..., CHROMATICITY]
+        missing = target - self.start_chromaticity - _times(strengths - self._start, self.response.T)
         strengths[..., self._chromatic] += _times(missing, self._inverse.T)
         return strengths
 
-    def project(self, variables: Array, model: Model) -> tuple[Array, bool]:
-        """One individual's strengths, and whether they reach the target chromaticity.
+    def project(self, variables: Array, model: Model) -> tuple[Array, str]:
+        """One individual's strengths, and why they miss their targets if they do."""
+        strengths, targets = self.strengths(variables), self.targets(variables)
+        # Off the axis, sextupoles move the tunes too.
+        for _ in range(2 if self._off_axis and self._tune_knobs else 1):
+            if self._tune_knobs and not self._tune_knobs.match(model, strengths, targets[TUNES]):
+                return strengths, "the tunes cannot be reached"
+            if (self._optics_vary or self._off_axis) and not self._correct(model, strengths, targets[CHROMATICITY]):
+                return strengths, "the chromaticity cannot be reached"
+        return strengths, ""
 
-        Where linear knobs or an orbit change the response, it is measured again for this individual.
-        """
-        strengths = self.strengths(variables)
-        if not (self._optics_vary or self._bent):
-            return strengths, True
+    def _correct(self, model: Model, strengths: Array, target: Array) -> bool:
+        """Bring `strengths` to the chromaticity `target` where gradients or an orbit have changed the response."""
         inverse = None
         for _ in range(_CORRECTIONS + 1):
             chromaticity = model.chromaticity(strengths)
-            if not np.abs(self._target - chromaticity).max() > _CHROMATICITY_TOLERANCE:
-                return strengths, bool(np.isfinite(chromaticity).all())
+            if not np.abs(target - chromaticity).max() > _CHROMATICITY_TOLERANCE:
+                return bool(np.isfinite(chromaticity).all())
             if inverse is None:
-                response = self._measure(model, strengths, chromaticity, self._chromatic)
+                response = self._measure_response(model, strengths, chromaticity, self._chromatic)
                 # Correcting across the null space of the start keeps ω, so `variables` stays the inverse of this.
                 reduced = response @ self._inverse
                 if not abs(np.linalg.det(np.nan_to_num(reduced))) > _RANK_TOLERANCE:
                     break
                 inverse = self._inverse @ np.linalg.inv(reduced)
-            strengths[self._chromatic] += inverse @ (self._target - chromaticity)
-        return strengths, False
+            strengths[self._chromatic] += inverse @ (target - chromaticity)
+        return False
 
-    def _measure(self, model: Model, strengths: Array, chromaticity: Array, families: NDArray) -> Array:
+    def _of_magnets(self, strengths: Array) -> Array:
+        """The free strengths, and ω."""
+        return np.concatenate([strengths[..., self._free], _times(strengths[..., self._chromatic], self._null)], -1)
+
+    def _nearest_targets(self, strengths: Array) -> Array:
+        """Those with ranges; the middle where the optics fail."""
+        if not len(self._ranged):
+            return np.empty(0)
+        own = np.concatenate([self._model.chromaticity(strengths), self._model.tunes(strengths)])
+        own = np.where(np.isfinite(own), own, self.target_ranges.mean(axis=1))
+        return np.asarray(np.clip(own, *self.target_ranges.T)[self._ranged])
+
+    def _measure_response(self, model: Model, strengths: Array, chromaticity: Array, families: AnyArray) -> Array:
         response = np.empty((2, len(families)))
         for column, family in enumerate(families):
             changed = strengths.copy()
@@ -100,7 +161,14 @@ class Space:
         return response
 
 
-def _times(rows: NDArray, matrix: NDArray) -> Array:
+def _target_ranges(problem: Problem, own_tunes: Array) -> Array:
+    chromaticity, tunes = problem.settings.chromaticity, problem.settings.tunes
+    wanted = (tunes.x, tunes.y) if tunes else (None, None)
+    tune_targets = [own if target is None else target for own, target in zip(own_tunes.tolist(), wanted, strict=True)]
+    return np.array([ends(target) for target in (chromaticity.x, chromaticity.y, *tune_targets)])
+
+
+def _times(rows: AnyArray, matrix: AnyArray) -> Array:
     """rows @ matrix, summed in one fixed order: BLAS may round a row differently in a batch of another size."""
     total = np.zeros((*rows.shape[:-1], matrix.shape[1]))
     for i, weights in enumerate(matrix):
@@ -117,8 +185,7 @@ def _check_rank(response: Array, names: list[str], steps: Array) -> None:
     if not np.isfinite(response).all():
         raise InputError(f"the optics fail when the chromatic families {listed} change slightly. Check their bounds.")
     values = np.linalg.svd(response * steps, compute_uv=False)
-    # Outside the arcs a trace of dispersion is left: there a family's whole range moves the chromaticity by < 0.1.
-    if values[1] < max(_RANK_TOLERANCE * values[0], 0.1 * _STEP):
+    if values[1] < max(_RANK_TOLERANCE * values[0], _LEAST_RESPONSE * _STEP):
         raise InputError(
             f"the chromatic families {listed} cannot set both chromaticities: their responses are zero or "
             "proportional. Use families in dispersion, some at large βx and some at large βy."

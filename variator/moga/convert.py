@@ -25,6 +25,8 @@ def convert(path: Path, relative: Callable[[Path], str]) -> tuple[str, list[str]
             data[table][key] = relative(Path(data[table][key]))
     if study.initial_pop or study.feasible_seeds > 0:
         notices.append("initial_pop and generate_feasible_seeds_only are not carried over. See --start-from.")
+    if study.opened:
+        notices.append("A problem file keeps the apertures of wigglers. To follow moga, widen them in the lattice.")
     if not study.repeatable:
         notices.append("seed is not positive, but a problem file's runs repeat. Vary them with --seed.")
 

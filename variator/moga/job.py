@@ -9,8 +9,8 @@ from lattices.errors import InputError
 from variator.moga.outputs import Outputs
 from variator.moga.seeds import read_initial_pop
 from variator.moga.study import read_study
-from variator.search.folder import RunFolder
-from variator.search.job import Job
+from variator.runs.folder import RunFolder
+from variator.runs.job import Job
 
 log = logging.getLogger(__name__)
 

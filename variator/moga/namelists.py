@@ -79,6 +79,11 @@ class Namelists:
         """The elements of an array that are set."""
         return sorted({int(found[1]) for key in self.unused if (found := re.match(rf"{name}\((\d+)\)", key))})
 
+    def discard(self, name: str, indices: list[int]) -> None:
+        """Take whole elements of an array, unread."""
+        starts = tuple(f"{name}({index})" for index in indices)
+        self.unused = {key: value for key, value in self.unused.items() if not key.startswith(starts)}
+
     def _take(self, key: str, default: Any) -> Any:
         if key in self.unused or default is not None:
             return self.unused.pop(key, default)

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from lattices.errors import InputError
-from variator.evaluation.results import Array
+from variator.arrays import Array
 from variator.moga.variables import Columns
-from variator.search.folder import FILES
+from variator.runs.folder import FILES
+from variator.runs.storage import append, remove_file
 from variator.search.population import State
 from variator.search.progress import Progress
 
@@ -69,8 +70,7 @@ class Outputs:
         if self._wanted:
             texts[Path(FEASIBLE)] = f"population contains {feasible.sum():6d} feasible seeds.\n"
         for path, text in texts.items():
-            with (self._folder / path.name).open("a", encoding="utf-8") as file:
-                file.write(text)
+            append(self._folder / path.name, text.encode())
         done = bool(0 < self._wanted <= feasible.sum())
         if self._wanted and (done or generation == progress.generations):
             log.warning("%d feasible seeds of the %d wanted are in %s.", feasible.sum(), self._wanted, self._results)
@@ -82,9 +82,9 @@ class Outputs:
             own = self._folder / path.name
             if anew or not own.exists():
                 if own.exists() and path.exists() and path.samefile(own):
-                    path.unlink()
-                own.unlink(missing_ok=True)
-                own.write_text(header, encoding="utf-8")
+                    remove_file(path)
+                remove_file(own)
+                own.write_bytes(header.encode())
             try:
                 _link(own, path)
             except OSError as error:

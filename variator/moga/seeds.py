@@ -8,7 +8,7 @@ import numpy as np
 
 from lattices.errors import InputError
 from lattices.text import read_text
-from variator.evaluation.results import Array
+from variator.arrays import Array
 from variator.moga.outputs import RESULTS_WIDTH, THIN_WIDTH
 from variator.moga.variables import Columns
 

@@ -6,14 +6,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import lattices
 from lattices.errors import InputError
-from lattices.syntax.source import locate
+from lattices.formats.bmad.knobs import Knobs
+from lattices.formats.syntax.source import locate
+from lattices.notices import listed
+from lattices.ring import Ring
 from pisa_io import Config, ProtocolError
 from variator.moga.namelists import Namelists
 from variator.moga.variables import Columns, read_variables
 from variator.problem import Problem
 from variator.problem.reader import parse_settings
+
+WIGGLER_APERTURE = 1.0
+"""In m: what moga puts in place of a wiggler's limits."""
 
 _SELECTORS = ("spea2", "nsga2")
 _ORIGINS = {
@@ -41,6 +49,8 @@ class Study:
     feasible_seeds: int
     """If above 0, the number of feasible individuals to stop at, without tracking."""
     repeatable: bool
+    opened: list[str]
+    """The wigglers whose apertures differ from the lattice file's."""
 
 
 def read_study(path: Path, *, base: str | None = None) -> Study:
@@ -62,7 +72,11 @@ def read_study(path: Path, *, base: str | None = None) -> Study:
         raise source.error(f"lat_file: {error}") from None
     if ring.format != "bmad":
         raise source.error(f"lat_file: {file} is not a Bmad lattice. For other formats, begin with `ringmoga init`.")
-    variables, columns = read_variables(source, ring, notices)
+    knobs = Knobs(ring)
+    opened = _open_wigglers(ring, knobs.names_of("wiggler"))
+    if opened:
+        notices.append(f"As in moga, the apertures of wigglers are opened to {WIGGLER_APERTURE:g} m: {listed(opened)}.")
+    variables, columns = read_variables(source, ring, knobs, notices)
     data = {"lattice": {"file": str(file.absolute())}, **data, **variables}
     if source.unused:
         notices.insert(0, f"{path.name}: these keys are not used: {', '.join(source.unused)}.")
@@ -72,19 +86,39 @@ def read_study(path: Path, *, base: str | None = None) -> Study:
         raise source.error(_in_moga_terms(str(error).removeprefix("problem: "))) from None
     problem.notices = (*notices, *problem.notices)
     initial_pop = None if start.lower() == "random" else _find(path, start)
-    return Study(problem, data, columns, output_name, initial_pop, feasible_seeds, seed > 0)
+    return Study(problem, data, columns, output_name, initial_pop, feasible_seeds, seed > 0, opened)
+
+
+def _open_wigglers(ring: Ring, names: set[str]) -> list[str]:
+    """Widen the apertures that these elements have, and return the names of those that had one."""
+    opened = []
+    for element in ring.lattice:
+        if element.FamName in names and vars(element).keys() & {"RApertures", "EApertures"}:
+            vars(element).pop("RApertures", None)
+            element.EApertures = np.full(2, WIGGLER_APERTURE)
+            opened.append(element.FamName)
+    return opened
+
+
+def _objectives(source: Namelists, config: Config | None, notices: list[str]) -> tuple[list[float], bool]:
+    """The momentum offsets, and whether the emittance follows them. In moga a fourth dE overwrites the emittance."""
+    given = source.indices("de")
+    unbroken = next(count for count in range(len(given) + 1) if count + 1 not in given)
+    wanted = config.objectives if config else max(unbroken, 1)
+    emittance = wanted == unbroken + 1 and unbroken > 0 and (wanted == 4 or len(given) == unbroken)
+    if emittance and wanted != 4:
+        notices.append(f"There is no dE({wanted}). moga leaves objective {wanted} unset; here it is the emittance.")
+    return [source.number(f"de({i + 1})") for i in range(wanted - emittance)], emittance
 
 
 def _tables(source: Namelists, config: Config | None, notices: list[str]) -> dict[str, Any]:
     def box(pattern: str) -> list[float]:
         return [source.number(pattern.format(end)) for end in ("min", "max")]
 
-    given = max(source.indices("de"), default=1)
-    objectives = config.objectives if config else given
-    emittance = objectives == given + 1 or (objectives == 4 and given > 3)
+    offsets, emittance = _objectives(source, config, notices)
     turns, averaged = source.integer("n_turn"), source.integer("n_adts", 0)
     aperture = {
-        "momentum_offsets": [source.number(f"de({i + 1})") for i in range(objectives - emittance)],
+        "momentum_offsets": offsets,
         "turns": turns,
         "rays": source.integer("n_angle"),
         "min_linear": source.number("linear_vec_cutoff"),
@@ -94,7 +128,7 @@ def _tables(source: Namelists, config: Config | None, notices: list[str]) -> dic
         aperture |= {"tune_x": box("adts_x_{}"), "tune_y": box("adts_y_{}")}
         if averaged != turns:
             notices.append(f"n_adts is {averaged}, but amplitude-dependent tunes are averaged over all {turns} turns.")
-        if aperture["momentum_offsets"][:1] != [0.0]:  # type: ignore[index]
+        if offsets[0] != 0:
             notices.append("Tunes are clipped on momentum only, and dE(1) is not 0.")
     constraints = {
         "form": "scan",

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lattices.bmad.knobs import Knob, Knobs
 from lattices.errors import InputError
 from lattices.families import ORDERS, find_family, find_magnets
+from lattices.formats.bmad.knobs import Knob, Knobs
 from lattices.ring import Ring
-from variator.evaluation.results import Array
+from variator.arrays import Array
 from variator.moga.namelists import ROW, Namelists
 
 TYPES = "lch"
@@ -47,12 +47,10 @@ class _Row:
         return f"{self.name}[{self.attribute}]" if self.type == "l" else self.name
 
 
-def read_variables(source: Namelists, ring: Ring, notices: list[str]) -> tuple[dict[str, Any], Columns]:
+def read_variables(source: Namelists, ring: Ring, knobs: Knobs, notices: list[str]) -> tuple[dict[str, Any], Columns]:
     """The problem's `family` and `group` tables, and the columns that show them in moga's files."""
-    rows = sorted((_row(source, i) for i in source.indices("mags_in")), key=lambda row: TYPES.index(row.type))
-    if sum(row.type == "c" for row in rows) < 2:
-        raise source.error("mags_in needs two or more variables of type 'c' to set the chromaticity. Add them.")
-    knobs, taken = Knobs(ring.files[0]), Counter(row.label.lower() for row in rows)
+    rows = _rows(source, notices)
+    taken = Counter(row.label.lower() for row in rows)
     families, scales, grouped = [], [], {}
     for row in rows:
         plain = taken[row.label.lower()] == 1 and not re.fullmatch(r"id|f\d+", row.label)  # columns of front.csv
@@ -77,6 +75,23 @@ def read_variables(source: Namelists, ring: Ring, notices: list[str]) -> tuple[d
     except InputError as error:
         raise source.error(f"mags_in: {error}") from None
     return {"family": families, "group": groups}, Columns(tuple(row.label for row in rows), *np.array(scales).T)
+
+
+def _rows(source: Namelists, notices: list[str]) -> list[_Row]:
+    """The rows before the first that is left out or has an empty name, where moga stops reading."""
+    given, gap = source.indices("mags_in"), 1
+    while gap in given and str(source.unused.get(f"mags_in({gap})%name")).strip():
+        gap += 1
+    rows = [_row(source, index) for index in range(1, gap)]
+    remark = ""
+    if later := [index for index in given if index > gap]:
+        remark = f"mags_in({gap}) is empty, so as in moga the rows from mags_in({later[0]}) on are not read."
+        notices.append(remark)
+    source.discard("mags_in", [gap, *later])
+    if sum(row.type == "c" for row in rows) < 2:
+        cure = f"{remark} Number them without a gap." if later else "Add them."
+        raise source.error(f"mags_in needs two or more variables of type 'c' to set the chromaticity. {cure}")
+    return sorted(rows, key=lambda row: TYPES.index(row.type))
 
 
 def _row(source: Namelists, index: int) -> _Row:

@@ -1,10 +1,14 @@
-"""The `[errors]` table: misalignments, their correction and gradient errors. The defaults are the paper's Table IV."""
+"""The `[errors]` table: the errors of a built ring, and their correction. The defaults are the paper's Table IV."""
 
+import re
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from variator.problem.table import Positive, Table
+
+HIGHEST_MULTIPOLE = 30
+_MULTIPOLE = re.compile(r"[ab]([1-9][0-9]?)")
 
 
 def _small(sigma: float) -> float:
@@ -13,10 +17,33 @@ def _small(sigma: float) -> float:
     return sigma
 
 
+def _multipoles(table: dict[str, float]) -> dict[str, float]:
+    for name, value in table.items():
+        term = _MULTIPOLE.fullmatch(name)
+        if term is None or int(term[1]) > HIGHEST_MULTIPOLE:
+            raise ValueError(
+                f"{name!r} is no multipole; write b1 to b{HIGHEST_MULTIPOLE} for normal terms (b3 is a sextupole) "
+                f"and a1 to a{HIGHEST_MULTIPOLE} for skew ones"
+            )
+        if abs(value) > 0.1:
+            raise ValueError(f"{name} is a share of the main field, at most 0.1; write 2 units as 2e-4")
+    return table
+
+
+def _radius(radius: float) -> float:
+    if not 1e-3 <= radius <= 0.5:
+        raise ValueError("must be in m, from 0.001 to 0.5; write 10 mm as 0.01")
+    return radius
+
+
 Sigma = Annotated[float, Field(ge=0), AfterValidator(_small)]
 """Of the Gaussian before its cutoff."""
 Names = str | Annotated[list[str], Field(min_length=1, max_length=1000)]
 Cutoff = Annotated[float, Field(ge=1e-9, le=1)]
+Radius = Annotated[float, AfterValidator(_radius)]
+Multipoles = Annotated[dict[str, float], AfterValidator(_multipoles)]
+"""By name, as shares of the main field at the reference radius."""
+RandomMultipoles = Annotated[dict[str, Annotated[float, Field(ge=0)]], AfterValidator(_multipoles)]
 
 
 class MagnetErrors(Table):
@@ -26,6 +53,17 @@ class MagnetErrors(Table):
     y: Sigma = 20e-6
     tilt: Sigma = 50e-6
     on_girder: bool = True
+    strength: Sigma = 0.0
+    """Relative."""
+    radius: Radius | None = None
+    systematic: Multipoles | None = None
+    random: RandomMultipoles | None = None
+
+    @model_validator(mode="after")
+    def _multipoles_have_radius(self) -> Self:
+        if (self.systematic or self.random) and self.radius is None:
+            raise ValueError("multipoles need their reference radius; add it in m, as radius = 0.01")
+        return self
 
 
 class OctupoleErrors(MagnetErrors):
@@ -48,12 +86,29 @@ class NamedErrors(Table):
     y: Sigma | None = None
     tilt: Sigma | None = None
     on_girder: bool | None = None
+    strength: Sigma | None = None
+    radius: Radius | None = None
+    systematic: Multipoles | None = None
+    random: RandomMultipoles | None = None
+
+
+class MonitorErrors(Table):
+    """Offsets in m and the roll in rad, relative to the girder or, without one, to the lab."""
+
+    x: Sigma = 0.0
+    y: Sigma = 0.0
+    tilt: Sigma = 0.0
+    gain: float = Field(0.0, ge=0, le=0.2)
+    """Relative, drawn for each plane."""
+    on_girder: bool = False
 
 
 class GirderSettings(Table):
     x: Sigma = 50e-6
     y: Sigma = 50e-6
     tilt: Sigma = 50e-6
+    pitch: Sigma = 0.0
+    yaw: Sigma = 0.0
     start: Names | None = None
     end: Names | None = None
     max_gap: Positive = 1.0
@@ -70,16 +125,27 @@ class GirderSettings(Table):
 class CorrectionSettings(Table):
     orbit: bool = True
     optics: bool = True
+    coupling: bool = False
     monitors: Names | None = None
     correctors_x: Names | None = None
     correctors_y: Names | None = None
     quadrupoles: Names | None = None
+    skews: Names | None = None
     orbit_cutoff: Cutoff = 1e-3
     """Singular values below this share of the largest are left out."""
     optics_cutoff: Cutoff = 1e-3
+    coupling_cutoff: Cutoff = 1e-3
+    max_kick: Annotated[float, Field(gt=0, le=0.1)] | None = None
+    """In rad."""
+    max_trim: Annotated[float, Field(gt=0, le=1)] | None = None
+    """As a share of the magnet's own gradient."""
+    max_skew: Positive | None = None
+    """The integrated skew gradient, in 1/m."""
 
 
 class ErrorSettings(Table):
+    lattices: Names | None = None
+    """Files or patterns: corrected seeds made elsewhere, which stand in place of ours."""
     seed: int = Field(1, ge=0)
     scale: float = Field(1.0, ge=0, le=100)
     """Multiplies every error."""
@@ -87,10 +153,12 @@ class ErrorSettings(Table):
     """In σ."""
     rays: int = Field(11, ge=3, le=361)
     momentum_points: int | None = Field(None, ge=2, le=10_000)
-    """Where the momentum aperture is tracked, around the whole ring."""
+    """The places around the whole ring at which the momentum aperture is drawn."""
     slice_gap: float = Field(0.0, ge=0, le=10)
     """In m. Magnets of one class that are no farther apart are slices of one body."""
     gradients: list[Sigma] = Field([0.0005, 0.001, 0.0015, 0.002], max_length=10)
+    ranking_seeds: int = Field(5, ge=0, le=1000)
+    """For each kind of error alone, and for each common scale."""
     quadrupole: MagnetErrors = MagnetErrors()
     sextupole: MagnetErrors = MagnetErrors()
     octupole: OctupoleErrors = OctupoleErrors()
@@ -98,4 +166,5 @@ class ErrorSettings(Table):
     lgb: LgbErrors = LgbErrors()
     magnet: list[NamedErrors] | None = Field(None, max_length=1000)
     girder: GirderSettings = GirderSettings()
+    monitor: MonitorErrors = MonitorErrors()
     correction: CorrectionSettings = CorrectionSettings()

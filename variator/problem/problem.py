@@ -1,27 +1,36 @@
 """A problem: its settings, bound to the magnets of a ring."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import at
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lattices.errors import InputError
-from lattices.families import ORDERS, Family, find_family, find_magnets, multipole, set_multipole
-from lattices.period import APERTURES
+from lattices.families import ORDERS, Family, family_at, find_magnets, multipole, nth_in_each_cell, set_multipole
+from lattices.optics.period import APERTURES
 from lattices.ring import Ring
 from lattices.text import read_text
-from variator.problem.settings import FamilySettings, GroupSettings, Settings
+from variator.problem.magnets import FamilySettings, GroupSettings
+from variator.problem.names import find_named
+from variator.problem.settings import Settings
+from variator.shown import Shown
 
 DEFAULT_CHAMBER = (0.010, 0.010)
 DEFAULT_BOUND = 500.0
 """The paper's Table II."""
-_RESERVED = re.compile(r"id|generation|feasible|reason|f\d+")
+LINEAR_CHANGE = 0.02
+"""How far a linear family may go from its own strength, unless it has bounds."""
+RESERVED = re.compile(r"id|generation|feasible|reason|f\d+")
 _FACTOR = re.compile(r"\s*(.+?)\s*(?:\^\s*([1-9])\s*)?")
 
+Strengths = Any
+"""`PolynomB` in the order of the families, or by their names in any letter case; or a solution."""
 Term = tuple[int, int]
 """A position in the lattice and an index into its `PolynomB`."""
 
@@ -35,38 +44,104 @@ class Group:
     powers: NDArray[np.int64]
 
 
-class Problem:
-    """What to optimise. `families` and every vector of strengths follow the order of the problem file."""
+class Problem(Shown):
+    """What to optimise. The table lists its families, and the plot shows them under the optics."""
+
+    names: tuple[str, ...]
+    """The families in the order of the problem file, which every row of strengths follows; those of `[tunes]` last."""
+    start: NDArray[np.float64]
+    """The lattice's own strengths."""
+    settings: Settings
+    """The problem's keys, with the defaults filled in."""
+    notices: tuple[str, ...]
+    """What was assumed or ignored in the lattice."""
+
+    _in_repr = ("names",)
 
     def __init__(self, settings: Settings, ring: Ring, *, folder: Path = Path()) -> None:
         self.settings, self.ring, self.folder = settings, ring, folder
-        self.names = tuple(family.name for family in settings.family)
-        self.roles = tuple(family.role for family in settings.family)
+        choices = settings.tunes.families if settings.tunes else []
+        quadrupoles = [FamilySettings(**dict(choice), role="linear") for choice in choices]
+        tables = [*settings.family, *quadrupoles]
+        self.names = tuple(table.name for table in tables)
+        self.roles: tuple[str, ...] = (*(table.role for table in settings.family), *("tune" for _ in quadrupoles))
         self.groups = tuple(self._group(group) for group in settings.group)
-        self.families = tuple(self._family(i, family) for i, family in enumerate(settings.family))
+        self.families = tuple(self._family(i, table) for i, table in enumerate(tables))
         self._check_families()
         self.start = np.array([family.strength for family in self.families])
-        self.bounds = np.array([_bounds(s, f) for s, f in zip(settings.family, self.families, strict=True)])
-        self.initial = np.array([s.initial or b for s, b in zip(settings.family, self.bounds, strict=True)])
+        self.bounds = np.array([self._bounds(i, table) for i, table in enumerate(tables)])
+        self.initial = np.array([table.initial or bounds for table, bounds in zip(tables, self.bounds, strict=True)])
         widths = np.ptp(self.bounds, axis=1) / 10
-        self.mutation = np.array([s.mutation or w for s, w in zip(settings.family, widths, strict=True)])
+        self.mutation = np.array([table.mutation or width for table, width in zip(tables, widths, strict=True)])
+        launch = settings.aperture.launch
+        self.launch = 0 if launch is None else self.find_elements(launch, "aperture.launch")[0]
+        """The position of the element at whose entrance particles start."""
 
         specs = [*(settings.objectives.python or ()), *(settings.constraints.python or ())]
         self.scripts = {file: read_text(folder / file) for file, _ in (spec.split(":") for spec in specs)}
         """The text of the user's Python files, by name."""
 
         self.notices = ring.notices
-        self.chamber = tuple(settings.lattice.chamber or ())
-        if not self.chamber and not any(map(_has_aperture, ring.lattice)):
+        chamber, own_apertures = settings.lattice.chamber, any(map(_has_aperture, ring.lattice))
+        self.chamber = tuple(chamber) if isinstance(chamber, list) else ()
+        self.unbounded = chamber == "none" and not own_apertures
+        """Whether nothing but the dynamics loses a particle."""
+        if chamber is None and not own_apertures:
             self.chamber = DEFAULT_CHAMBER
             self.notices += ("The lattice has no apertures: a round chamber of 10 mm radius is assumed. "
                              "Set lattice.chamber.",)  # fmt: skip
 
-    def lattice(self, strengths: ArrayLike | None = None, *, chamber: bool = False) -> at.Lattice:
-        """A copy of the lattice with these strengths, and with the chamber on every element that has no aperture."""
+    @property
+    def optics_vary(self) -> bool:
+        """Whether individuals differ in their gradients."""
+        return "linear" in self.roles or "tune" in self.roles
+
+    def find_elements(self, match: str | Sequence[str], key: str) -> list[int]:
+        """The positions of the elements whose name is, or fits, one of `match`, which the problem's `key` gave."""
+        return find_named(self.ring.lattice, match, key)
+
+    def strengths(self, given: Strengths) -> NDArray[np.float64]:
+        """One for each family, in the order of `names`. Families that a mapping leaves out keep the lattice's own."""
+        given = getattr(given, "strengths", given)  # a solution, or an evaluation
+        if isinstance(given, Mapping):
+            values = self.start.tolist()
+            for name, value in given.items():
+                values[self._number_of(name)] = value
+            given = values
+        try:
+            vector = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            vector = np.empty(0)
+        if vector.shape != self.start.shape:
+            raise InputError(f"strengths: give a number for each of {', '.join(self.names)}, or a mapping by name.")
+        for name, value in zip(self.names, vector, strict=True):
+            if not np.isfinite(value):
+                raise InputError(f"the strength of {name!r} must be a finite number, not {value}.")
+        return vector
+
+    def _number_of(self, name: str) -> int:
+        numbers = {family.casefold(): number for number, family in enumerate(self.names)}
+        if str(name).casefold() not in numbers:
+            near = get_close_matches(str(name).casefold(), numbers, n=1)
+            cure = f"Did you mean {near[0]!r}?" if near else f"The families are {', '.join(self.names)}."
+            raise InputError(f"the problem has no family {name!r}. {cure}")
+        return numbers[str(name).casefold()]
+
+    def lattice(self, strengths: Strengths | None = None, *, chamber: bool = False) -> at.Lattice:
+        """A new pyAT lattice with these strengths.
+
+        Args:
+            strengths: A solution, a dict by family, or a number for each family; the lattice's own if not given.
+            chamber: Put the problem's chamber on every element that has no aperture.
+
+        Examples:
+            >>> lattice = ringmoga.load_problem("ideal.toml").lattice({"s1": 3.0})
+            >>> float(lattice["s1"][0].PolynomB[2])
+            3.0
+        """
         lattice = self.ring.lattice.deepcopy()
         if strengths is not None:
-            for (index, order), value in self.multipoles(strengths).items():
+            for (index, order), value in self.multipoles(self.strengths(strengths)).items():
                 set_multipole(lattice[index], order, value)
         if chamber and self.chamber:
             for element in lattice:
@@ -102,12 +177,35 @@ class Problem:
         return values
 
     def _family(self, number: int, settings: FamilySettings) -> Family:
-        if settings.match is None and any(group.powers[:, number].any() for group in self.groups):
+        by_name = settings.match is None and settings.indices is None
+        if by_name and any(group.powers[:, number].any() for group in self.groups):
             return Family(settings.name, 1, (), (), 0.0)
+        lattice = self.ring.lattice
         try:
-            return find_family(self.ring.lattice, settings.name, ORDERS[settings.multipole], settings.match)
+            indices = settings.indices or find_magnets(lattice, settings.match or settings.name)
+            if settings.nth:
+                indices = nth_in_each_cell(lattice, indices, settings.nth, self.settings.lattice.cells)
+            return family_at(lattice, settings.name, ORDERS[settings.multipole], indices)
         except InputError as error:
-            raise InputError(f"family {settings.name!r}: {error}") from None
+            table = "tunes.quadrupoles" if self.roles[number] == "tune" else "family"
+            raise InputError(f"{table} {settings.name!r}: {error}") from None
+
+    def _bounds(self, number: int, settings: FamilySettings) -> Sequence[float]:
+        strength, tunes = self.families[number].strength, self.settings.tunes
+        if settings.bounds is not None:
+            return settings.bounds
+        if settings.role != "linear":
+            bound = max(DEFAULT_BOUND, 2 * abs(strength))
+            return -bound, bound
+        if tunes and self.roles[number] == "tune":
+            if not strength:
+                raise InputError(f"tunes.quadrupoles {settings.name!r}: it has no gradient. Name a quadrupole.")
+            change = tunes.gradient_change
+        elif strength:
+            change = LINEAR_CHANGE
+        else:
+            raise InputError(f"family {settings.name!r}: a linear variable that starts at zero needs bounds.")
+        return sorted(((1 - change) * strength, (1 + change) * strength))
 
     def _group(self, settings: GroupSettings) -> Group:
         linear = {name.casefold(): i for i, name in enumerate(self.names) if self.roles[i] == "linear"}
@@ -127,7 +225,7 @@ class Problem:
         seen: set[str] = set()
         owners: dict[tuple[int, int], str] = {}
         for family in self.families:
-            if family.name.casefold() in seen or _RESERVED.fullmatch(family.name):
+            if family.name.casefold() in seen or RESERVED.fullmatch(family.name):
                 raise InputError(
                     f"family {family.name!r}: the name is taken by another family or by a column of the results. "
                     f'Give it another name, with match = "{family.name}".'
@@ -144,14 +242,3 @@ class Problem:
 
 def _has_aperture(element: at.Element) -> bool:
     return any(hasattr(element, key) for key in APERTURES)
-
-
-def _bounds(settings: FamilySettings, family: Family) -> Sequence[float]:
-    if settings.bounds is not None:
-        return settings.bounds
-    if settings.role == "linear":
-        if not family.strength:
-            raise InputError(f"family {family.name!r}: a linear variable that starts at zero needs bounds.")
-        return sorted((0.98 * family.strength, 1.02 * family.strength))
-    bound = max(DEFAULT_BOUND, 2 * abs(family.strength))
-    return -bound, bound

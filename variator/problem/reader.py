@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import at
 from pydantic import BaseModel, ValidationError
@@ -17,24 +17,38 @@ from lattices.text import read_text
 from variator.problem.problem import Problem
 from variator.problem.settings import FORMAT, LatticeSettings, Settings
 
+ProblemSource = str | PathLike[str] | Mapping[str, Any]
+AnyTable = TypeVar("AnyTable", bound=BaseModel)
+
 MAX_BYTES = 4 * 2**20
+_UNION_TAGS = ("table", "range", "number")
+"""pydantic puts these in the path of an error, but they are no keys."""
 
 
-def load_problem(source: str | PathLike[str] | Mapping[str, Any], *, lattice: at.Lattice | None = None) -> Problem:
+def load_problem(source: ProblemSource, *, lattice: at.Lattice | None = None) -> Problem:
     """Read a problem from a TOML file, or from a mapping with the same keys.
 
     A pyAT `lattice` takes the place of `lattice.file`. It is copied, and never changed.
     """
     if isinstance(source, Mapping):
-        data, where, folder = dict(source), "problem", Path.cwd()
-    else:
-        path = Path(source)
-        data, where, folder = _read_toml(path), str(path), path.parent
-    settings = parse_settings(data, where)
+        return problem_of(parse_settings(source, "problem"), Path.cwd(), "problem", lattice)
+    if not isinstance(source, str | PathLike):
+        hint = " A pyAT lattice goes in lattice=, beside those keys." if isinstance(source, at.Lattice) else ""
+        raise InputError(f"problem: give the path of a problem file, or a mapping of its keys.{hint}")
+    path = Path(source)
+    return problem_of(read_settings(path), path.parent, str(path), lattice)
+
+
+def problem_of(settings: Settings, folder: Path, where: str, lattice: at.Lattice | None = None) -> Problem:
+    """Paths in the `settings` are relative to `folder`, and `where` names their source in errors."""
     try:
         return Problem(settings, _ring(settings.lattice, folder, lattice), folder=folder)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def read_settings(path: Path) -> Settings:
+    return parse_settings(_read_toml(path), str(path))
 
 
 def parse_settings(data: Mapping[str, Any], where: str) -> Settings:
@@ -42,12 +56,16 @@ def parse_settings(data: Mapping[str, Any], where: str) -> Settings:
     version = data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{where}: format {version} is newer than this release reads ({FORMAT}). Upgrade ringmoga.")
+    return parse_table(Settings, data, where)
+
+
+def parse_table(kind: type[AnyTable], data: Mapping[str, Any], where: str) -> AnyTable:
     try:
-        return Settings.model_validate(_plain(data))
+        return kind.model_validate(_plain(data))
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the news.
         first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        raise InputError(f"{where}: {_explain(first)}") from None
+        raise InputError(f"{where}: {_explain(kind, first)}") from None
 
 
 def _plain(value: Any) -> Any:
@@ -76,13 +94,13 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: arrays or tables are nested too deeply; no key takes more than 4 levels.") from None
 
 
-def _explain(error: Mapping[str, Any]) -> str:
-    model: type[BaseModel] | None = Settings
+def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
+    model: type[BaseModel] | None = kind
     key, known = "", []
     for part in error["loc"]:
         if isinstance(part, int):
             key += f"[{part + 1}]"
-        elif model is not None:
+        elif model is not None and part not in _UNION_TAGS:
             key, known = f"{key}.{part}".lstrip("."), list(model.model_fields)
             model = _table_in(model.model_fields[part].annotation) if part in known else None
     if error["type"] == "extra_forbidden":
@@ -103,7 +121,7 @@ def _table_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def _ring(settings: LatticeSettings, folder: Path, lattice: at.Lattice | None) -> Ring:
-    options: dict[str, Any] = {"energy": settings.energy, "periodicity": settings.periodicity}
+    options: dict[str, Any] = {"energy": settings.energy, "periodicity": settings.periodicity, "bends": settings.bends}
     if lattice is not None:
         return lattices.load(lattice, **options)
     if settings.builtin is not None and settings.file is None:

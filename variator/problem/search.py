@@ -27,7 +27,17 @@ class SearchSettings(Table):
     crossover_probability: Probability = 0.8
     mutation_probability: Probability | None = None
     """One over the number of variables if not given."""
+    candidates: int | None = Field(None, ge=1, le=1000)
+    """How many individuals the exact model confirms at the end; by the cost of the objectives if not given."""
     include_start: bool = True
     """Put the lattice's own strengths in the first generation."""
     asynchronous: bool = False
     """The paper's pool, in which workers never wait. It gives up repeatability."""
+
+
+WITH_ERRORS = {"population": 200, "generations": 90}
+"""The defaults where objectives have errors. No gate makes poor children cheap there."""
+
+
+def default_search(*, with_errors: bool) -> SearchSettings:
+    return SearchSettings.model_validate(WITH_ERRORS if with_errors else {})

@@ -1,28 +1,21 @@
 """The keys of the problem file, with their defaults and limits."""
 
-import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from variator.problem.beam import BeamSettings
+from variator.problem.driving_terms import TermLimits
 from variator.problem.errors import ErrorSettings
-from variator.problem.search import SearchSettings
-from variator.problem.table import Interval, Positive, Table
+from variator.problem.magnets import FamilySettings, GroupSettings
+from variator.problem.objectives import InjectionSettings, ObjectiveEntry, ObjectiveSettings
+from variator.problem.optics import ChromaticitySettings, TuneSettings
+from variator.problem.search import WITH_ERRORS, SearchSettings
+from variator.problem.table import Functions, Interval, Offset, Pair, Positive, Rays, Table, Turns
 
 FORMAT = 1
 
-Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
-Match = str | Annotated[list[str], Field(min_length=1)]
-
-
-def _function(spec: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]*\.py:(?!\d)\w+", spec):
-        raise ValueError('must be "FILE.py:FUNCTION", with the file in the folder of the problem file')
-    return spec
-
-
-Functions = Annotated[list[Annotated[str, AfterValidator(_function)]], Field(max_length=20)]
+HalfAxes = Annotated[list[Annotated[float, Field(gt=0, le=1)]], Pair]
 
 
 class LatticeSettings(Table):
@@ -31,18 +24,23 @@ class LatticeSettings(Table):
     use: str | None = None
     energy: Positive | None = None
     periodicity: int | None = Field(None, ge=1, le=1000)
-    chamber: list[Annotated[float, Field(gt=0, le=1)]] | None = Field(None, min_length=2, max_length=2)
-
-
-class ChromaticitySettings(Table):
-    x: float
-    y: float
+    bends: Literal["standard", "curved"] | None = None
+    """Those of the code that the file is written for, if not given."""
+    chamber: HalfAxes | Literal["none"] | None = None
+    cells: int | None = Field(None, ge=1, le=10_000)
+    """Of the whole ring, for the `nth` of a family; found from the magnets' names if not given."""
 
 
 class ApertureSettings(Table):
     momentum_offsets: list[Offset] = Field([0.0, -0.03, 0.03], min_length=1, max_length=10)
-    turns: int = Field(200, ge=1, le=100_000)
-    rays: int = Field(7, ge=3, le=361)
+    turns: Turns = 200
+    rays: Rays = 7
+    first_angle: float = Field(0.2, ge=0, le=1)
+    """In rad. With 0 the outermost rays lie on the horizontal axis."""
+    launch: str | None = None
+    """The element at whose entrance particles start; the lattice's first if not given."""
+    extent: HalfAxes | None = None
+    """The ellipse beyond which no ray goes; for a ring without a chamber, twice its starting aperture if not given."""
     min_linear: float = Field(0.002, ge=0)
     tune_clipping: bool = True
     tune_x: Interval | None = None
@@ -61,6 +59,7 @@ class ConstraintSettings(Table):
     tune_y: Interval | None = None
     working_point_x: Interval | None = None
     working_point_y: Interval | None = None
+    driving_terms: TermLimits | None = None
     python: Functions | None = None
 
     @model_validator(mode="after")
@@ -71,55 +70,30 @@ class ConstraintSettings(Table):
         return self
 
 
-class ObjectiveSettings(Table):
-    """Those that follow the apertures, in this order."""
-
-    emittance: bool = False
-    lifetime: bool = False
-    error_seeds: int = Field(0, ge=0, le=100)
-    python: Functions | None = None
-
-
-class FamilySettings(Table):
-    name: str = Field(min_length=1, max_length=200)
-    role: Literal["chromatic", "harmonic", "linear"] = "harmonic"
-    order: Literal["quadrupole", "sextupole", "octupole", "decapole"] | None = None
-    """A quadrupole for the role "linear", else a sextupole, if not given."""
-    match: Match | None = None
-    bounds: Interval | None = None
-    initial: Interval | None = None
-    mutation: Positive | None = None
-
-    @model_validator(mode="after")
-    def _order_fits_role(self) -> Self:
-        if self.role == "chromatic" and self.multipole != "sextupole":
-            raise ValueError('a chromatic family must have order = "sextupole"')
-        if (self.role == "linear") != (self.multipole == "quadrupole"):
-            raise ValueError('role = "linear" and order = "quadrupole" go together')
-        return self
-
-    @property
-    def multipole(self) -> str:
-        return self.order or ("quadrupole" if self.role == "linear" else "sextupole")
-
-
-class GroupSettings(Table):
-    """Magnets whose gradient changes by a polynomial in linear variables."""
-
-    match: Match
-    terms: dict[str, float] = Field(min_length=1, max_length=1000)
-    """Coefficients by monomial, such as `"a^2*b"`."""
-
-
 class Settings(Table):
     format: Literal[1] = 1
     lattice: LatticeSettings = LatticeSettings()
     chromaticity: ChromaticitySettings
+    tunes: TuneSettings | None = None
     aperture: ApertureSettings = ApertureSettings()
     constraints: ConstraintSettings = ConstraintSettings()
     objectives: ObjectiveSettings = ObjectiveSettings()
+    objective: list[ObjectiveEntry] = Field([], max_length=20)
+    injection: InjectionSettings | None = None
     search: SearchSettings = SearchSettings()
     beam: BeamSettings | None = None
     errors: ErrorSettings = ErrorSettings()
     family: list[FamilySettings] = Field(min_length=1, max_length=1000)
     group: list[GroupSettings] = Field([], max_length=1000)
+
+    @property
+    def with_errors(self) -> bool:
+        """Whether any objective is measured on rings with errors that change from one generation to the next."""
+        return self.objectives.with_errors or any(entry.with_errors for entry in self.objective)
+
+    @model_validator(mode="after")
+    def _search_for_errors(self) -> Self:
+        if self.with_errors:
+            unset = {key: value for key, value in WITH_ERRORS.items() if key not in self.search.model_fields_set}
+            object.__setattr__(self, "search", self.search.model_copy(update=unset))  # the table is frozen
+        return self

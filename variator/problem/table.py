@@ -1,5 +1,6 @@
 """What every table of the problem file shares."""
 
+import re
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -17,6 +18,18 @@ def _ordered(pair: list[float]) -> list[float]:
     return pair
 
 
+def _function(spec: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*\.py:(?!\d)\w+", spec):
+        raise ValueError('must be "FILE.py:FUNCTION", with the file in the folder of the problem file')
+    return spec
+
+
+Pair = Field(min_length=2, max_length=2)
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
-Interval = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
+Interval = Annotated[list[float], Pair, AfterValidator(_ordered)]
+Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
+Turns = Annotated[int, Field(ge=1, le=100_000)]
+Rays = Annotated[int, Field(ge=3, le=361)]
+Match = str | Annotated[list[str], Field(min_length=1)]
+Functions = Annotated[list[Annotated[str, AfterValidator(_function)]], Field(max_length=20)]

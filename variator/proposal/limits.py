@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from variator.evaluation.apertures import ray_directions
+from variator.analysis.apertures import Fan, linear_aperture
+from variator.arrays import Array
 from variator.evaluation.constraints import tune_box
 from variator.evaluation.model import Model, WorkingPoint
-from variator.evaluation.results import Array
 from variator.tracking.tracker import Optics, OpticsError
 
 # The paper's settings for the SLS upgrade, proposed wherever the lattice allows them.
@@ -99,7 +99,7 @@ def _offset(model: Model, point: WorkingPoint, reach: float) -> Optics | None:
 
 
 def _shortest_ray(model: Model, optics: Optics) -> float:
-    return float(model.tracker.reach(optics, ray_directions(model.tracker, optics, 7)).min())
+    return float(linear_aperture(model.tracker, optics, Fan(7)).linear.min())
 
 
 def _nonlinear_orbit(point: WorkingPoint, optics: Optics) -> float:

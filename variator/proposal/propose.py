@@ -1,19 +1,23 @@
 """A problem that a lattice's own strengths meet, once they have the target chromaticity."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from lattices.discover import Found
 from lattices.errors import InputError
+from lattices.families.discover import Found
+from variator.arrays import Array
+from variator.evaluation.constraints import Constraints
 from variator.evaluation.model import Model
-from variator.evaluation.results import Array
 from variator.evaluation.space import Space
 from variator.problem import Problem
+from variator.problem.problem import RESERVED
 from variator.problem.reader import parse_settings
 from variator.proposal.limits import OFFSET, Limits, find_limits, round_up
-from variator.proposal.survey import ORDER_NAMES, Survey
+from variator.proposal.overview import ORDER_NAMES, Overview
 from variator.tracking.tracker import OpticsError
 
 CHROMATICITY = 1.0
@@ -23,41 +27,68 @@ _ACCEPTANCE = 11e-6
 """In m rad: that of the paper's 10 mm pipe at its peak β of 9 m."""
 _HALF_WIDTHS = 0.010, 0.040
 _APERTURE_KEYS = ("EApertures", "RApertures")
+_INITIAL_SHARE = 0.1
+"""Of a family's bound: how far from the start its first population is drawn, unless too few are then feasible."""
+_DRAWS, _ENOUGH_FEASIBLE, _NARROWINGS = 12, 2, 10
 
 
 @dataclass(frozen=True)
 class Proposal:
-    survey: Survey
+    overview: Overview
     chamber: list[float] | None
     """None if the lattice's own apertures cover it."""
     chromaticity: list[float]
     own_chromaticity: bool
     families: list[dict[str, Any]]
-    """The keys of each `[[family]]`, in the order of the survey's."""
+    """The keys of each `[[family]]`, in the order of the overview's."""
     limits: Limits
     variables: int
+    start: Array
+    """The lattice's own strengths, moved to the target chromaticity."""
+    narrowed: bool = False
+    """Whether the families' initial ranges had to be narrowed for children to be feasible."""
+
+    def tables(self) -> dict[str, Any]:
+        """The problem on the ideal ring, but for where its lattice is."""
+        limits = self.limits
+        return {
+            "lattice": {"chamber": self.chamber},
+            "chromaticity": dict(zip("xy", self.chromaticity, strict=True)),
+            "aperture": {"momentum_offsets": limits.offsets, "min_linear": limits.min_linear},
+            "constraints": {
+                "orbit": limits.orbit,
+                "momentum_range": limits.momentum_range,
+                "tune_x": limits.box[:2].tolist(),
+                "tune_y": limits.box[2:].tolist(),
+            },
+            "family": self.families,
+        }
+
+    def problem(self, **tables: Any) -> Problem:
+        """That problem, with further tables."""
+        return Problem(parse_settings(self.tables() | tables, "the proposal"), self.overview.ring)
 
 
-def propose(survey: Survey) -> Proposal:
+def propose(overview: Overview) -> Proposal:
     """Raises `InputError` if the lattice's families cannot set its chromaticity."""
-    chromatic = [found.family.name for found in survey.families if found.role == "chromatic"]
+    chromatic = [found.family.name for found in overview.families if found.role == "chromatic"]
     if len(chromatic) < 2:
         raise InputError(
             "two sextupole families in dispersion are needed to set the chromaticity; "
             f"found {', '.join(chromatic) or 'none'}. "
             "Add sextupoles to the lattice, even at zero strength, or name the families in a problem file by hand."
         )
-    own = survey.optics.chromaticity
-    uncorrected = own < np.fmin(survey.natural_chromaticity, -2) / 2
+    own = overview.optics.chromaticity
+    uncorrected = own < np.fmin(overview.natural_chromaticity, -2) / 2
     target = np.where(uncorrected, CHROMATICITY, own.round(3) + 0.0).tolist()
-    chamber = _chamber(survey)
+    chamber = _chamber(overview)
 
     draft = {
         "lattice": {"chamber": chamber},
         "chromaticity": dict(zip("xy", target, strict=True)),
-        "family": _families(survey.families, np.array([found.family.strength for found in survey.families])),
+        "family": _families(overview.families, np.array([found.family.strength for found in overview.families])),
     }
-    problem = Problem(parse_settings(draft, "the proposal"), survey.ring)
+    problem = Problem(parse_settings(draft, "the proposal"), overview.ring)
     model = Model(problem)
     try:
         space = Space(problem, model)
@@ -69,14 +100,37 @@ def propose(survey: Survey) -> Proposal:
         raise InputError(
             "the tunes cross an integer or a stop band within ±0.05 % of momentum. Move the working point."
         )
-    return Proposal(
-        survey, chamber, target, not uncorrected.any(), _families(survey.families, start), limits, space.size
-    )
+    families = _families(overview.families, start)
+    proposal = Proposal(overview, chamber, target, not uncorrected.any(), families, limits, space.size, start)
+    return _with_feasible_children(proposal, space, model)
 
 
-def _chamber(survey: Survey) -> list[float] | None:
+def _with_feasible_children(proposal: Proposal, space: Space, model: Model) -> Proposal:
+    """With many families, or strong ones that cancel each other, a fifth of each strength is far too wide a range."""
+    rng = np.random.default_rng(0)
+    for narrowing in range(_NARROWINGS):
+        problem = proposal.problem()
+        constraints = Constraints(problem, model, proposal.overview.optics.tunes)
+        children = rng.uniform(*space.box(problem.initial), (_DRAWS, space.size))
+        feasible = (_is_feasible(constraints, model, space.project(row, model)[0]) for row in children)
+        if len([*islice(filter(None, feasible), _ENOUGH_FEASIBLE)]) == _ENOUGH_FEASIBLE:
+            break
+        families = _families(proposal.overview.families, proposal.start, narrowing=3.0**-narrowing)
+        proposal = replace(proposal, families=families, narrowed=True)
+    return proposal
+
+
+def _is_feasible(constraints: Constraints, model: Model, strengths: Array) -> bool:
+    model.set(strengths)
+    try:
+        return bool((constraints.measure(model, strengths, model.working_point(), {})[0] >= 0).all())
+    except OpticsError:
+        return False
+
+
+def _chamber(overview: Overview) -> list[float] | None:
     """Wide enough for the paper's acceptance, and for three times the orbit at its momentum offset."""
-    lattice, optics = survey.ring.lattice, survey.optics
+    lattice, optics = overview.ring.lattice, overview.optics
     covered = sum(e.Length for e in lattice if any(hasattr(e, key) for key in _APERTURE_KEYS))
     if covered > lattice.cell_length / 4:
         return None
@@ -84,8 +138,11 @@ def _chamber(survey: Survey) -> list[float] | None:
     return [round(float(np.clip(wanted, *_HALF_WIDTHS)), 3), _HALF_WIDTHS[0]]
 
 
-def _families(families: list[Found], start: Array) -> list[dict[str, Any]]:
-    """Bounds of twice each starting strength, or of a typical magnet's; a first generation drawn around the start."""
+def _families(families: list[Found], start: Array, *, narrowing: float | None = None) -> list[dict[str, Any]]:
+    """Bounds of twice each starting strength, or of a typical magnet's; a first generation drawn around the start.
+
+    With a `narrowing`, it is drawn from that share of a typical magnet's range, however strong the family is.
+    """
     orders = np.array([found.family.order for found in families])
     integrated = np.abs(start) * [found.length for found in families]
     sextupole = _typical(integrated[orders == 2]) or 1.0
@@ -95,12 +152,15 @@ def _families(families: list[Found], start: Array) -> list[dict[str, Any]]:
     for found, strength in zip(families, start.tolist(), strict=True):
         family = found.family
         bound = round_up(2 * max(abs(strength), typical[family.order] / found.length))
-        table: dict[str, Any] = {"name": family.name}
-        if found.match != (family.name,):
+        taken = RESERVED.fullmatch(family.name.casefold()) or family.name.startswith("c_")
+        table: dict[str, Any] = {"name": f"family_{family.name}" if taken else family.name}
+        if found.match != (table["name"],):
             table["match"] = list(found.match) if len(found.match) > 1 else found.match[0]
         table |= {"role": found.role, "order": ORDER_NAMES[family.order], "bounds": [-bound, bound]}
-        table["initial"] = [float(f"{strength + sign * bound / 10:.3g}") for sign in (-1, 1)]
-        tables.append(table | {"mutation": round_up(bound / 20)})
+        width = _INITIAL_SHARE * (bound if narrowing is None else narrowing * 2 * typical[family.order] / found.length)
+        digits = 3 if narrowing is None else 2 + math.ceil(math.log10(bound / width))
+        table["initial"] = [float(f"{strength + sign * width:.{digits}g}") for sign in (-1, 1)]
+        tables.append(table)
     return tables
 
 

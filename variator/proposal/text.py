@@ -1,20 +1,22 @@
 """A proposal as a commented problem file."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import tomli_w
 
-from variator.problem.search import SearchSettings
+from variator.problem.search import default_search
 from variator.problem.settings import FORMAT, ApertureSettings
+from variator.proposal.as_built import CHROMATICITY_REACH, AsBuilt
 from variator.proposal.limits import MIN_LINEAR, OFFSET, ORBIT, RANGE
 from variator.proposal.propose import Proposal
+from variator.proposal.quadrupoles import TUNE_REACH
 
 WIDTH = 110
 
 
-def assumptions(proposal: Proposal) -> dict[str, str]:
+def assumptions(proposal: Proposal, as_built: AsBuilt | None = None) -> dict[str, str]:
     """What the lattice does not say, or does not allow, by the key that it concerns."""
     limits = proposal.limits
     found: dict[str, str] = {}
@@ -25,10 +27,10 @@ def assumptions(proposal: Proposal) -> dict[str, str]:
             "Every objective is relative to it, so put in the real one."
         )
     if not proposal.own_chromaticity:
-        own = "{:.2f} / {:.2f}".format(*proposal.survey.optics.chromaticity)
+        own = "{:.2f} / {:.2f}".format(*proposal.overview.optics.chromaticity)
         x, y = proposal.chromaticity
         found["x"] = f"A chromaticity of {x:g} / {y:g}, as the lattice's own, {own}, is not corrected."
-    for plane, tune, widened in zip("xy", proposal.survey.optics.tunes, limits.widened, strict=True):
+    for plane, tune, widened in zip("xy", proposal.overview.optics.tunes, limits.widened, strict=True):
         if widened:
             found[f"tune_{plane}"] = (
                 f"The {plane} tune may cross the half-integer, as the footprint from {tune:.3f} soon meets it."
@@ -49,28 +51,55 @@ def assumptions(proposal: Proposal) -> dict[str, str]:
     if limits.min_linear != MIN_LINEAR:
         found["min_linear"] = f"A least linear aperture of {1e3 * limits.min_linear:g} mm, half the starting one."
     found["family"] = "Bounds of twice each starting strength, or twice a typical one. Put in your magnets' limits."
+    if proposal.narrowed:
+        found["family"] += " The initial ranges are narrow, as children drawn from wider ones are not feasible."
+    return found | (_as_built_assumptions(as_built, found) if as_built else {})
+
+
+def _as_built_assumptions(as_built: AsBuilt, ideal: Mapping[str, str]) -> dict[str, str]:
+    more = f"The search may raise the chromaticity by up to {CHROMATICITY_REACH:g}. A single number holds it."
+    found = {"x": f"{ideal.get('x', '')} {more}".strip()}
+    if as_built.tunes:
+        found["quadrupoles"] = (
+            f"The tunes may move by up to {TUNE_REACH:g}, with these quadrupoles. Delete the table to hold them."
+        )
+    if as_built.beam:
+        bucket = as_built.beam.get("rf_acceptance")
+        found["current"] = (
+            "The paper's 1 mA a bunch and 10 pm vertical emittance"
+            + (f", and an RF bucket of ±{100 * bucket:g} %" if bucket else "")
+            + ". Lifetimes go with them, so put in your own."
+        )
+    if as_built.with_errors:
+        found["with_errors"] = (
+            "Rings with the alignment errors of the paper's Table IV, and with orbit, optics and coupling corrected. "
+            "Put your own errors in [errors]."
+        )
     return found
 
 
-def problem_text(proposal: Proposal, lattice: Mapping[str, Any]) -> str:
-    """The file, with `lattice` as the keys that say where the lattice is."""
-    survey, limits, assumed = proposal.survey, proposal.limits, assumptions(proposal)
-    ring, aperture, search = survey.ring.lattice, ApertureSettings(), SearchSettings()
+def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBuilt | None = None) -> str:
+    """The file, with `lattice` as the keys that say where the lattice is. Without `as_built`, for the ideal ring."""
+    overview, limits, assumed = proposal.overview, proposal.limits, assumptions(proposal, as_built)
+    ring, aperture = overview.ring.lattice, ApertureSettings()
+    search = default_search(with_errors=bool(as_built and as_built.with_errors))
 
     def key(name: str, value: Any, note: str = "") -> str:
         warning = _comment(f"ASSUMED: {assumed[name]}") if name in assumed else ""
         return f"{warning}{name} = {_value(value)}" + (f"  # {note}" if note else "")
 
-    tunes = "{:.4f} / {:.4f}".format(*survey.optics.tunes)
+    tunes = "{:.4f} / {:.4f}".format(*overview.optics.tunes)
+    variables = count_variables(proposal, as_built)
     lines = [
-        f"# {ring.energy / 1e9:g} GeV, {ring.circumference:.3f} m, tunes {tunes}, {proposal.variables} variables.",
+        f"# {ring.energy / 1e9:g} GeV, {ring.circumference:.3f} m, tunes {tunes}, {variables} variables.",
         "# Proposed by `ringmoga init`. It runs as written, but review each line marked ASSUMED.",
-        "".join(_comment(f"Notice: {notice}") for notice in survey.ring.notices) + key("format", FORMAT),
+        "".join(_comment(f"Notice: {notice}") for notice in overview.ring.notices) + key("format", FORMAT),
         "\n[lattice]",
         *(key(name, value, "eV" if name == "energy" else "") for name, value in lattice.items()),
         key("chamber", proposal.chamber, "half-axes, m") if proposal.chamber else "# The lattice's own apertures hold.",
         "\n[chromaticity]  # of the whole ring" + ("; the lattice's own" if proposal.own_chromaticity else ""),
-        *map(key, "xy", proposal.chromaticity),
+        *map(key, "xy", as_built.chromaticity if as_built else proposal.chromaticity),
+        *(_as_built_lines(as_built, key) if as_built else ()),
         "\n[aperture]",
         key("momentum_offsets", limits.offsets, "an objective each"),
         key("turns", aperture.turns),
@@ -84,16 +113,33 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any]) -> str:
         "\n[search]",
         *(key(name, getattr(search, name)) for name in ("population", "offspring", "generations", "selector", "seed")),
         "\n# Strengths are pyAT's PolynomB (b3 = k2/2, b4 = k3/6; integrated for thin magnets).",
-        "# The first generation is drawn from `initial`; without `initial` and `mutation` the search spans the bounds.",
+        "# The first generation is drawn from `initial`; without it the search spans the bounds.",
         "# Delete a family to leave its magnets as they are.",
         _comment(f"ASSUMED: {assumed['family']}").rstrip(),
     ]
-    for found, table in zip(survey.families, proposal.families, strict=True):
+    for found, table in zip(overview.families, proposal.families, strict=True):
         family = found.family
         ratios = "" if found.equal else ", the strongest; they keep their ratios"
         lines.append(f"\n[[family]]  # {len(family.indices)} elements, now at {family.strength:.6g}{ratios}")
         lines += (f"{name} = {_value(value)}" for name, value in table.items())
     return "\n".join(lines) + "\n"
+
+
+def count_variables(proposal: Proposal, as_built: AsBuilt | None) -> int:
+    return proposal.variables + (0 if as_built is None else 4 if as_built.tunes else 2)
+
+
+def _as_built_lines(as_built: AsBuilt, key: Callable[..., str]) -> list[str]:
+    lines = []
+    if tunes := as_built.tunes:
+        lines += ["\n[tunes]  # the working point as variables", key("quadrupoles", tunes["quadrupoles"])]
+        lines += [f"{plane} = {_value(tunes[plane])}" for plane in "xy"]
+    if as_built.with_errors:
+        lines += ["\n[objectives]", key("with_errors", True), "\n[errors.correction]", key("coupling", True)]
+    if as_built.beam:
+        units = {"current": "A in a bunch", "emittance_y": "m"}
+        lines += ["\n[beam]", *(key(name, value, units.get(name, "")) for name, value in as_built.beam.items())]
+    return lines + ["\n" + _comment(f"Left out: {text}").rstrip() for text in as_built.left_out]
 
 
 def _comment(text: str) -> str:
@@ -102,6 +148,8 @@ def _comment(text: str) -> str:
 
 
 def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{name} = {_value(item)}' for name, item in value.items())} }}"
     if not isinstance(value, list):
         return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
     items = [_value(item) for item in value]

@@ -1,17 +1,20 @@
 """The contents of report.json. The page shows nothing that is not here."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from lattices.families import ORDERS
+from variator.analysis.driving_terms import sizes_of
 from variator.evaluation import Evaluator
+from variator.evaluation.performance import Comparison
 from variator.problem import Problem
 from variator.report.sampling import Grids, Sampling
 from variator.report.studies import Case
 from variator.report.subject import Subject
 
+_ORDER_NAMES = {order: name for name, order in ORDERS.items()}
 _POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,23 +40,30 @@ def report_numbers(
     problem, run = subject.problem, subject.run
     front = run.front if run else ()
     ranks = {solution.id: rank for rank, solution in enumerate(front, 1)}
-    families = zip(problem.settings.family, problem.families, strength_units(problem), problem.bounds, strict=True)
+    families = zip(problem.roles, problem.families, strength_units(problem), problem.bounds, strict=True)
     return {
         "id": subject.id,
         **_in_full(compared[-1], sampling, grids),
         "start": _in_full(compared[0], sampling, grids) if len(compared) > 1 else None,
         "objective_names": evaluator.objective_names,
         "target_chromaticity": [problem.settings.chromaticity.x, problem.settings.chromaticity.y],
+        "with_errors": _with_errors(compared) if evaluator.noisy else None,
         "periodicity": periodicity,
         "families": [
-            {"name": f.name, "role": s.role, "order": s.multipole, "unit": unit, "bounds": bounds}
-            for s, f, unit, bounds in families
+            {"name": f.name, "role": role, "order": _ORDER_NAMES[f.order], "unit": unit, "bounds": bounds}
+            for role, f, unit, bounds in families
         ],
         "shortlist": [{"id": case.id, "rank": ranks.get(case.id or 0), **_in_brief(case)} for case in shortlist],
         "front": [{"id": s.id, "strengths": s.strengths, "objectives": s.objectives} for s in front],
         "history": run.history if run else {},
-        "sampling": {name: value for name, value in asdict(sampling).items() if name != "density"},
+        "sampling": {name: value for name, value in vars(sampling).items() if name not in ("density", "fan")}
+        | {"rays": sampling.fan.rays},
     }
+
+
+def _with_errors(cases: Sequence[Case]) -> dict[str, Any]:
+    found = [case.found["with errors"] for case in cases]
+    return Comparison(*found).data() if len(found) > 1 else {"start": None, "solution": found[0].data()}
 
 
 def _in_brief(case: Case) -> dict[str, Any]:
@@ -82,7 +92,14 @@ def _in_full(case: Case, sampling: Sampling, grids: Grids) -> dict[str, Any]:
         "apertures": [_aperture(case, delta) for delta in sampling.momenta],
         "momentum_aperture": momentum and _fields(momentum) | {"least": np.abs(momentum.tracked).min(axis=0) * [-1, 1]},
         "footprints": footprints,
+        "driving_terms": _terms(case),
+        "injection_efficiency": bunch.efficiency if (bunch := case.found.get("injection")) else None,
     }
+
+
+def _terms(case: Case) -> dict[str, float] | None:
+    terms = case.found["terms"]
+    return terms and sizes_of(terms.values)
 
 
 def _aperture(case: Case, delta: float) -> dict[str, Any]:

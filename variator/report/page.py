@@ -54,6 +54,16 @@ def number(value: float | None, spec: str = ".4g", scale: float = 1.0) -> str:
     return (text if text.strip("+-0.") else text.lstrip("+-")).replace("-", "−")
 
 
+def change(before: float | None, after: float | None, spec: str = ".4g", scale: float = 1.0) -> str:
+    """As a share, a factor or, where a value is negative, a difference. The templates' filter `change`."""
+    if not before or after is None:
+        return ""
+    if min(before, after) < 0:
+        return number(after - before, f"+{spec}", scale)
+    factor = after / before
+    return f"× {number(factor, '.1f')}" if factor >= 2 else f"{number(factor - 1, '+.0f', 100)} %"
+
+
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("variator.report"),
@@ -63,5 +73,6 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.filters["change"] = change
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment

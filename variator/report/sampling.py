@@ -6,14 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from variator.evaluation.results import Aperture, Array
-from variator.problem import Settings
-from variator.tracking.kernels.tables import FOREIGN
-from variator.tracking.tracker import Tracker
+from variator.analysis.apertures import Aperture, Fan
+from variator.arrays import Array
+from variator.evaluation import Evaluator
 
-_USUAL_KICKS = 13_000
-"""In a turn of the ring sls12, for which the counts below are chosen."""
-_KICKS_IN_A_PYAT_CALL = 10_000
 _MARGIN = 1.12
 
 
@@ -24,7 +20,7 @@ class Sampling:
     momenta: tuple[float, ...]
     """The problem's offsets and 0, ascending."""
     momentum_range: tuple[float, float]
-    rays: int
+    fan: Fan
     ray_turns: int
     survival_turns: int
     density: float
@@ -33,17 +29,19 @@ class Sampling:
     footprint_turns: int = 256
 
     @classmethod
-    def of(cls, settings: Settings, tracker: Tracker) -> "Sampling":
-        aperture, atoms = settings.aperture, tracker.atoms
+    def of(cls, evaluator: Evaluator, *, quick: bool = False) -> "Sampling":
+        """A `quick` report has as few particles as that of the heaviest ring."""
+        settings = evaluator.problem.settings
+        aperture = settings.aperture
         momenta = tuple(sorted({0.0, *aperture.momentum_offsets}))
         ends = (*momenta, *settings.constraints.momentum_range)
         ray_turns = max(1000, 2 * aperture.turns)
-        kicks = (len(atoms.nodes) + _KICKS_IN_A_PYAT_CALL * int(np.sum(atoms.kind == FOREIGN))) * atoms.periodicity
-        effort = _USUAL_KICKS / max(kicks, 1) * 3 / max(len(momenta), 3) * 1000 / ray_turns
+        # The counts below are chosen for sls12, with three momenta and 1000 turns.
+        effort = 0.0 if quick else 1 / evaluator.exact_cost * 3 / max(len(momenta), 3) * 1000 / ray_turns
         return cls(
             momenta=momenta,
             momentum_range=(min(ends), max(ends)) if any(ends) else (-0.03, 0.03),
-            rays=max(2 * round(np.clip(20 * effort, 5, 20)) + 1, aperture.rays),
+            fan=evaluator.start.fan(max(2 * round(np.clip(20 * effort, 5, 20)) + 1, aperture.rays)),
             ray_turns=ray_turns,
             survival_turns=max(200, aperture.turns),
             density=float(np.clip(math.sqrt(effort), 0.25, 1.4)),

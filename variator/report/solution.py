@@ -9,33 +9,39 @@ from typing import Any
 import at
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from lattices.errors import InputError
-from lattices.period import APERTURES, one_period
+from lattices.optics.period import APERTURES, one_period
 from variator import analysis
+from variator.arrays import Array
 from variator.evaluation import Evaluator
-from variator.evaluation.constraints import tune_box
-from variator.evaluation.evaluator import clipping_box
-from variator.objectives import evaluator_for
+from variator.evaluation.constraints import clipping_box, tune_box
+from variator.evaluation.results import Evaluation
 from variator.problem import Problem
-from variator.report.figures import apertures, search, tunes
+from variator.report.figures import apertures, driving_terms, search, tunes
+from variator.report.figures.gains import gains
+from variator.report.figures.injection import injections
+from variator.report.figures.optics import optics
 from variator.report.numbers import report_numbers
 from variator.report.page import write_page
 from variator.report.sampling import Grids, Sampling
-from variator.report.studies import Case, Reporter, Task, run_tasks, study
+from variator.report.studies import Case, Reporter, Task, run_tasks, study, study_errors
 from variator.report.style import CHOSEN, START, Picture, render, styled
 from variator.report.subject import Subject, changed_since_the_run
-from variator.search.run import PROBLEM
-from variator.workers import Engine
+from variator.runs.run import PROBLEM
+from variator.workers import Engine, Pool
 
 
-def write_report(subject: Subject, out: Path, *, top: int, engine: Engine, progress: Reporter) -> dict[str, Any]:
+def write_report(
+    subject: Subject, out: Path, *, top: int, engine: Engine, progress: Reporter, quick: bool = False
+) -> dict[str, Any]:
     """Study the subject, its start and the `top` of its front; write the page into `out`, and return its numbers."""
     problem = subject.problem
     progress("Evaluating", 0, 1)
-    evaluator = evaluator_for(problem, "exact")
-    compared, shortlist = _cases(subject, evaluator, top)
+    evaluator = Evaluator(problem, "exact")
+    evaluator.build_rings(engine)
+    with engine(evaluator) as pool:
+        compared, shortlist = _cases(subject, evaluator, pool, top)
     chosen, beam = compared[-1], problem.settings.beam
     if np.isnan(chosen.evaluation.tunes).any():
         raise InputError(
@@ -44,14 +50,20 @@ def write_report(subject: Subject, out: Path, *, top: int, engine: Engine, progr
     lattice = problem.lattice(subject.strengths)
     if beam is not None:  # a fault in the table should show before the long work
         analysis.beam_parameters(lattice, beam)
-    sampling, periodicity = Sampling.of(problem.settings, evaluator.model.tracker), magnet_periodicity(lattice)
+    sampling, periodicity = Sampling.of(evaluator, quick=quick), magnet_periodicity(lattice)
     progress("Evaluating", 1, 1)
 
     pictures: dict[str, Picture] = {}
     with engine(evaluator) as pool:
         others = [case for case in shortlist if case is not chosen]
-        grids = study(pool, compared, others, sampling, progress, beam=beam is not None)
+        grids = study(pool, compared, others, sampling, progress, problem)
         drawings = _study_figures(problem, compared, sampling, grids, periodicity)
+        drawings |= _lattice_figures(problem, compared)
+        if problem.settings.injection:
+            drawings["injection"] = partial(injections, compared)
+        if evaluator.noisy:
+            study_errors(pool, compared, len(evaluator.rings), progress)
+            drawings["with-errors"] = partial(gains, [(case.label, case.found["with errors"]) for case in compared])
         drawings |= _search_figures(subject, compared, evaluator.objective_names)
         run_tasks(pool, [Task("Figures", pictures, k, partial(_draw, d)) for k, d in drawings.items()], progress)
 
@@ -74,21 +86,22 @@ def write_report(subject: Subject, out: Path, *, top: int, engine: Engine, progr
     return data
 
 
-def _cases(subject: Subject, evaluator: Evaluator, top: int) -> tuple[list[Case], list[Case]]:
+def _cases(subject: Subject, evaluator: Evaluator, pool: Pool, top: int) -> tuple[list[Case], list[Case]]:
     """The start, if the subject is a run's, and the subject; then the shortlist, which holds the subject too."""
     if subject.run is None:
         return [Case(None, "the lattice", CHOSEN, evaluator.describe(subject.strengths))], []
     if sum(column.startswith("best_f") for column in subject.run.history) not in (0, len(evaluator.objective_names)):
         raise changed_since_the_run(subject.run, "objectives")
-    start = Case(None, "start", START, evaluator.describe(subject.problem.start))
-    listed: dict[int | None, ArrayLike] = {
-        s.id: [s.strengths[name] for name in subject.problem.names] for s in subject.run.front[:top]
-    }
-    shortlist = {
-        id_: Case(id_, f"solution {id_}", CHOSEN, evaluator.describe(strengths))
-        for id_, strengths in {**listed, subject.id: subject.strengths}.items()
-    }
-    return [start, shortlist[subject.id]], [*shortlist.values()]
+    names = subject.problem.names
+    listed: dict[int | None, Array] = {s.id: np.array([s.strengths[n] for n in names]) for s in subject.run.front[:top]}
+    listed[subject.id] = subject.strengths
+    own, *evaluations = pool.map(_describe, [subject.problem.start, *listed.values()])
+    shortlist = {id_: Case(id_, f"solution {id_}", CHOSEN, e) for id_, e in zip(listed, evaluations, strict=True)}
+    return [Case(None, "start", START, own), shortlist[subject.id]], [*shortlist.values()]
+
+
+def _describe(evaluator: Evaluator, strengths: Array) -> Evaluation:
+    return evaluator.describe(strengths)
 
 
 def magnet_periodicity(lattice: at.Lattice) -> int:
@@ -106,7 +119,7 @@ def _study_figures(
     limits, working_point = problem.settings.constraints, np.array(cases[-1].evaluation.tunes)
     boxes = tune_box(working_point, limits.tune_x, limits.tune_y), clipping_box(problem, working_point)
     return {
-        "frequency-map": partial(tunes.frequency_maps, cases, grids, periodicity),
+        "frequency-map": partial(tunes.frequency_maps, cases, periodicity),
         "survival": partial(apertures.survival_maps, cases, sampling, grids),
         "portraits-x": partial(tunes.portraits, cases, sampling, "x"),
         "portraits-y": partial(tunes.portraits, cases, sampling, "y"),
@@ -115,6 +128,17 @@ def _study_figures(
         "dynamic-aperture": partial(apertures.dynamic_apertures, cases, sampling, grids),
         "x-delta": partial(apertures.momentum_maps, cases, sampling, grids),
         "momentum-aperture": partial(apertures.momentum_apertures, cases),
+    }
+
+
+def _lattice_figures(problem: Problem, cases: Sequence[Case]) -> dict[str, Callable[[], Figure]]:
+    shown = [driving_terms.Curve(case.label, case.colour, terms) for case in cases if (terms := case.found["terms"])]
+    start = problem.lattice(cases[0].strengths) if problem.optics_vary and len(shown) > 1 else None
+    return {
+        "optics": partial(optics, problem.lattice(cases[-1].strengths), problem.families, start),
+        "driving-terms": partial(driving_terms.sizes, shown),
+        "build-up": partial(driving_terms.build_up, shown),
+        "distortion": partial(driving_terms.distortion, shown),
     }
 
 

@@ -10,8 +10,15 @@ import numpy as np
 
 from variator import analysis
 from variator.analysis import Beam, Lifetime, MomentumAperture, OpticsError
+from variator.analysis.apertures import Aperture, Fan, measure_aperture
+from variator.analysis.driving_terms import DrivingTerms, resonance_driving_terms
+from variator.analysis.injection import Injection, inject
+from variator.arrays import Array
 from variator.evaluation import Evaluator
-from variator.evaluation.results import Aperture, Array, Evaluation
+from variator.evaluation.measures.injection import bunch_of
+from variator.evaluation.performance import Merit, performances
+from variator.evaluation.results import Evaluation
+from variator.problem import Problem
 from variator.report.sampling import Grids, Sampling
 from variator.tracking.tracker import Tracker
 from variator.workers import Pool
@@ -71,17 +78,26 @@ def run_tasks(pool: Pool, tasks: Sequence[Task], progress: Reporter) -> None:
 
 
 def study(
-    pool: Pool, compared: Sequence[Case], others: Sequence[Case], sampling: Sampling, progress: Reporter, *, beam: bool
+    pool: Pool,
+    compared: Sequence[Case],
+    others: Sequence[Case],
+    sampling: Sampling,
+    progress: Reporter,
+    problem: Problem,
 ) -> Grids:
-    """Every study for the `compared` cases; for the `others`, the on-momentum aperture and, with a `beam`, lifetime."""
+    """Every study for the `compared` cases; for the `others`, the on-momentum aperture and, with a beam, lifetime."""
+    beam = problem.settings.beam is not None
     step = "Momentum aperture and lifetime" if beam else "Momentum aperture"
     tracked = [*compared, *others] if beam else compared
     tasks = [Task(step, case.found, "touschek", partial(_touschek, case.strengths)) for case in tracked]
     for cases, momenta in (compared, sampling.momenta), (others, [0.0]):
         for case in cases:
             for delta in momenta:
-                work = partial(analysis.dynamic_aperture, delta=delta, rays=sampling.rays, turns=sampling.ray_turns)
+                work = partial(_aperture, delta=delta, fan=sampling.fan, turns=sampling.ray_turns)
                 tasks.append(_task("Dynamic aperture", case, ("aperture", delta), work))
+    if problem.settings.injection:
+        tasks += [Task("Injection", case.found, "injection", partial(_injection, case.strengths)) for case in compared]
+    tasks += [Task("Driving terms", case.found, "terms", partial(_terms, case.strengths)) for case in compared]
     run_tasks(pool, tasks, progress)
 
     apertures = [a for case in compared for delta in sampling.momenta if (a := case.aperture(delta))]
@@ -89,6 +105,35 @@ def study(
     maps = _maps(sampling, grids).items()
     run_tasks(pool, [_task("Maps and footprints", case, *item) for item in maps for case in compared], progress)
     return grids
+
+
+def study_errors(pool: Pool, cases: Sequence[Case], rings: int, progress: Reporter) -> None:
+    """Area and lifetime on the ideal ring and each seed. A task is one ring, so that one worker builds its trackers."""
+    strengths, merits = [case.strengths for case in cases], dict[int, list[Merit]]()
+    tasks = [Task("Rings with errors", merits, ring, partial(_assess, ring, strengths)) for ring in range(rings)]
+    run_tasks(pool, tasks, progress)
+    for case, performance in zip(cases, performances([merits[ring] for ring in range(rings)]), strict=True):
+        case.found["with errors"] = performance
+
+
+def _assess(ring: int, strengths: list[Array], evaluator: Evaluator) -> list[Merit]:
+    return evaluator.assess(ring, strengths)
+
+
+def _aperture(tracker: Tracker, *, delta: float, fan: Fan, turns: int) -> Aperture:
+    return measure_aperture(tracker, tracker.optics(delta), rays=fan, turns=turns, reach=fan.full_reach)
+
+
+def _injection(strengths: Array, evaluator: Evaluator) -> Injection:
+    settings = evaluator.problem.settings.injection
+    assert settings is not None
+    form = evaluator.start.form_6d
+    return inject(evaluator.start.at(strengths).in_6d(form), bunch_of(settings), turns=settings.turns)
+
+
+def _terms(strengths: Array, evaluator: Evaluator) -> DrivingTerms:
+    problem = evaluator.problem
+    return resonance_driving_terms(problem.lattice(strengths).rotate(problem.launch))
 
 
 def _maps(sampling: Sampling, grids: Grids) -> dict[Hashable, Callable[[Tracker], Any]]:

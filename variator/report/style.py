@@ -61,9 +61,17 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """For a notebook, which otherwise shows a figure only once pyplot is in use."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=120)
+        return picture.getvalue()
+
+
 def new_figure(height: float, *, width: float = WIDTH) -> Figure:
     """An empty figure, in inches, that pyplot and the screen know nothing of."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Figure(figsize=(width, height), layout="constrained")
 
 
 def plain(text: str) -> str:

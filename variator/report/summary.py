@@ -5,21 +5,36 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
+from variator.evaluation.performance import Comparison
 from variator.evaluation.results import Evaluation
 from variator.report.figures.apertures import draw_aperture
+from variator.report.figures.gains import draw_gains
 from variator.report.figures.panels import legend, panels, shape
 from variator.report.figures.search import draw_front, objective_pairs
 from variator.report.style import new_figure, styled
 
 
 @styled()
-def draw_summary(start: Evaluation, front: Mapping[int, Evaluation], objective_names: Sequence[str]) -> Figure:
+def draw_summary(
+    start: Evaluation,
+    front: Mapping[int, Evaluation],
+    objective_names: Sequence[str],
+    comparison: Comparison | None = None,
+) -> Figure:
     """`front` holds the solutions by id, the best first."""
     best_id, best = next(iter(front.items()))
     label, pairs = f"id {best_id}", len(objective_pairs(len(objective_names)))
-    heights = [0.4 + 2.3 * shape(count)[0] for count in (pairs, len(best.apertures)) if count]
+    seeds = len(comparison.solution.seeds) if comparison else 0
+    # A single objective that is no aperture leaves nothing else to draw.
+    with_gains = bool(seeds) or not (pairs or best.apertures)
+    heights = [0.4 + 2.3 * shape(count)[0] for count in (with_gains, pairs, len(best.apertures)) if count]
     figure = new_figure(sum(heights), width=9)
-    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    parts = [*figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]]
+
+    if comparison and with_gains:
+        draw_gains(parts[0], [("start", comparison.start), (label, comparison.solution)])
+        title = f"With errors, on {seeds} seeds that the search never saw" if seeds else _before_and_after(comparison)
+        _caption(parts.pop(0), title)
 
     if pairs:
         points = np.array([evaluation.objectives for evaluation in front.values()])
@@ -28,12 +43,23 @@ def draw_summary(start: Evaluation, front: Mapping[int, Evaluation], objective_n
         _caption(parts[0], f"The front by the exact model (lower is better){caveat}")
 
     if best.apertures:
-        before = {aperture.delta: aperture for aperture in start.apertures}
-        for axes, aperture in zip(panels(parts[-1], len(best.apertures), share=True), best.apertures, strict=True):
-            draw_aperture(axes, aperture.delta, aperture, before.get(aperture.delta), label)
+        grid = panels(parts[-1], len(best.apertures), share=True)
+        for axes, aperture, before in zip(grid, best.apertures, start.apertures, strict=True):
+            draw_aperture(axes, aperture.delta, aperture, before, label)
         parts[-1].axes[0].set_ylim(bottom=0)
-        _caption(parts[-1], "Dynamic aperture around the closed orbit")
+        title = "Dynamic aperture, median of the seeds" if seeds else "Dynamic aperture around the closed orbit"
+        if comparison and not seeds:
+            title = _before_and_after(comparison)
+        _caption(parts[-1], title)
     return figure
+
+
+def _before_and_after(comparison: Comparison) -> str:
+    start, solution = comparison.start, comparison.solution
+    text = f"Aperture {1e6 * start.area.ideal:.1f} → {1e6 * solution.area.ideal:.1f} mm²"
+    if start.hours and solution.hours:
+        text += f"; lifetime {start.hours.ideal:.2f} → {solution.hours.ideal:.2f} h"
+    return text
 
 
 def _caption(part: SubFigure, title: str) -> None:

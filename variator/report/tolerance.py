@@ -1,14 +1,13 @@
 """The tolerance page: its studies, their figures and its numbers."""
 
 import shlex
-from collections import Counter
 from collections.abc import Sized
 from pathlib import Path
 from typing import Any
 
-from variator.analysis.tolerance import Machine
-from variator.analysis.tolerance.magnets import CLASSES
-from variator.analysis.tolerance.study import GRADIENT_SEEDS, MISALIGNED_SEEDS, Progress, study_tolerance
+from variator.errors import Machine
+from variator.errors.magnets import CLASSES
+from variator.errors.study import GRADIENT_SEEDS, StudyProgress, study_tolerance
 from variator.report.figures import tolerance as figures
 from variator.report.page import write_page
 from variator.report.style import render, styled
@@ -19,14 +18,14 @@ SEEDS_FOLDER = "tolerance-seeds"
 
 
 def write_tolerance(
-    subject: Subject, out: Path, *, seeds: int | None, engine: Engine, progress: Progress, source: Path
+    subject: Subject, out: Path, *, seeds: int | None, engine: Engine, progress: StudyProgress, source: Path
 ) -> dict[str, Any]:
-    """Run both studies, write the page into `out`, and return its numbers. `source` is what the user named."""
+    """Run the studies, write the page into `out`, and return its numbers. `source` is what the user named."""
     machine = Machine(subject.problem, subject.strengths)
     results = study_tolerance(
         machine,
         engine,
-        seeds=seeds or MISALIGNED_SEEDS,
+        seeds=seeds,
         gradient_seeds=seeds or GRADIENT_SEEDS,
         folder=out / SEEDS_FOLDER,
         progress=progress,
@@ -45,6 +44,8 @@ def write_tolerance(
         if data["beam"]:
             drawings["momentum-apertures"] = figures.momentum_apertures(data, circumference)
         drawings["spread"] = figures.spread(data)
+        if data["ranking"]:
+            drawings["ranking"], drawings["scales"] = figures.ranking(data), figures.scales(data)
         if data["beta_beating"]:
             drawings["beta-beating"] = figures.beta_beating(data)
         pictures = {name: render(figure) for name, figure in drawings.items()}
@@ -57,6 +58,7 @@ def write_tolerance(
         notices=data["notices"],
         lattice=subject.problem.ring.lattice,
         turns=subject.problem.settings.aperture.turns,
+        launch=subject.problem.settings.aperture.launch,
         arguments=shlex.quote(str(source)) + ("" if subject.id is None else f" --id {subject.id}"),
     )
     return data
@@ -65,21 +67,23 @@ def write_tolerance(
 def _inventory(machine: Machine) -> dict[str, Any]:
     """What was moved and what corrected it. Magnets of one class with equal errors share a row."""
     mounted = {number for girder in machine.girders for number in girder}
-    rows = Counter(
-        (CLASSES.index(magnet.kind), number in mounted, magnet.errors.x, magnet.errors.y, magnet.errors.tilt)
-        for number, magnet in enumerate(machine.magnets)
-    )
+    rows: dict[tuple[int, bool, str], dict[str, Any]] = {}
+    for number, magnet in enumerate(machine.magnets):
+        key = CLASSES.index(magnet.kind), number in mounted, magnet.errors.model_dump_json(exclude={"on_girder"})
+        if key not in rows:
+            sizes = magnet.errors.model_dump(exclude_none=True)
+            rows[key] = {"class": magnet.kind, "count": 0, **sizes, "on_girder": number in mounted}
+        rows[key]["count"] += 1
     counts: dict[str, Sized] = {
         "girders": machine.girders,
         "monitors": machine.monitors,
         "correctors_x": machine.correctors[0],
         "correctors_y": machine.correctors[1],
-        "quadrupoles": machine.tuners,
+        "quadrupoles": machine.trimmed,
     }
+    if machine.skews:
+        counts["skews"] = machine.skews
     return {
-        "magnets": [
-            {"class": CLASSES[kind], "count": count, "on_girder": on_girder, "x": x, "y": y, "tilt": tilt}
-            for (kind, on_girder, x, y, tilt), count in sorted(rows.items())
-        ],
+        "magnets": [rows[key] for key in sorted(rows)],
         **{key: {"count": len(members), "source": machine.sources[key]} for key, members in counts.items()},
     }

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from variator.evaluation.results import Array
+from variator.arrays import Array
 
 
 def crossover(rng: Generator, first: Array, second: Array, *, probability: float, eta: float) -> tuple[Array, Array]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from variator.arrays import Array, Indices
+from variator.evaluation import Evaluator
 from variator.evaluation.gate import Gate
-from variator.evaluation.results import Array
 from variator.search.population import Population
 from variator.workers import Pool
 
@@ -16,8 +16,18 @@ from variator.workers import Pool
 class Models(NamedTuple):
     """The evaluators that every worker holds."""
 
-    fast: Any
-    exact: Any
+    fast: Evaluator
+    exact: Evaluator
+
+
+class Children(NamedTuple):
+    """A batch for one worker. The last three are as `Evaluator.evaluate` takes them."""
+
+    ids: Indices
+    candidates: Array
+    track: bool
+    gate: Gate | None
+    draw: int
 
 
 class Dispatcher:
@@ -37,10 +47,10 @@ class Dispatcher:
         """How many children to keep beyond the next generation: a batch for each worker, and the selector's turn."""
         return self._pool.size * self._batch(self._offspring) + self._offspring if self._asynchronous else 0
 
-    def send(self, first_id: int, candidates: Array, gate: Gate | None = None) -> None:
+    def send(self, first_id: int, candidates: Array, gate: Gate | None = None, draw: int = 0) -> None:
         ids = first_id + np.arange(len(candidates))
         for rows in self._batches(len(ids)):
-            self._pool.submit(evaluate_children, (ids[rows], candidates[rows], self._track, gate))
+            self._pool.submit(evaluate_children, Children(ids[rows], candidates[rows], self._track, gate, draw))
         self.waiting += len(ids)
 
     def collect(self, count: int) -> Population:
@@ -65,9 +75,8 @@ class Dispatcher:
         return ceil(count / (2 * self._pool.size))
 
 
-def evaluate_children(models: Models, batch: tuple[NDArray[np.int64], Array, bool, Gate | None]) -> Population:
+def evaluate_children(models: Models, batch: Children) -> Population:
     """On a worker: choose among each child's candidates, and evaluate it."""
-    ids, candidates, track, gate = batch
-    result = models.fast.evaluate(candidates, track=track, gate=gate)
+    result = models.fast.evaluate(batch.candidates, track=batch.track, gate=batch.gate, draw=batch.draw)
     reasons = np.array(result.reasons, dtype=np.str_)
-    return Population(ids, result.variables, result.strengths, result.constraints, result.objectives, reasons)
+    return Population(batch.ids, result.variables, result.strengths, result.constraints, result.objectives, reasons)

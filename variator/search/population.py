@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from variator.evaluation.results import Array
+from variator.arrays import Array
+from variator.evaluation.results import violation
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ class Population:
 
     def ranked(self) -> "Population":
         """Feasible individuals by the sum of their objectives, then the others by their total violation."""
-        violation = np.maximum(-self.constraints, 0).sum(axis=1)
-        return self[np.lexsort((self.ids, self.objectives.sum(axis=1), violation))]
+        return self[np.lexsort((self.ids, self.objectives.sum(axis=1), violation(self.constraints)))]
 
     @staticmethod
     def join(parts: Sequence["Population"]) -> "Population":
@@ -69,3 +69,8 @@ class State:
     @property
     def parents(self) -> Population:
         return self.archive.with_ids(self.parent_ids.tolist())
+
+    @property
+    def favourites(self) -> list[int]:
+        """The ids that the strategy holds to be its best guesses, whatever their luck with the seeds."""
+        return list(self.memory.get("favourites", []))

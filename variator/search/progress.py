@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import moocore
 
-from variator.evaluation.results import Array
+from variator.arrays import Array
 from variator.search.population import State
 
 
@@ -47,7 +47,7 @@ class Progress:
 
 
 def hypervolume(points: Array, reference: Array) -> float:
-    """The volume that the points dominate, up to `reference`. Estimated beyond four objectives, where it is dear."""
+    """The volume that the points dominate, up to `reference`. Estimated beyond four objectives, for speed."""
     points = points[(points < reference).all(axis=1)]
     if not len(points):
         return 0.0

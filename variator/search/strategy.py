@@ -6,12 +6,16 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.random import Generator
 
+from variator.arrays import Array
+from variator.evaluation import Evaluator
 from variator.evaluation.gate import Gate
-from variator.evaluation.results import Array
 from variator.problem.search import SearchSettings
 from variator.search.breeding import crossover, mutate, pair_up
 from variator.search.population import State
 from variator.search.progress import hypervolume
+
+LEAST_GAIN = 0.001
+"""As a share of the hypervolume."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Strategy(Protocol):
 class Paper:
     """A uniform first population, then simulated binary crossover and polynomial mutation."""
 
-    def __init__(self, settings: SearchSettings, evaluator: Any) -> None:
+    def __init__(self, settings: SearchSettings, evaluator: Evaluator) -> None:
         self._settings, self._space = settings, evaluator.space
 
     def first(self, rng: Generator, count: int) -> Brood:
@@ -56,8 +60,8 @@ class Paper:
         return mutate(rng, children, self._space.mutation, probability=probability, eta=settings.eta)
 
 
-class Patient:
-    """Ends another strategy once `patience` generations have added less than a thousandth to the hypervolume."""
+class UntilConverged:
+    """Ends another strategy once `patience` generations have added less than `LEAST_GAIN` to the hypervolume."""
 
     def __init__(self, strategy: Strategy, patience: int, reference: Array) -> None:
         self._strategy, self._patience, self._reference = strategy, patience, reference
@@ -68,7 +72,7 @@ class Patient:
     def breed(self, rng: Generator, state: State, count: int) -> Brood | None:
         volume = hypervolume(state.archive.objectives[state.archive.feasible], self._reference)
         record, since = state.memory.get("record", (0.0, state.generation))
-        if volume >= 1.001 * record:  # also while nothing is feasible
+        if volume >= (1 + LEAST_GAIN) * record:  # also while nothing is feasible
             record, since = volume, state.generation
         brood = self._strategy.breed(rng, state, count) if state.generation - since < self._patience else None
         return brood and replace(brood, memory=brood.memory | {"record": [record, since]})

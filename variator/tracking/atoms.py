@@ -1,219 +1,224 @@
-"""A lattice as the table of atoms that the kernels fold and run."""
+"""A lattice as the table of atoms that the 4D kernels fold and run."""
 
-import math
-from collections.abc import Hashable, Mapping
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Collection
 
 import at
 import numpy as np
-from numpy.typing import NDArray
 
+from variator.arrays import Array
 from variator.tracking import parts
+from variator.tracking.fields import Fields, Knobs
+from variator.tracking.joining import Placed, Slice, join_slices, split_up
 from variator.tracking.kernels import tables
+from variator.tracking.kernels.coordinates import DELTA
+from variator.tracking.kernels.elements.body import Body
+from variator.tracking.kernels.elements.lumped import Potential
+from variator.tracking.kernels.elements.registry import STEP_KINDS, Nature, Record, Setting
+from variator.tracking.kernels.elements.standard import Corrector, Drift, StandardBody, Thin
 from variator.tracking.kernels.fold import long_stretches
-from variator.tracking.kernels.tables import Atoms
+from variator.tracking.kernels.stepping import JETS, PACK_4D, link
+from variator.tracking.kernels.tables import Atoms, Kick, StepRun
 from variator.tracking.schemes import FOREST_RUTH, Scheme
+from variator.tracking.step_table import Row, StepTable, as_table
 
-Knobs = Mapping[tuple[int, int], Hashable]
-"""The `PolynomB` terms that will change, by (position, order). Terms with equal labels always have equal values."""
-SKEW_DIPOLE = -1
-"""In a knob, the order that stands for `PolynomA[0]` of a magnet that the kernels track: a vertical corrector."""
-
-Row = tuple[float, ...]
-"""Kind, item and parameters."""
-
-_STRONG_SEXTUPOLE = 0.5
-"""b3 · length, in 1/m²."""
-_LONGEST_JOINED = 0.5
-
-
-def atom_row(kind: int, item: int, *parameters: float) -> Row:
-    return (kind, item, *parameters, *(0.0,) * (tables.PARAMETERS - len(parameters)))
+_NEAR = 3e-4
+"""In m or rad. A fast scheme checks one chamber once, where it is met in two frames that differ by less."""
 
 
 class AtomBuilder:
-    """Takes a lattice apart. `magnet_of` gives the row of each magnet's position in the multipole tables."""
+    """Takes a lattice apart. A stretch ends at the entrance of each element in `marks`, unless inside a magnet."""
 
-    def __init__(self, lattice: at.Lattice, knobs: Knobs, scheme: Scheme) -> None:
+    def __init__(self, lattice: at.Lattice, knobs: Knobs, scheme: Scheme, marks: Collection[int] = ()) -> None:
         self._scheme, self._periodicity = scheme, int(lattice.periodicity)
-        self._knobs: dict[int, dict[int, Hashable]] = {}
-        for (position, order), label in knobs.items():
-            self._knobs.setdefault(position, {})[order] = label
-        self.magnet_of: dict[int, int] = {}
+        self.fields = Fields(knobs)
         self.foreign: list[int] = []
-        self.watch_position: list[int] = []
-        self._multipoles = [(np.zeros(3), np.zeros(3))]  # row 0 serves atoms that have no field
-        self._orders = [0]
+        self.observation_position: list[int] = []
         self._rows: list[Row] = []
-        self._matrices = [np.zeros((4, 6))]
+        self._steps = StepTable(self.fields)
+        self._runs: list[StepRun] = []
+        self._transforms: list[parts.Transform] = []
         self._chambers: list[parts.Chamber] = []
-        self.bodies = 0
+        self._observed_here: set[parts.Chamber] = set()
+        """The chambers that are observed since the particles last moved."""
 
-        line = [(i, part) for i, element in enumerate(lattice) for part in self._parts(i, element, lattice.energy)]
-        self._here: set[parts.Chamber] = set()
-        for position, part in self._joined(line) if scheme.slices else line:
-            self._add(position, part)
+        setting = Setting(lattice.energy, rule=scheme.device_rule)
+        line = [
+            Placed(position, part)
+            for position, element in enumerate(lattice)
+            for part in self._parts(position, element, setting)
+        ]
+        weak_kinds = {kind for kind, step in STEP_KINDS.items() if step.nature is Nature.WEAK}
+        weak = {position for position, part in line if type(part) in weak_kinds}
+        self._has_weak_steps = bool(weak)
+        # A fine scheme gives weak magnets kicks of their own. Nearly all that is weak comes with a gradient.
+        hosts = {position for position in weak if scheme.weak_rule and self.fields.has(position, 1)}
+        marked, reached = {int(position) for position in marks}, -1
+        for entry in join_slices(line, self.fields, hosts) if scheme.is_fast else line:
+            first, last = (entry[0], entry[-1]) if isinstance(entry, list) else (entry, entry)
+            if first.position > reached and first.position in marked:
+                self._rows.append((tables.MARK, first.position, tables.REQUESTED))
+            if isinstance(entry, list):
+                self._add_magnet(entry)
+            else:
+                self._add(entry.position, entry.part)
+            reached = last.position
 
     def atoms(self, callback: int) -> Atoms:
-        table = np.array(self._rows)
-        marks = np.flatnonzero(long_stretches(self._atoms(table, callback), np.empty((self.bodies, 4, 5))))
-        return self._atoms(np.insert(table, marks, atom_row(tables.MARK, 0), axis=0), callback)
+        """The finished table. `callback` is the address of `ForeignElements`."""
+        steps, runs = self._steps.finish(), np.array(self._runs, dtype=float).reshape(-1, tables.RUN_SIZE)
+        kinds = steps.kind.tolist()
+        link(JETS, kinds)
+        link(PACK_4D, (kind for run in self._runs if run.weak for kind in kinds[int(run.first) : int(run.last)]))
+        matrices = np.zeros((len(self._transforms), 4, tables.MATRIX_ROW))
+        for matrix, transform in zip(matrices, self._transforms, strict=True):
+            matrix[:, :-1], matrix[:, -1] = transform.matrix[:4, : DELTA + 1], transform.shift[:4]
+        shapes = np.array([chamber.shape for chamber in self._chambers])
+        chambers = np.array([chamber.centre + chamber.half_width for chamber in self._chambers])
 
-    def _atoms(self, table: NDArray[np.float64], callback: int) -> Atoms:
-        kind = table[:, 0].astype(np.int64)
-        fields = np.zeros((2, len(self._orders), max(*self._orders, 2) + 1))
-        for magnet, (pair, order) in enumerate(zip(self._multipoles, self._orders, strict=True)):
-            for terms, values in zip(fields[:, magnet], pair, strict=True):
-                terms[: min(len(values), order + 1)] = values[: order + 1]
-        return Atoms(
-            kind=kind,
-            item=table[:, 1].astype(np.int64),
-            parameters=np.ascontiguousarray(table[:, 2:]),
-            matrices=np.array(self._matrices),
-            normal=fields[0],
-            skew=fields[1],
-            order=np.array(self._orders),
-            revision=np.zeros(len(self._orders) + 1, np.int64),
-            nodes=np.flatnonzero(kind >= tables.MARK).copy(),
-            watch_stretch=np.cumsum(kind >= tables.MARK)[kind == tables.WATCH],
-            watch_shape=np.array([chamber.shape for chamber in self._chambers]),
-            watch_chamber=np.array([chamber.centre + chamber.half_width for chamber in self._chambers]),
-            periodicity=self._periodicity,
-            callback=callback,
-        )
+        def from_rows(table: Array) -> Atoms:
+            kind = table[:, 0].astype(np.int64)
+            nodes = np.flatnonzero(kind >= tables.FIRST_NODE).copy()
+            return Atoms(
+                kind=kind,
+                item=table[:, 1].astype(np.int64),
+                parameters=np.ascontiguousarray(table[:, 2:]),
+                matrices=matrices,
+                normal=steps.normal,
+                skew=steps.skew,
+                order=steps.order,
+                revision=np.zeros(len(steps.order) + 1, np.int64),
+                steps=steps,
+                runs=runs,
+                tangent_orbit=np.zeros((len(runs), 3, 4)),
+                nodes=nodes,
+                lumped=np.zeros((len(nodes), len(Potential._fields))),
+                observation_stretch=np.cumsum(kind >= tables.FIRST_NODE)[kind == tables.OBSERVATION],
+                chamber_shape=shapes,
+                chamber=chambers,
+                periodicity=self._periodicity,
+                callback=callback,
+            )
 
-    def _parts(self, position: int, element: at.Element, energy: float) -> list[parts.Part]:
-        found = parts.parts_of(element, energy)
-        if any(isinstance(part, parts.Body) for part in found):
-            normal, skew = parts.multipoles(element)
-            self.magnet_of[position] = len(self._orders)
-            self._multipoles.append((normal, skew))
-            used = np.flatnonzero((normal != 0) | (skew != 0)).tolist()
-            self._orders.append(max([0, *used, *self._knobs.get(position, ())]))
+        table, mark = as_table(self._rows, tables.PARAMETERS), as_table([(tables.MARK, 0)], tables.PARAMETERS)
+        cuts = np.flatnonzero(long_stretches(from_rows(table)))
+        return from_rows(np.insert(table, cuts, mark, axis=0))
+
+    def _parts(self, position: int, element: at.Element, setting: Setting) -> list[parts.Part]:
+        if position in self.fields.knobs_at:
+            setting = setting._replace(varied=self.fields.knobs_at[position])
+        found, description = parts.parts_of(element, setting)
+        self.fields.add(position, description)
         # The orbit is observed after every element, whether or not it has a chamber.
-        return found if any(isinstance(part, parts.Chamber) for part in found) else [*found, parts.Chamber()]
-
-    def _joined(self, line: list[tuple[int, parts.Part]]) -> list[tuple[int, parts.Part]]:
-        """Slices of one nonlinear magnet as one body, so that they share its few kicks."""
-        joined: list[tuple[int, parts.Part]] = []
-        last = -1
-        for position, part in line:
-            if isinstance(part, parts.Edge) and part.method is not None and not (part.angle or part.correction):
-                if part.method != 3:
-                    continue
-            elif isinstance(part, parts.Body) and last >= 0:
-                first, body = joined[last]
-                assert isinstance(body, parts.Body)
-                if self._continues(first, body, position, part):
-                    joined[last] = first, replace(body, length=body.length + part.length, steps=body.steps + part.steps)
-                    continue
-            joined.append((position, part))
-            if not isinstance(part, parts.Chamber):
-                last = len(joined) - 1 if isinstance(part, parts.Body) else -1
-        return joined
-
-    def _continues(self, first: int, body: parts.Body, second: int, more: parts.Body) -> bool:
-        one, other = self.magnet_of[first], self.magnet_of[second]
-        return (
-            self._orders[one] > 1
-            and (body.curvature, body.e2, body.length == 0) == (more.curvature, more.e2, more.length == 0)
-            and body.length + more.length <= _LONGEST_JOINED
-            and self._knobs.get(first) == self._knobs.get(second)
-            and all(map(np.array_equal, self._multipoles[one], self._multipoles[other]))
-        )
+        return found if parts.Chamber in map(type, found) else [*found, parts.NO_CHAMBER]
 
     def _add(self, position: int, part: parts.Part) -> None:
-        magnet = self.magnet_of.get(position, 0)
         if isinstance(part, parts.Chamber):
-            if part not in self._here and (part.shape != tables.OPEN or not self._here):
-                self._here.add(part)
-                self._chambers.append(part)
-                self.watch_position.append(position)
-                self._rows.append(atom_row(tables.WATCH, 0))
+            self._add_observation(position, part)
             return
-        self._here = set()
+        if isinstance(part, parts.Transform):
+            self._add_transform(part)
+            return
+        self._observed_here = set()
+        magnet, nonlinear = self.fields.row_of.get(position, 0), self.fields.highest_power(position) > 1
         match part:
-            case parts.Drift(length):
-                self._rows.append(atom_row(tables.DRIFT, 0, length))
-            case parts.Transform(matrix, shift):
-                self._transform(np.column_stack([matrix[:4, :5], shift[:4]]))
-            case parts.Corrector(length, (x, y)):
-                self._rows.append(atom_row(tables.DRIFT, 0, length / 2))
-                self._transform(np.column_stack([np.eye(4, 5), (0, x, 0, y)]))
-                self._rows.append(atom_row(tables.DRIFT, 0, length / 2))
-            case parts.Fringe(side) if self._multipoles[magnet][0][1:2].any() or 1 in self._knobs.get(position, ()):
-                self._rows.append(atom_row(tables.FRINGE, magnet, side))
-            case parts.Edge():
-                self._rows += edge_rows(part, magnet)
-            case parts.Body():
-                self._rows += self._body(part, magnet, self._is_sextupole(position, part))
-            case parts.Wiggler():
-                self._rows += _wiggler(part, self._scheme)
+            case Drift(length):
+                self._rows.append((tables.DRIFT, 0, length))
+            case Corrector(length):
+                for piece in (Drift(length / 2), Thin(), Drift(length / 2)):
+                    self._add(position, piece)
+            case Thin(weight) if nonlinear:
+                self._rows.append((tables.KICK, magnet, *self._kick(magnet, weight, weight)))
+            case Thin(weight):
+                self._rows.append((tables.LENS, magnet, *self._kick(magnet, 0.0, weight)))
+            case StandardBody() if nonlinear:
+                self._add_pyat_steps(part, magnet)
             case parts.Foreign():
                 self.foreign.append(position)
-                self._rows.append(atom_row(tables.FOREIGN, position))
+                self._rows.append((tables.FOREIGN, position))
+            case _:
+                self._add_step(part, magnet)
 
-    def _transform(self, matrix: NDArray[np.float64]) -> None:
-        self._rows.append(atom_row(tables.MATRIX, len(self._matrices)))
-        self._matrices.append(matrix)
+    def _add_observation(self, position: int, chamber: parts.Chamber) -> None:
+        repeats = chamber in self._observed_here or (chamber.shape == tables.OPEN and self._observed_here)
+        if not repeats:
+            self._observed_here.add(chamber)
+            self._chambers.append(chamber)
+            self.observation_position.append(position)
+            self._rows.append((tables.OBSERVATION, 0))
 
-    def _linear(self, body: parts.Body, magnet: int, share: float) -> Row:
-        self.bodies += 1
-        steps = max(1, math.ceil(abs(share) * body.steps - 1e-9))
-        return atom_row(tables.BODY, magnet, share * body.length, body.curvature, steps, self.bodies - 1)
+    def _add_transform(self, transform: parts.Transform) -> None:
+        chamber_here = self._observed_here - {parts.NO_CHAMBER}
+        if not (self._scheme.is_fast and chamber_here and transform.size < _NEAR):
+            self._observed_here = set()
+        if self._rows and self._rows[-1][0] == tables.MATRIX:
+            self._transforms[-1] = self._transforms[-1].followed_by(transform)
+        else:
+            self._rows.append((tables.MATRIX, len(self._transforms)))
+            self._transforms.append(transform)
 
-    def _is_sextupole(self, position: int, body: parts.Body) -> bool:
-        normal, skew = self._multipoles[self.magnet_of[position]]
-        strength = np.abs(normal[2:3] + 1j * skew[2:3]).sum() * body.length
-        return 2 in self._knobs.get(position, ()) or bool(strength > _STRONG_SEXTUPOLE)
+    def _kick(self, magnet: int, nonlinear: float, linear: float, curvature: float = 0.0) -> Kick:
+        scaling = self.fields.scaling[magnet]
+        return Kick(nonlinear * scaling, linear * scaling, curvature, scaling)
 
-    def _body(self, body: parts.Body, magnet: int, sextupole: bool) -> list[Row]:
-        h, kick = body.curvature, tables.E2_KICK if body.e2 else tables.KICK
-        if not body.length:
-            # Joined thin magnets count themselves in `steps`.
-            return [atom_row(tables.KICK, magnet, body.steps, 0.0, body.steps)]
-        if self._orders[magnet] < 2 and not body.e2:
-            return [self._linear(body, magnet, 1.0)]
-        rows = []
-        rule = self._scheme.rule(sextupole=sextupole) if self._scheme.slices else FOREST_RUTH
-        gaps = [b - a for a, b in pairwise([0.0, *(place for place, _ in rule), 1.0])]
-        if not self._scheme.slices:
-            step, drift = body.length / body.steps, tables.E2_DRIFT if body.e2 else tables.DRIFT
-            for gap, (_, weight) in zip(gaps, rule, strict=False):
-                rows += [atom_row(drift, 0, gap * step, h), atom_row(kick, magnet, weight * step, h, weight * step)]
-            return [*rows, atom_row(drift, 0, gaps[-1] * step, h)] * body.steps
-        for gap, (_, weight) in zip(gaps, rule, strict=False):
-            length = weight * body.length
-            rows += [self._linear(body, magnet, gap), atom_row(kick, magnet, length, h, 0.0)]
-            if body.e2:  # what the curved drift adds to the straight one
-                back = atom_row(tables.DRIFT, 0, -length / 2)
-                rows += [back, atom_row(tables.E2_DRIFT, 0, length, h), back]
-        return [*rows, self._linear(body, magnet, gaps[-1])]
+    def _add_step(self, record: Record, magnet: int) -> None:
+        """Successive steps of one magnet share an atom."""
+        nature = STEP_KINDS[type(record)].nature
+        folded = nature is Nature.AFFINE or (nature is Nature.WEAK and self._scheme.is_fast)
+        kind = tables.FOLDED if folded else tables.STEPS
+        number = self._steps.add(record, magnet)
+        if magnet and self._rows[-1:] == [(kind, len(self._runs) - 1)] and self._runs[-1].magnet == magnet:
+            run = self._runs.pop()
+        else:
+            run = StepRun(number, number, magnet, weak=False)
+            self._rows.append((kind, len(self._runs)))
+        face = getattr(record, "defocusing", 0.0)
+        self._runs.append(
+            StepRun(
+                first=run.first,
+                last=number + 1,
+                magnet=magnet,
+                weak=run.weak or nature is not Nature.AFFINE,
+                length=run.length + getattr(record, "length", 0.0),
+                curvature=getattr(record, "curvature", run.curvature),
+                entrance_face=run.entrance_face + (0.0 if run.length else face),
+                exit_face=run.exit_face + (face if run.length else 0.0),
+            )
+        )
 
+    def _add_pyat_steps(self, body: Body, magnet: int) -> None:
+        """A nonlinear magnet in the exact scheme: the drifts and kicks of pyAT's integrator."""
+        step, reached = body.length / body.steps, 0.0
+        rows: list[Row] = []
+        for place, weight in FOREST_RUTH:
+            kick = self._kick(magnet, weight * step, weight * step, body.curvature)
+            rows += [(tables.DRIFT, 0, (place - reached) * step), (tables.KICK, magnet, *kick)]
+            reached = place
+        self._rows += [*rows, (tables.DRIFT, 0, (1 - reached) * step)] * int(body.steps)
 
-def edge_rows(edge: parts.Edge, magnet: int) -> list[Row]:
-    h, tangents = edge.curvature, (math.tan(edge.angle), math.tan(edge.angle - edge.correction))
-    if edge.method is None:
-        return [atom_row(tables.E2_EDGE, magnet, h, *tangents, edge.face_curvature, edge.side)]
-    if edge.method == 3:
-        return [atom_row(tables.SLOPED_EDGE, 0, h, *tangents, edge.side)]
-    return (
-        [atom_row(tables.EDGE, 0, h, edge.angle, edge.correction, edge.method)] if edge.angle or edge.correction else []
-    )
+    def _add_magnet(self, slices: list[Slice]) -> None:
+        """A nonlinear magnet in a fast scheme: a few kicks of its nonlinear terms, and its linear map between them."""
+        magnet, needs_host = self.fields.row_of[slices[0].position], self._has_weak_steps
+        for piece in split_up(slices, self.fields, self._scheme):
+            if isinstance(piece, float):
+                kick = self._kick(magnet, piece, 0.0)
+                if needs_host:  # the magnet's first kick takes the lumped terms
+                    self._add_step(Potential(), 0)
+                    kick = kick._replace(cancelling_run=len(self._runs) - 1)
+                    needs_host = False
+                self._rows.append((tables.KICK, magnet, *kick))
+            elif isinstance(piece, Slice):
+                self._add_linear(piece)
+            else:
+                self._add(piece.position, piece.part)
 
-
-def _wiggler(wiggler: parts.Wiggler, scheme: Scheme) -> list[Row]:
-    """Wu, Forest and Robin, Phys. Rev. E 68, 046502 (2003), as pyAT steps it; or its mean over the poles."""
-    weights = [weight for _, weight in FOREST_RUTH] if wiggler.fourth_order else [1.0]
-    lengths = np.tile(weights, wiggler.periods * wiggler.steps) * wiggler.period / wiggler.steps
-    potential = wiggler.amplitude * np.sin(wiggler.kz * (np.cumsum(lengths) - lengths / 2) + wiggler.phase)
-    first, second = lengths * potential, lengths * potential**2
-    if scheme.slices:
-        count = 2 * scheme.minor_kicks * scheme.slices
-        lengths, first, second = (np.full(count, values.sum() / count) for values in (lengths, first, second))
-    rows = []
-    for length, a, aa in zip(lengths, first, second, strict=True):
-        half = atom_row(tables.DRIFT, 0, length / 2)
-        rows += [half, atom_row(tables.WIGGLE, 0, a, aa, wiggler.ky), half]
-    return rows
+    def _add_linear(self, piece: Slice) -> None:
+        self._observed_here = set()
+        body, magnet = piece.body, self.fields.row_of[piece.position]
+        focuses = self.fields.has(piece.position, 0) or self.fields.has(piece.position, 1)
+        if isinstance(body, Thin):
+            if focuses:
+                self._rows.append((tables.LENS, magnet, *self._kick(magnet, 0.0, body.weight)))
+        elif focuses or body.curvature:
+            self._add_step(body, magnet)
+        else:
+            self._rows.append((tables.DRIFT, 0, body.length))

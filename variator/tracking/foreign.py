@@ -8,11 +8,17 @@ import at
 import numpy as np
 from at.tracking.atpass import elempass
 
+from variator.arrays import Array
+from variator.tracking.kernels.coordinates import DELTA, PATH
+from variator.tracking.kernels.maps import CONSTANT
+
 _SIGNATURE = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_double, ctypes.POINTER(ctypes.c_double), ctypes.c_int64, ctypes.c_int64
 )
 _STEP = 1e-7
+"""In m or rad, of the central differences that give a jet its derivatives."""
 _PROBES = _STEP * np.hstack([np.eye(4), -np.eye(4), np.zeros((4, 1))])
+"""A step up in each coordinate, a step down, and the particle itself."""
 
 
 def foreign_notices(elements: dict[int, at.Element]) -> tuple[str, ...]:
@@ -25,6 +31,19 @@ def foreign_notices(elements: dict[int, at.Element]) -> tuple[str, ...]:
     )
 
 
+def address_of(function: Any) -> int:
+    """Of a function that ctypes has wrapped."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def through_pyat(element: at.Element, particles: Array, energy: float, particle: at.Particle) -> Array:
+    """The `particles` (6, n) after the element; NaN if they are lost."""
+    particles = np.array(particles, dtype=float, order="F")
+    elempass(element, particles, energy=energy, particle=particle)
+    # pyAT marks a loss at an aperture in the last coordinate.
+    return np.where(np.isfinite(particles[PATH]), particles, np.nan)
+
+
 class ForeignElements:
     """Holds the function that kernels call at `address`, and any error it met, which a kernel cannot pass on."""
 
@@ -33,13 +52,14 @@ class ForeignElements:
         self._energy, self._particle = lattice.energy, lattice.particle
         self._error: BaseException | None = None
         self._function = _SIGNATURE(self._track) if positions else None
-        self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0 if self._function else 0
+        self.address = 0 if self._function is None else address_of(self._function)
 
     @property
     def notices(self) -> tuple[str, ...]:
         return foreign_notices(self.elements)
 
     def check(self) -> None:
+        """Raise the error, if there was one."""
         error, self._error = self._error, None
         if error is not None:
             raise error
@@ -49,14 +69,14 @@ class ForeignElements:
         try:
             if self._error is not None:
                 raise self._error
-            particles = np.zeros((6, 9 if is_jet else count), order="F")
-            particles[:4], particles[4] = rows[:, 4:] + _PROBES if is_jet else rows, delta
-            elempass(self.elements[position], particles, energy=self._energy, particle=self._particle)
-            # pyAT marks a loss at an aperture in the last coordinate.
-            after = np.where(np.isfinite(particles[5]), particles[:4], np.nan)
+            start = rows[:, CONSTANT:] + _PROBES if is_jet else rows
+            particles = np.zeros((6, start.shape[1]))
+            particles[:4], particles[DELTA] = start, delta
+            after = through_pyat(self.elements[position], particles, self._energy, self._particle)[:4]
             if is_jet:
-                rows[:, :4] = (after[:, :4] - after[:, 4:8]) / (2 * _STEP) @ rows[:, :4]
-                rows[:, 4] = after[:, 8]
+                up, down, centre = after[:, :4], after[:, 4:8], after[:, 8]
+                rows[:, :CONSTANT] = (up - down) / (2 * _STEP) @ rows[:, :CONSTANT]
+                rows[:, CONSTANT] = centre
             else:
                 rows[:] = after
         except BaseException as error:

@@ -13,6 +13,9 @@ FOREST_RUTH: Rule = (
     (1 - tables.DRIFT_OUTER, tables.KICK_OUTER),
 )
 _GAUSS: dict[int, Rule] = {1: ((0.5, 1.0),), 2: ((0.5 - 12**-0.5, 0.5), (0.5 + 12**-0.5, 0.5))}
+"""Gauss's rules, by the number of kicks."""
+_COUPLING_TOLERANCE = 4e-3
+"""Like a roll of the sextupoles by this angle. A corrected ring's own coupling is ten times as large."""
 
 
 @dataclass(frozen=True)
@@ -20,22 +23,54 @@ class Scheme:
     """pyAT's own steps if `slices` is 0. Else each magnet is its linear map, with a few kicks in each slice.
 
     A sextupole takes a fourth-order step a slice: with fewer kicks it misses its own second-order tune shift, which
-    an optimised lattice balances finely. Other nonlinear magnets take `minor_kicks`, 1 or 2.
+    an optimised lattice balances finely. Other nonlinear magnets take `minor_kicks`, 1 or 2. Weak nonlinearities are
+    lumped into those kicks; see `lumping`.
     """
 
     slices: int = 0
     minor_kicks: int = 2
     single_precision: bool = False
 
+    @property
+    def is_fast(self) -> bool:
+        """Whether it takes other steps than pyAT."""
+        return self.slices > 0
+
+    @property
+    def coupling_tolerance(self) -> float:
+        """The share of one plane's motion in the other that may be put off to a later matrix."""
+        return _COUPLING_TOLERANCE / self.slices if self.is_fast else 0.0
+
+    @property
+    def device_rule(self) -> Rule:
+        """The kicks of a wiggler or a kick map; none if it keeps pyAT's own."""
+        return _repeated(_GAUSS[2], self.slices * self.minor_kicks)
+
+    @property
+    def weak_rule(self) -> Rule:
+        """The kicks of a magnet whose only nonlinearities are weak. Without any, its neighbours take them."""
+        if self.slices * self.minor_kicks < 2:
+            return ()
+        return _GAUSS[1 if self.slices <= 2 else 2]
+
     def rule(self, *, sextupole: bool) -> Rule:
-        n, rule = self.slices, FOREST_RUTH if sextupole else _GAUSS[self.minor_kicks]
-        return tuple(((i + place) / n, weight / n) for i in range(n) for place, weight in rule)
+        return _repeated(FOREST_RUTH if sextupole else _GAUSS[self.minor_kicks], self.slices)
 
     def __str__(self) -> str:
-        steps = f"{3 * self.slices} kicks a sextupole" if self.slices else "pyAT's steps"
+        steps = f"{3 * self.slices} kicks a sextupole" if self.is_fast else "pyAT's steps"
         return f"{steps}, {'single' if self.single_precision else 'double'} precision"
 
 
+def _repeated(rule: Rule, n: int) -> Rule:
+    return tuple(((i + place) / n, weight / n) for i in range(n) for place, weight in rule)
+
+
 EXACT = Scheme()
-LADDER = (Scheme(1, 1, True), Scheme(1, 2, True), Scheme(2, 2, True), Scheme(4, 2, True), Scheme(0, 2, True))
-"""The fast schemes, cheapest first."""
+FAST_SCHEMES = (
+    Scheme(slices=1, minor_kicks=1, single_precision=True),
+    Scheme(slices=1, single_precision=True),
+    Scheme(slices=2, single_precision=True),
+    Scheme(slices=4, single_precision=True),
+    Scheme(single_precision=True),
+)
+"""Those that are tried against `EXACT`, cheapest first."""

@@ -1,26 +1,39 @@
 """4D tracking and optics of one lattice: the checked layer above the kernels."""
 
+import math
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from lattices.families import set_multipole
-from variator.tracking.atoms import SKEW_DIPOLE, AtomBuilder, Knobs
+from variator.arrays import Array, Indices, Mask
+from variator.tracking.atoms import AtomBuilder
+from variator.tracking.fields import Knobs
 from variator.tracking.foreign import ForeignElements
 from variator.tracking.kernels import envelope, lanes, orbit, tables, turn
-from variator.tracking.kernels.fold import fold_at
+from variator.tracking.kernels.assemble import ReferenceOrbit, assemble
+from variator.tracking.kernels.first_loss import first_loss
+from variator.tracking.kernels.fold import fold_at, run_entrances
 from variator.tracking.kernels.integrals import radiation_integrals
-from variator.tracking.kernels.lower import lower
-from variator.tracking.kernels.particles import track_particles
-from variator.tracking.kernels.rays import first_loss
+from variator.tracking.kernels.interrupts import turns_between_interrupts
+from variator.tracking.kernels.maps import CONSTANT, MAP_ROW
+from variator.tracking.kernels.particles import Flight, track_particles
+from variator.tracking.lumping import has_weak_runs, lump
 from variator.tracking.schemes import EXACT, Scheme
 
-Array = NDArray[np.float64]
-
 _CACHE_BYTES, _MOST_SLOTS = 256 * 2**20, 256
+"""For the folded maps, of which each momentum has a slot."""
+EXACT_ORBIT, CLOSE_ORBIT = 1e-13, 1e-9
+"""In m or rad: the last of Newton's steps. The first is needed wherever two orbits or tunes are subtracted."""
+_NEAR_AXIS, _STEPS_OUT = 0.005, 12
+"""Beyond this |δ|, an orbit that is not found from the axis is followed outward in so many steps."""
+_DISPERSION_STEP = 1e-7
+_NODES_A_CHAMBER, _CHAMBER_MARGIN = 16, 1.3
+"""A fast scheme checks the tightest place among so many nodes, if it is within this factor of the tightest of all."""
 _NO_BOX = np.full(4, np.nan)
 _READINGS = 4
 """Phase readings a turn, at least: a tune shift would have to reach 2 to be misread."""
@@ -42,13 +55,41 @@ class Optics:
     modes: Array
     """The 4×4 map from normal coordinates at the start; if uncoupled, √βx and √βy are at [0, 0] and [2, 2]."""
     along: Array
-    """(watches, 2, 3): in x and in y, the orbit and the envelope for unit amplitude of each mode."""
-    trail: Array
+    """(observation points, 2, 3): in x and in y, the orbit and the envelope for unit amplitude of each mode."""
+    transfer: Array
+    """(stretches + 1, 4, 5): at the start of each stretch and at the period's end, the transfer matrix from the start
+    of the period, and the orbit as its last column."""
+
+    @property
+    def orbit_along(self) -> Array:
+        """(observation points, 2): x and y of the closed orbit, in m."""
+        return self.along[:, :, tables.ORBIT]
+
+    @property
+    def envelopes(self) -> Array:
+        """(observation points, 2): that of each mode in its own plane, in √m; if uncoupled, √βx and √βy."""
+        return self.along[:, [0, 1], [tables.FIRST_MODE, tables.SECOND_MODE]]
+
+
+class TuneScan(NamedTuple):
+    """A row a momentum."""
+
+    tunes: Array
+    orbits: Array
+    """x, px, y, py at the start."""
+
+
+class _Solved(NamedTuple):
+    results: Array
+    """A row a momentum, as `kernels.orbit` lays it out."""
+    transfer: Array
+    """Of the last momentum, and so is `slot`."""
+    slot: int
 
 
 @dataclass(frozen=True)
 class Tracks:
-    turns: NDArray[np.int64]
+    turns: Indices
     """Whole turns survived."""
     history: Array
     """(particles, turns, 4): the coordinates after each recorded turn, NaN once lost."""
@@ -62,32 +103,36 @@ class Tracker:
     The lattice must be 4D. With the default scheme the results are pyAT's, to rounding.
     """
 
-    def __init__(self, lattice: at.Lattice, *, knobs: Knobs | None = None, scheme: Scheme = EXACT) -> None:
+    def __init__(
+        self, lattice: at.Lattice, *, knobs: Knobs | None = None, scheme: Scheme = EXACT, marks: Collection[int] = ()
+    ) -> None:
         if lattice.is_6d:
             raise ValueError("the lattice has cavities or radiation on; pass lattice.disable_6d(copy=True)")
-        knobs = knobs or {}
-        builder = AtomBuilder(lattice, knobs, scheme)
+        builder = AtomBuilder(lattice, knobs or {}, scheme, marks)
         self.scheme, self.foreign = scheme, ForeignElements(lattice, builder.foreign)
         self.atoms = atoms = builder.atoms(self.foreign.address)
-        self.watch_position = np.array(builder.watch_position)
+        self.observation_position = np.array(builder.observation_position)
         """The element at whose end, or start if it has a chamber there, each row of `Optics.along` is taken."""
         self.pack_turns = 0
         """Turns that `first_loss` has run so far, each with all lanes."""
 
-        self._knobs = list(knobs)
-        self._knob_magnet = np.array([builder.magnet_of.get(position, 0) for position, _ in knobs], np.int64)
-        self._knob_order = np.array([order for _, order in knobs], np.int64)
-        skew = self._knob_order == SKEW_DIPOLE
-        self._knob_known, self._knob_skew = np.flatnonzero(self._knob_magnet * ~skew), np.flatnonzero(skew)
+        asked = (atoms.kind[atoms.nodes] == tables.MARK) & (atoms.parameters[atoms.nodes, 0] == tables.REQUESTED)
+        self.mark_node = {int(atoms.item[atoms.nodes[node]]): int(node) for node in np.flatnonzero(asked)}
+        """For the entrance of each element in `marks`, in the ring's frame, its node; none inside a joined magnet."""
+        self.run_work = tables.RUN_WORK * int((atoms.kind == tables.STEPS).sum())
+        """About how many multiply-adds a period spends on steps that are tracked as they are."""
+        self.fields = builder.fields
 
-        shapes = (len(atoms.nodes) + 1, 4, 5), (len(atoms.watch_shape), 2, 5), (builder.bodies, 4, 5)
-        slots = int(np.clip(_CACHE_BYTES // sum(8 * np.prod(shape) for shape in shapes), 1, _MOST_SLOTS))
-        maps, watches, bodies = (np.empty((slots, *shape)) for shape in shapes)
-        self._folds = tables.Folds(np.zeros(slots), np.zeros(slots, np.int64), maps, watches, bodies, np.zeros(1, int))
-        self._walled = atoms.watch_shape != tables.OPEN
+        self._folds = _empty_folds(atoms)
+        self._has_chamber = atoms.chamber_shape != tables.OPEN
+        self._chambers = envelope.chamber_table(atoms.chamber_shape, atoms.chamber)
         self._walls = _needed_walls(atoms)
         self._dtype = np.dtype(np.float32 if scheme.single_precision else np.float64)
         self._state = np.zeros((turn.ROWS, lanes.BYTES // self._dtype.itemsize), self._dtype)
+        if has_weak_runs(atoms):
+            with suppress(OpticsError):  # then the tangents stay on the axis, and calibration refuses the scheme
+                lump(atoms, self._entrances, self._acceptance)
+            self._folds.used[0] = 0
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -95,65 +140,48 @@ class Tracker:
 
     def set_knobs(self, values: ArrayLike) -> None:
         """Give the knobs new values, in the order in which they were listed."""
-        values, atoms, known = np.asarray(values, dtype=float), self.atoms, self._knob_known
-        magnets, orders = self._knob_magnet[known], self._knob_order[known]
-        refold = magnets[(orders < 2) & (atoms.normal[magnets, orders] != values[known])]
-        if self._knob_skew.size:
-            steerers, kicks = self._knob_magnet[self._knob_skew], values[self._knob_skew]
-            refold = np.append(refold, steerers[atoms.skew[steerers, 0] != kicks])
-            atoms.skew[steerers, 0] = kicks
+        refold, revision = self.fields.set_knobs(values, self.foreign.elements), self.atoms.revision
         if refold.size:
-            atoms.revision[-1] += 1
-            atoms.revision[refold] = atoms.revision[-1]
-        atoms.normal[magnets, orders] = values[known]
-        if self.foreign.elements:
-            for (position, order), value in zip(self._knobs, values, strict=True):
-                if position in self.foreign.elements:
-                    set_multipole(self.foreign.elements[position], order, value)
+            revision[-1] += 1
+            revision[refold] = revision[-1]
 
     def optics(self, delta: float = 0.0, *, guess: Array | None = None) -> Optics:
         """The closed orbit at the relative momentum offset `delta`, and the optics about it; else `OpticsError`."""
-        slot, trail, results = self._follow(np.array([delta], dtype=float), guess, 1e-13, _NO_BOX)
+        results, transfer, slot = self._follow(np.array([delta], dtype=float), guess, EXACT_ORBIT, _NO_BOX)
         row = results[0]
-        if row[orbit.STATUS] != orbit.STABLE and guess is None and abs(delta) > 0.005:
+        if row[orbit.STATUS] != orbit.STABLE and guess is None and abs(delta) > _NEAR_AXIS:
             # Newton's method may miss, from the axis, an orbit that it finds in small steps.
-            near = self._follow(np.linspace(0, delta, 12), None, 1e-9, _NO_BOX)[2][-1]
+            near = self._follow(np.linspace(0, delta, _STEPS_OUT), None, CLOSE_ORBIT, _NO_BOX).results[-1]
             if near[orbit.STATUS] == orbit.STABLE:
-                return self.optics(delta, guess=near[:4])
+                return self.optics(delta, guess=near[: orbit.TUNES])
         if row[orbit.STATUS] != orbit.STABLE:
             cause = "unstable optics" if row[orbit.STATUS] == orbit.UNSTABLE else "no closed orbit"
             raise OpticsError(f"{cause} at delta = {delta:g}")
         modes = row[orbit.MODES : orbit.STATUS].reshape(4, 4)
-        along = envelope.observe(self.atoms.watch_stretch, self._folds.watches[slot], trail, modes)
-        return Optics(float(delta), row[:4], row[orbit.TUNES : orbit.MODES], modes, along, trail)
+        along = envelope.observe(self.atoms.observation_stretch, self._folds.observations[slot], transfer, modes)
+        return Optics(float(delta), row[: orbit.TUNES], row[orbit.TUNES : orbit.MODES], modes, along, transfer)
 
     def scan(
-        self, deltas: ArrayLike, *, guess: Array | None = None, box: Array = _NO_BOX, tolerance: float = 1e-9
-    ) -> tuple[Array, Array]:
+        self, deltas: ArrayLike, *, guess: Array | None = None, box: Array = _NO_BOX, tolerance: float = CLOSE_ORBIT
+    ) -> TuneScan:
         """Tunes and closed orbits at evenly spaced momenta, each found from those before.
 
         Tunes are NaN where the optics fail, and after the first step outside `box` (x low, high, y low, high).
         """
-        results = self._follow(np.ascontiguousarray(deltas, dtype=float), guess, tolerance, box)[2]
-        return results[:, orbit.TUNES : orbit.MODES], results[:, :4]
-
-    def phases(self, optics: Optics, watches: NDArray[np.int64]) -> Array:
-        """(watches, 2): the phase of each mode in its own plane, in rad from the start, modulo 2π."""
-        rows = self._folds.watches[fold_at(self.atoms, self._folds, optics.delta)][watches, :, :4]
-        seen = rows @ optics.trail[self.atoms.watch_stretch[watches], :, :4] @ optics.modes
-        return np.arctan2(seen[:, [0, 1], [1, 3]], seen[:, [0, 1], [0, 2]])
+        results = self._follow(np.ascontiguousarray(deltas, dtype=float), guess, tolerance, box).results
+        return TuneScan(results[:, orbit.TUNES : orbit.MODES], results[:, : orbit.TUNES])
 
     def reach(self, optics: Optics, directions: Array) -> Array:
-        """(rays, watches): the longest launch along each unit vector (x, y) whose envelope clears each watch."""
-        atoms = self.atoms
-        return envelope.reach(atoms.watch_shape, atoms.watch_chamber, optics.along, optics.modes, directions)
+        """(rays, observation points): the longest launch along each unit vector (x, y) whose envelope fits there."""
+        return envelope.reach(self._chambers, optics.along, optics.modes, directions)
 
     def radiation_integrals(self, optics: Optics) -> Array:
         """I2, I4 and I5 of the whole ring, from the on-momentum `optics`."""
-        step = 1e-7
-        dispersion = (self.optics(step, guess=optics.orbit).trail[:, :2, 4:] - optics.trail[:, :2, 4:]) / step
-        start = np.concatenate([optics.trail[:, :2, :4] @ optics.modes[:, :2], dispersion], axis=2)
-        return radiation_integrals(self.atoms, start) * self.atoms.periodicity
+        beside = self.optics(_DISPERSION_STEP, guess=optics.orbit)
+        dispersion = (beside.transfer[:, :, CONSTANT:] - optics.transfer[:, :, CONSTANT:]) / _DISPERSION_STEP
+        start = np.concatenate([optics.transfer[:, :, :4] @ optics.modes, dispersion], axis=2)
+        runs = self._folds.runs[fold_at(self.atoms, self._folds, optics.delta)]
+        return radiation_integrals(self.atoms, runs, start) * self.atoms.periodicity
 
     def track(self, particles: ArrayLike, *, delta: float = 0.0, turns: int = 1, record: int = 1) -> Tracks:
         """Track rows of x, px, y, py (m, rad) for whole turns, and keep the last `record` turns' coordinates."""
@@ -163,14 +191,15 @@ class Tracker:
         try:
             optics, phases = self.optics(delta), True
         except OpticsError:
-            trail = self._follow(np.array([delta], dtype=float), None, 0.0, _NO_BOX)[1]
-            optics, phases = Optics(float(delta), np.zeros(4), np.full(2, np.nan), np.eye(4), np.empty(0), trail), False
-        reference, history = optics.trail[0, :, 4], np.full((len(particles), record, 4), np.nan)
+            optics, phases = self._about_the_axis(delta), False
+        reference, history = optics.transfer[0, :, CONSTANT], np.full((len(particles), record, 4), np.nan)
         program = self.program(optics, self._walls, phases=phases)
         start = np.ascontiguousarray(particles - reference)
-        survived, shifts = track_particles(program, self._state, start, turns, history)
+        flight = Flight.of(start, history, self._state)
+        while not track_particles(program, self._state, flight, turns, turns_between_interrupts(program.work)):
+            self.foreign.check()
         self.foreign.check()
-        return Tracks(survived, history + reference, optics.tunes + shifts)
+        return Tracks(flight.survived, history + reference, optics.tunes + flight.shifts)
 
     def first_loss(
         self, optics: Optics, ends: Array, *, turns: int, rungs: int, resolution: float, boxes: Array | None = None
@@ -181,49 +210,96 @@ class Tracker:
         """
         program = self.program(optics, self.walls_for(optics, ends), phases=boxes is not None)
         shifts = np.full((len(ends), 4), np.nan) if boxes is None else boxes - optics.tunes.repeat(2)
-        shares, clock = first_loss(program, self._state, np.ascontiguousarray(ends), shifts, turns, rungs, resolution)
+        shares, pack_turns = first_loss(
+            program, self._state, np.ascontiguousarray(ends), shifts, turns, rungs, resolution
+        )
         self.foreign.check()
-        self.pack_turns += clock
+        self.pack_turns += pack_turns
         return shares
 
-    def walls_for(self, optics: Optics, ends: Array) -> NDArray[np.bool_]:
-        """The watches at which rays to `ends` meet the chamber: all of them, or in a fast scheme the tightest few."""
-        if not self.scheme.slices:
+    def walls_for(self, optics: Optics, ends: Array) -> Mask:
+        """The observation points at which rays to `ends` meet the chamber: in a fast scheme, only the tightest few."""
+        if not self.scheme.is_fast:
             return self._walls
-        groups = max(2, len(self.atoms.nodes) // 16)
-        return envelope.tightest(self.atoms.watch_stretch, self.reach(optics, ends), groups, 1.3) & self._walled
+        groups = max(2, len(self.atoms.nodes) // _NODES_A_CHAMBER)
+        tightest = envelope.tightest(self.atoms.observation_stretch, self.reach(optics, ends), groups, _CHAMBER_MARGIN)
+        return tightest & self._has_chamber
 
     def folded(self, delta: float) -> tuple[Array, Array]:
-        """Copies of the `maps` and `watches` of `tables.Folds` at this momentum."""
+        """Copies of the `maps` and `observations` of `tables.Folds` at this momentum."""
         slot = fold_at(self.atoms, self._folds, float(delta))
-        return self._folds.maps[slot].copy(), self._folds.watches[slot].copy()
+        return self._folds.maps[slot].copy(), self._folds.observations[slot].copy()
 
-    def program(self, optics: Optics, walls: NDArray[np.bool_], *, phases: bool) -> tables.Program:
-        """The particle kernel's instructions about this orbit, checking the chamber at the watches in `walls`."""
+    def program(self, optics: Optics, walls: Mask, *, phases: bool) -> tables.TurnProgram:
+        """The kernel's instructions about this orbit, checking the chamber at the points `walls`."""
         atoms, periods = self.atoms, self.atoms.periodicity
         slot = fold_at(atoms, self._folds, optics.delta)
+        # The phases are read in every `stride`-th period, at so many places in it.
         stride = max(n for n in range(1, max(periods // _READINGS, 1) + 1) if periods % n == 0)
-        readings = -(-_READINGS // periods) if phases else 0
+        readings = math.ceil(_READINGS / periods) if phases else 0
         advance = optics.tunes * stride / periods % 1
-        maps, watches = self._folds.maps[slot], self._folds.watches[slot]
-        code, numbers = lower(atoms, maps, watches, optics.delta, optics.trail, walls, optics.modes, readings, advance)
+        maps, rows = self._folds.maps[slot], self._folds.observations[slot]
+        reference = ReferenceOrbit(optics.delta, optics.transfer, optics.modes, advance)
+        code, numbers = assemble(atoms, maps, rows, reference, walls, readings, self.scheme.coupling_tolerance)
         unread = stride / periods / max(readings, 1)
-        return tables.Program(code, numbers.astype(self._dtype), periods, stride, unread, optics.delta, atoms.callback)
+        numbers, work = numbers.astype(self._dtype), periods * (numbers.size + self.run_work)
+        return tables.TurnProgram(
+            code, numbers, periods, stride, unread, optics.delta, atoms.callback, atoms.steps, work
+        )
 
-    def _follow(self, deltas: Array, guess: Array | None, tolerance: float, box: Array) -> tuple[int, Array, Any]:
-        trail, results = np.empty((len(self.atoms.nodes) + 2, 4, 5)), np.full((len(deltas), orbit.RESULT), np.nan)
+    def _about_the_axis(self, delta: float) -> Optics:
+        """For a ring that has no stable closed orbit: the path of a particle that starts on the axis, and no tunes."""
+        transfer = self._follow(np.array([delta], dtype=float), None, 0.0, _NO_BOX).transfer
+        return Optics(float(delta), np.zeros(4), np.full(2, np.nan), np.eye(4), np.empty(0), transfer)
+
+    def _entrances(self, delta: float) -> Array:
+        self._folds.used[0] = 0  # the tangents may have moved
+        optics = self.optics(delta)
+        runs = self._folds.runs[fold_at(self.atoms, self._folds, delta)]
+        found = run_entrances(self.atoms, runs, delta, optics.transfer)
+        found[:, :, :4] = found[:, :, :4] @ optics.modes
+        return found
+
+    def _acceptance(self, widest: float) -> Array:
+        half_widths = np.minimum(self.atoms.chamber[:, tables.HALF_WIDTH :], widest)
+        return np.asarray((half_widths / self.optics().envelopes).min(axis=0))
+
+    def _follow(self, deltas: Array, guess: Array | None, tolerance: float, box: Array) -> _Solved:
+        transfer, results = (
+            np.empty((len(self.atoms.nodes) + 2, 4, 5)),
+            np.full((len(deltas), orbit.RESULT_SIZE), np.nan),
+        )
         start = np.zeros(4) if guess is None else np.ascontiguousarray(guess)
-        slot = orbit.follow_orbit(self.atoms, self._folds, deltas, start, tolerance, box, trail, results)
+        slot = orbit.follow_orbit(self.atoms, self._folds, deltas, start, tolerance, box, transfer, results)
         self.foreign.check()
-        return slot, trail, results
+        return _Solved(results, transfer, slot)
 
 
-def _needed_walls(atoms: tables.Atoms) -> NDArray[np.bool_]:
-    """The watches with a chamber, less those on a straight line between two with the same one: chambers are convex."""
-    watches = np.flatnonzero(atoms.kind == tables.WATCH)
-    bends = (atoms.kind != tables.WATCH) & ((atoms.kind != tables.DRIFT) | (atoms.parameters[:, 0] < 0))
-    key = np.column_stack([np.cumsum(bends)[watches], atoms.watch_shape, atoms.watch_chamber])
+def _empty_folds(atoms: tables.Atoms) -> tables.Folds:
+    maps = len(atoms.nodes) + 1, 4, MAP_ROW
+    observations = len(atoms.chamber_shape), 2, MAP_ROW
+    runs = len(atoms.runs), 4, MAP_ROW
+    bytes_a_slot = 8 * sum(math.prod(shape) for shape in (maps, observations, runs))
+    slots = int(np.clip(_CACHE_BYTES // bytes_a_slot, 1, _MOST_SLOTS))
+    return tables.Folds(
+        delta=np.zeros(slots),
+        revision=np.zeros(slots, np.int64),
+        maps=np.empty((slots, *maps)),
+        observations=np.empty((slots, *observations)),
+        runs=np.empty((slots, *runs)),
+        used=np.zeros(1, int),
+    )
+
+
+def _needed_walls(atoms: tables.Atoms) -> Mask:
+    """The observation points that have a chamber, less those on a straight line between two with the same one.
+
+    Chambers are convex, so nothing is lost there first.
+    """
+    points = np.flatnonzero(atoms.kind == tables.OBSERVATION)
+    deflects = (atoms.kind != tables.OBSERVATION) & ((atoms.kind != tables.DRIFT) | (atoms.parameters[:, 0] < 0))
+    key = np.column_stack([np.cumsum(deflects)[points], atoms.chamber_shape, atoms.chamber])
     same = (key[1:] == key[:-1]).all(axis=1)
-    needed = atoms.watch_shape != tables.OPEN
+    needed = atoms.chamber_shape != tables.OPEN
     needed[1:-1] &= ~(same[1:] & same[:-1])
     return np.asarray(needed)

@@ -10,10 +10,11 @@ Functions must be importable on the workers. Contexts, batches and results must 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from numbers import Integral
 
 from lattices.errors import InputError
 from variator.workers.cluster import connect_dask
-from variator.workers.local import MAX_WORKERS, available_cores, local_pool
+from variator.workers.local import MAX_WORKERS, available_cores, local_pool, one_blas_thread
 from variator.workers.pool import Engine, Pool, WorkerError
 from variator.workers.ranks import connect_mpi
 
@@ -28,10 +29,11 @@ def connect(*, count: int | None = None, dask: str | None = None, mpi: bool = Fa
     """
     if (count is not None) + (dask is not None) + mpi > 1:
         raise InputError("--workers, --dask and --mpi exclude each other. Give one of them.")
-    if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_WORKERS):
+    if count is not None and not (isinstance(count, Integral) and 1 <= int(count) <= MAX_WORKERS):
         raise InputError(f"workers = {count!r}: give a whole number from 1 to {MAX_WORKERS}.")
-    if dask is None and not mpi:
-        yield partial(local_pool, count=count or available_cores())
-        return
-    with connect_mpi() if dask is None else connect_dask(dask) as engine:
-        yield engine
+    with one_blas_thread():
+        if dask is None and not mpi:
+            yield partial(local_pool, count=int(count or 0) or available_cores())
+            return
+        with connect_mpi() if dask is None else connect_dask(dask) as engine:
+            yield engine

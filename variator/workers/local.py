@@ -14,6 +14,8 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from variator.workers.pool import Pool, hold
 
 log = logging.getLogger(__name__)
@@ -30,6 +32,11 @@ def available_cores() -> int:
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
         cores = min(cores, math.ceil(quota / period))
     return cores
+
+
+def one_blas_thread() -> threadpool_limits:
+    """From now on, or as a context. More would fight the workers for the cores, and change the rounding."""
+    return threadpool_limits(1, "blas")
 
 
 class _LocalPool(Pool):
@@ -86,6 +93,7 @@ def _begin(token: str, context: Any, lifeline: Connection, masters_end: Connecti
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the master deals with it
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     masters_end.close()
+    one_blas_thread()  # a spawned worker does not inherit it
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
     hold(token, context)
 

@@ -10,7 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from variator.evaluation.results import Aperture, Array
+from variator.analysis.apertures import Aperture
+from variator.arrays import Array
 from variator.report.figures.panels import before_and_after, legend, name_case, no_orbit, panels, shape
 from variator.report.style import CHOSEN, FAINT, INK, MUTED, START, WIDTH, momentum_label, new_figure
 
@@ -62,43 +63,51 @@ def survival_maps(cases: Sequence["Case"], sampling: "Sampling", grids: "Grids")
         if (turns := case.found["survival", delta]) is None:
             no_orbit(axes)
         else:
-            _draw_turns(axes, 1e3 * grids.x, 1e3 * grids.y, turns, sampling.survival_turns)
+            draw_turns(axes, 1e3 * grids.x, 1e3 * grids.y, turns, sampling.survival_turns)
             aperture = case.aperture(delta)
             axes.plot(*outline(aperture, aperture.linear), color=INK, linewidth=0.6)
         _frame(axes, grids)
-    _turns_scale(figure, sampling.survival_turns)
+    turns_scale(figure, sampling.survival_turns)
     return figure
 
 
 def momentum_maps(cases: Sequence["Case"], sampling: "Sampling", grids: "Grids") -> Figure:
     figure = new_figure(2.5, width=min(WIDTH, 4.2 * len(cases)))
     for axes, case in zip(panels(figure, len(cases), share=True), cases, strict=True):
-        _draw_turns(axes, 100 * grids.deltas, 1e3 * grids.x, case.found["momentum map"], sampling.survival_turns)
+        draw_turns(axes, 100 * grids.deltas, 1e3 * grids.x, case.found["momentum map"], sampling.survival_turns)
         name_case(axes, case)
         axes.set(xlabel="δ (%)", ylabel="x (mm)")
         axes.label_outer()
-    _turns_scale(figure, sampling.survival_turns)
+    turns_scale(figure, sampling.survival_turns)
     return figure
 
 
 def momentum_apertures(cases: Sequence["Case"]) -> Figure:
+    curves = [
+        (case.label, case.colour, "-" if case is cases[-1] else "--", case.touschek.aperture)
+        for case in cases
+        if case.touschek.aperture
+    ]
+    return momentum_figure(curves)
+
+
+def momentum_figure(found: Sequence[tuple[str, str, str, "MomentumAperture"]]) -> Figure:
+    """Each aperture comes after its label, its colour and its dashes."""
     figure = new_figure(2.7)
     axes = figure.subplots()
-    found = [(case, case.touschek.aperture) for case in cases if case.touschek.aperture]
     if not found:
         no_orbit(axes)
         return figure
-    last = found[-1][1]
+    last = found[-1][-1]
     s, linear = _around(last, last.linear)
     axes.fill_between(s, *linear.T, color=FAINT, alpha=0.7, linewidth=0, label="linear")
-    for case, aperture in found:
-        dashes = "-" if case is cases[-1] else "--"
-        axes.plot(*_around(aperture, aperture.tracked), dashes, color=case.colour, label=[case.label] * 2)
+    for label, colour, dashes, aperture in found:
+        axes.plot(*_around(aperture, aperture.tracked), dashes, color=colour, label=[label] * 2)
     if last.rf_acceptance:
         for sign in (-100, 100):
             axes.axhline(sign * last.rf_acceptance, color=MUTED, linestyle=":", linewidth=0.8, label="linear RF bucket")
     # Without RF, the linear aperture has no bound where there is no dispersion.
-    most = 1.15 * max(100 * (last.rf_acceptance or 0), *(100 * np.abs(a.tracked).max() for _, a in found), 0.1)
+    most = 1.15 * max(100 * (last.rf_acceptance or 0), *(100 * np.abs(a.tracked).max() for *_, a in found), 0.1)
     axes.set(xlabel="s (m)", ylabel="δ (%)", xlim=(0, last.period), ylim=(-most, most))
     legend(figure)
     return figure
@@ -116,7 +125,7 @@ def _frame(axes: Axes, grids: "Grids") -> None:
     axes.label_outer()
 
 
-def _draw_turns(axes: Axes, across: Array, up: Array, turns: Any, most: int) -> None:
+def draw_turns(axes: Axes, across: Array, up: Array, turns: Any, most: int) -> None:
     axes.pcolormesh(across, up, turns, cmap=_TURNS, norm=_turns_norm(most), shading="nearest", rasterized=True)
 
 
@@ -124,7 +133,7 @@ def _turns_norm(most: int) -> Normalize:
     return Normalize(0, most - 0.5)
 
 
-def _turns_scale(figure: Figure, most: int) -> None:
+def turns_scale(figure: Figure, most: int) -> None:
     bar = figure.colorbar(ScalarMappable(_turns_norm(most), _TURNS), ax=figure.axes, extend="max", pad=0.02, aspect=25)
     bar.set_label(f"turns survived; blue: all {most}")
     bar.outline.set_linewidth(0.4)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from variator.analysis import resonance_lines
-from variator.evaluation.results import Array
+from variator.arrays import Array
 from variator.report.style import FAINT, MUTED
 
 ERROR_ORDER = 3

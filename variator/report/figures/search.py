@@ -1,5 +1,6 @@
 """The front, and how the search came to it."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -9,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from variator.evaluation.results import Array
+from variator.arrays import Array
 from variator.report.figures.panels import legend, panels, shape
 from variator.report.style import CHOSEN, INK, MUTED, SPOTS, START, WIDTH, new_figure, plain
 
 _OBJECTIVE_COLOURS = "#2a9d8f", "#8e5ea2", "#c9506b", "#8a8a2b", "#7a5545", "#5bb8e0"
 _NOTE: Any = {"ha": "right", "va": "center", "color": START, "fontsize": "small"}
+_LABEL_WIDTH = 28
 _FINEST = 0.002
 """An objective that hardly varies is not magnified down to its rounding errors."""
 _FARTHEST = 3
@@ -30,31 +32,42 @@ def draw_front(
     grid: Sequence[Axes],
     points: Array,
     chosen: Sequence[float],
-    start: Sequence[float],
+    start: Sequence[float] | None,
     names: Sequence[str],
     label: str,
 ) -> None:
     """`points` has a row of objectives for each solution, and `grid` a panel for each of `objective_pairs`."""
     cloud = np.vstack([points, chosen])
     room = _FARTHEST * np.maximum(np.ptp(cloud, axis=0), 0.05)
-    shown = np.clip(start, cloud.min(axis=0) - room, cloud.max(axis=0) + room)
     for axes, (i, j) in zip(grid, objective_pairs(len(names)), strict=True):
         axes.plot(points[:, i], points[:, j], "o", color="#8aa9c9", markersize=4, mew=0, label="front", gid=SPOTS)
         axes.plot(chosen[i], chosen[j], "*", color=CHOSEN, markersize=12, mec="white", mew=0.5, label=label)
-        if (shown[i], shown[j]) == (start[i], start[j]):
-            axes.plot(start[i], start[j], "X", color=START, markersize=7, mew=0, label="start")
-        else:
-            axes.plot(shown[i], shown[j], "X", color=START, markersize=7, mfc="none", mew=0.8, label="start, off scale")
-            place = f"at {start[i]:.2f}, {start[j]:.2f}"
-            axes.annotate(place, (shown[i], shown[j]), (-6, 0), textcoords="offset points", **_NOTE)
-        axes.set(xlabel=plain(f"f{i + 1}: {names[i]}"), ylabel=plain(f"f{j + 1}: {names[j]}"))
+        if start is not None:
+            shown = np.clip(start, cloud.min(axis=0) - room, cloud.max(axis=0) + room)
+            _mark_start(axes, (start[i], start[j]), (shown[i], shown[j]))
+        axes.set(xlabel=_axis_label(i, names), ylabel=_axis_label(j, names))
         axes.update_datalim(cloud[-1, [i, j]] + [[-_FINEST], [_FINEST]])
         axes.margins(0.08)
-        axes.locator_params(nbins=5)
+        axes.locator_params(axis="x", nbins=3)
+        axes.locator_params(axis="y", nbins=5)
         axes.grid()
 
 
-def front(points: Array, chosen: Sequence[float], start: Sequence[float], names: Sequence[str], label: str) -> Figure:
+def _mark_start(axes: Axes, start: tuple[float, float], shown: tuple[float, float]) -> None:
+    if shown == start:
+        axes.plot(*start, "X", color=START, markersize=7, mew=0, label="start")
+    else:
+        axes.plot(*shown, "X", color=START, markersize=7, mfc="none", mew=0.8, label="start, off scale")
+        axes.annotate("at {:.2f}, {:.2f}".format(*start), shown, (-6, 0), textcoords="offset points", **_NOTE)
+
+
+def _axis_label(number: int, names: Sequence[str]) -> str:
+    return textwrap.fill(plain(f"f{number + 1}: {names[number]}"), _LABEL_WIDTH)
+
+
+def front(
+    points: Array, chosen: Sequence[float], start: Sequence[float] | None, names: Sequence[str], label: str
+) -> Figure:
     count = len(objective_pairs(len(names)))
     rows, columns = shape(count)
     figure = new_figure(0.3 + (2.2 * rows if count > 1 else 2.8), width=min(WIDTH, 4.2 * columns))
@@ -79,7 +92,8 @@ def convergence(history: Mapping[str, Array], objectives: int) -> Figure:
         axes.set(xlabel="generation", title=title)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         axes.grid()
-    best.set_ylim(bottom=0)
+    if best.dataLim.ymin >= 0:  # a lifetime above the reference is a negative objective
+        best.set_ylim(bottom=0)
     feasible.set_ylim(-2, 102)
     best.legend(ncols=2, fontsize="small", columnspacing=1, handlelength=1.2)
     feasible.legend(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from variator.report.figures.panels import legend
@@ -13,6 +14,7 @@ from variator.report.style import CHOSEN, INK, MUTED, START, new_figure
 Data = Mapping[str, Any]
 
 _IDEAL: Any = {"color": START, "linewidth": 1.6, "label": "ideal", "zorder": 3}
+_MEASURES = (("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "Touschek lifetime (h)"))
 
 
 def apertures(data: Data) -> Figure:
@@ -29,7 +31,9 @@ def apertures(data: Data) -> Figure:
 def momentum_apertures(data: Data, circumference: float) -> Figure:
     figure = new_figure(2.9)
     axes, seeds = figure.subplots(), _corrected(data)
-    for ring, style in [*((seed, _thin(len(seeds))) for seed in seeds), (data["ideal"], _IDEAL | {"linewidth": 1.0})]:
+    # A seed has a place or two in each cell, so a line between them would mean nothing.
+    dots = _thin(len(seeds)) | {"linestyle": "none", "marker": ".", "markersize": 4, "markeredgewidth": 0}
+    for ring, style in [*((seed, dots) for seed in seeds), (data["ideal"], _IDEAL | {"linewidth": 0.7, "zorder": 1})]:
         found = ring["momentum_aperture"]
         periods = round(circumference / found["period"])
         s = np.add.outer(found["period"] * np.arange(periods), found["s"]).ravel()
@@ -45,10 +49,8 @@ def momentum_apertures(data: Data, circumference: float) -> Figure:
 
 def spread(data: Data) -> Figure:
     """The share of the seeds that exceed each area and each lifetime."""
-    kinds = [("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "Touschek lifetime (h)")]
-    kinds = kinds if data["beam"] else kinds[:1]
-    figure = new_figure(2.3, width=3.5 * len(kinds))
-    for axes, (key, scale, label) in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
+    figure, panels = _panels(data, 2.3)
+    for axes, key, scale, label in panels:
         if values := sorted(scale * seed[key] for seed in _corrected(data)):
             shares = np.linspace(100, 0, len(values) + 1)
             axes.step([values[0], *values], shares, where="post", color=CHOSEN, label="corrected seeds")
@@ -56,6 +58,42 @@ def spread(data: Data) -> Figure:
             axes.plot(marks, (50, 95), "o", color=INK, label="50 % and 95 %")
         axes.axvline(scale * data["ideal"][key], **_IDEAL)
         axes.set(xlabel=label, ylabel="seeds above (%)", ylim=(0, 102))
+        axes.grid()
+    legend(figure)
+    return figure
+
+
+def ranking(data: Data) -> Figure:
+    """The share of the ideal area and lifetime that each kind of error takes alone."""
+    rows = [*data["ranking"], {**next(row for row in data["scales"] if row["scale"] == 1), "kind": "all together"}]
+    figure, panels = _panels(data, 1.0 + 0.24 * len(rows))
+    places = -np.arange(len(rows))
+    for (axes, key, _, _), name in zip(panels, ("area", "lifetime"), strict=False):
+        if not data["ideal"][key]:
+            continue
+        lost = 100 * (1 - np.array([row[f"{key}_by_seed"] for row in rows]) / data["ideal"][key])
+        axes.barh(places, lost.mean(axis=1), height=0.65, color=CHOSEN, alpha=0.6, label="mean")
+        axes.plot(lost.ravel(), places.repeat(lost.shape[1]), ".", color=INK, markersize=3, label="seeds")
+        axes.axvline(0, color=START, linewidth=1.0)
+        axes.axhline(places[-1] + 0.5, color=MUTED, linewidth=0.5)
+        axes.set_yticks(places, [row["kind"] if axes is panels[0][0] else "" for row in rows])
+        axes.set(xlabel=f"{name} lost (%)")
+        axes.grid(axis="x")
+    legend(figure)
+    return figure
+
+
+def scales(data: Data) -> Figure:
+    """Area and lifetime as all errors grow together."""
+    figure, panels = _panels(data, 2.3)
+    sizes = np.array([row["scale"] for row in data["scales"]])
+    for axes, key, scale, label in panels:
+        values, ideal = scale * np.array([row[f"{key}_by_seed"] for row in data["scales"]]), scale * data["ideal"][key]
+        axes.plot([0, *sizes], [ideal, *values.mean(axis=1)], color=CHOSEN, label="mean")
+        axes.plot(sizes.repeat(values.shape[1]), values.ravel(), ".", color=INK, markersize=3, label="seeds")
+        axes.axhline(ideal, **_IDEAL | {"linewidth": 1.0})
+        axes.set(xlabel="all errors, times their stated size", ylabel=label, xlim=(0, None))
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.grid()
     legend(figure)
     return figure
@@ -80,6 +118,14 @@ def beta_beating(data: Data) -> Figure:
     axes.grid()
     legend(figure, ncols=min(len(cases) + 1, 6))
     return figure
+
+
+def _panels(data: Data, height: float) -> tuple[Figure, list[tuple[Axes, str, float, str]]]:
+    """One for the area and, if there is a beam, one for the lifetime: each with its key, scale and label."""
+    measures = _MEASURES if data["beam"] else _MEASURES[:1]
+    figure = new_figure(height, width=3.5 * len(measures))
+    panels = figure.subplots(1, len(measures), squeeze=False)[0]
+    return figure, [(axes, *measure) for axes, measure in zip(panels, measures, strict=True)]
 
 
 def _corrected(data: Data) -> list[Data]:

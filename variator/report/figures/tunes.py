@@ -10,7 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from variator.evaluation.results import Array
+from variator.analysis.frequencies import FrequencyMap
+from variator.arrays import Array
 from variator.report.figures.panels import before_and_after, legend, name_case, no_orbit, shape
 from variator.report.figures.resonances import draw_diagram, window
 from variator.report.sampling import Grids, Sampling
@@ -35,8 +36,8 @@ def footprints(cases: Sequence[Case], grids: Grids, periodicity: int, boxes: Seq
 
     per_cent = np.isclose(100 * grids.chromatic, np.round(100 * grids.chromatic))
     for case in cases:
-        _mark_sides(chromatic, case.found["chromatic"][per_cent], grids.chromatic[per_cent], case.colour, size=3.6)
-        _mark_sides(amplitude, case.found["amplitude", "x"], grids.amplitudes["x"], case.colour, size=2.4)
+        mark_sides(chromatic, case.found["chromatic"][per_cent], grids.chromatic[per_cent], case.colour, size=3.6)
+        mark_sides(amplitude, case.found["amplitude", "x"], grids.amplitudes["x"], case.colour, size=2.4)
     low, high = 100 * grids.chromatic[[0, -1]]
     chromatic.set_title(f"δ from {low:g} to {high:+g} %".replace("-", "−"))
     amplitude.set_title("x out to the first loss")
@@ -62,32 +63,41 @@ def tune_shifts(cases: Sequence[Case], grids: Grids) -> Figure:
     return figure
 
 
-def frequency_maps(cases: Sequence[Case], grids: Grids, periodicity: int) -> Figure:
+def frequency_maps(cases: Sequence[Case], periodicity: int) -> Figure:
     figure = new_figure(5.2, width=min(WIDTH, 4.2 * len(cases)))
     grid = figure.subplots(2, len(cases), squeeze=False, sharex="row", sharey="row", height_ratios=(2, 3))
-    norm, colours = _DIFFUSION
-    tunes = np.vstack([case.found["frequencies"].tunes.reshape(-1, 2) for case in cases])
-    tunes = tunes[np.isfinite(tunes).all(axis=1)]
-    # A few chaotic particles have tunes anywhere, and must not set the scale.
-    limits = window(
-        np.quantile(tunes, [0.01, 0.99], axis=0) if len(tunes) else tunes, np.array(cases[-1].evaluation.tunes)
-    )
+    limits = frequency_window([case.found["frequencies"] for case in cases], np.array(cases[-1].evaluation.tunes))
     for (space, diagram), case in zip(grid.T, cases, strict=True):
-        found = case.found["frequencies"]
-        x, y = 1e3 * grids.fine_x, 1e3 * grids.fine_y
-        space.pcolormesh(x, y, found.diffusion, cmap=colours, norm=norm, shading="nearest", rasterized=True)
-        space.set(xlabel="x (mm)", ylabel="y (mm)")
+        draw_frequency_map(space, diagram, case.found["frequencies"], limits, periodicity)
         name_case(space, case)
-        draw_diagram(diagram, limits, periodicity)
-        points = found.tunes.reshape(-1, 2).T
-        diagram.scatter(*points, s=2, c=found.diffusion.ravel(), cmap=colours, norm=norm, linewidths=0, rasterized=True)
         diagram.plot(*case.evaluation.tunes, "+", color=INK, markersize=8)
     for axes in grid[:, 1:].ravel():
         axes.set_ylabel("")
-    bar = figure.colorbar(ScalarMappable(norm, colours), ax=grid, extend="both", pad=0.02, aspect=40)
+    diffusion_scale(figure)
+    return figure
+
+
+def frequency_window(maps: Sequence[FrequencyMap], centre: Array) -> Array:
+    tunes = np.vstack([found.tunes.reshape(-1, 2) for found in maps])
+    tunes = tunes[np.isfinite(tunes).all(axis=1)]
+    # A few chaotic particles have tunes anywhere, and must not set the scale.
+    return window(np.quantile(tunes, [0.01, 0.99], axis=0) if len(tunes) else tunes, centre)
+
+
+def draw_frequency_map(space: Axes, diagram: Axes, found: FrequencyMap, limits: Array, periodicity: int) -> None:
+    norm, colours = _DIFFUSION
+    x, y = 1e3 * found.x, 1e3 * found.y
+    space.pcolormesh(x, y, found.diffusion, cmap=colours, norm=norm, shading="nearest", rasterized=True)
+    space.set(xlabel="x (mm)", ylabel="y (mm)")
+    draw_diagram(diagram, limits, periodicity)
+    (qx, qy), diffusion = found.tunes.reshape(-1, 2).T, found.diffusion.ravel()
+    diagram.scatter(qx, qy, s=2, c=diffusion, cmap=colours, norm=norm, linewidths=0, rasterized=True)
+
+
+def diffusion_scale(figure: Figure) -> None:
+    bar = figure.colorbar(ScalarMappable(*_DIFFUSION), ax=figure.axes, extend="both", pad=0.02, aspect=40)
     bar.set_label(r"diffusion, $\log_{10}|\Delta Q|$")
     bar.outline.set_linewidth(0.4)
-    return figure
 
 
 def portraits(cases: Sequence[Case], sampling: Sampling, plane: str) -> Figure:
@@ -97,15 +107,20 @@ def portraits(cases: Sequence[Case], sampling: Sampling, plane: str) -> Figure:
         name_case(axes, case, momentum_label(delta))
         if (history := case.found["portrait", plane, delta]) is None:
             no_orbit(axes)
-        else:
-            points = 1e3 * history[np.isfinite(history[:, -1, 0])].reshape(-1, 2)
-            axes.plot(*points.T, ".", color=case.colour, markersize=1.3, markeredgewidth=0, rasterized=True)
-        axes.set(xlabel=f"{plane} (mm)", ylabel=f"$p_{plane}$ (mrad)")
+            history = np.empty((0, 1, 2))
+        draw_portrait(axes, history, plane, case.colour)
         axes.label_outer()
     return figure
 
 
-def _mark_sides(axes: Axes, tunes: Array, values: Array, colour: str, *, size: float) -> None:
+def draw_portrait(axes: Axes, history: Array, plane: str, colour: str) -> None:
+    """`history` is (particles, turns, 2). Only the particles that survive are drawn."""
+    points = 1e3 * history[np.isfinite(history[:, -1, 0])].reshape(-1, 2)
+    axes.plot(*points.T, ".", color=colour, markersize=1.3, markeredgewidth=0, rasterized=True)
+    axes.set(xlabel=f"{plane} (mm)", ylabel=f"$p_{plane}$ (mrad)")
+
+
+def mark_sides(axes: Axes, tunes: Array, values: Array, colour: str, *, size: float) -> None:
     """Open marks for negative values, filled ones for positive."""
     look: Any = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0.6, "color": colour}
     axes.plot(*tunes[values < 0].T, markerfacecolor="white", **look)

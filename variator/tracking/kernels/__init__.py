@@ -1,1 +1,1 @@
-"""Numba kernels. They see only numbers and arrays."""
+"""Numba kernels. They see only numbers and arrays; `variator.tracking` explains their words."""

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from variator.tracking.kernels.jets import Jet
-from variator.tracking.kernels.lanes import Lanes
+from variator.tracking.kernels.maps import CONSTANT, MAP_ROW
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 
@@ -17,10 +17,10 @@ _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 def call_out(typing: Any, address: Any, element: Any, delta: Any, point: Any) -> Any:
     """Call `void f(element, delta, double coordinates[4][n], n, is_jet)`, which works in place.
 
-    A jet's row is its four derivatives and then its value.
+    The `point` is of jets or of `Lanes`. A jet's row is its four derivatives and then its value.
     """
     kind = point.dtype
-    count = 5 if isinstance(kind, Jet) else kind.count if isinstance(kind, Lanes) else 1
+    count = MAP_ROW if isinstance(kind, Jet) else kind.count
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         row = ir.VectorType(_DOUBLE, count)
@@ -50,21 +50,18 @@ def _recast(builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _widen(builder: Any, kind: Any, number: Any, row: Any) -> Any:
+    """A jet or `Lanes` as a `row` of doubles."""
     if isinstance(kind, Jet):
         gradient = builder.extract_value(number, 1)
         wide = builder.shuffle_vector(gradient, gradient, _lanes(0, 1, 2, 3, 0))
-        return builder.insert_element(wide, builder.extract_value(number, 0), _INTEGER(4))
-    if isinstance(kind, Lanes):
-        return builder.fpext(_recast(builder, number, ir.VectorType(number.type.element.element, row.count)), row)
-    return builder.insert_element(row(None), number, _INTEGER(0))
+        return builder.insert_element(wide, builder.extract_value(number, 0), _INTEGER(CONSTANT))
+    return builder.fpext(_recast(builder, number, ir.VectorType(number.type.element.element, row.count)), row)
 
 
 def _narrow(builder: Any, kind: Any, row: Any, like: Any) -> Any:
+    """The reverse of `_widen`."""
     if isinstance(kind, Jet):
-        jet = builder.insert_value(like, builder.extract_element(row, _INTEGER(4)), 0)
+        jet = builder.insert_value(like, builder.extract_element(row, _INTEGER(CONSTANT)), 0)
         return builder.insert_value(jet, builder.shuffle_vector(row, row, _lanes(0, 1, 2, 3)), 1)
-    if isinstance(kind, Lanes):
-        return _recast(
-            builder, builder.fptrunc(row, ir.VectorType(like.type.element.element, row.type.count)), like.type
-        )
-    return builder.extract_element(row, _INTEGER(0))
+    narrow = builder.fptrunc(row, ir.VectorType(like.type.element.element, row.type.count))
+    return _recast(builder, narrow, like.type)

@@ -4,16 +4,18 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numba
+import numpy as np
 from numba import types
+from numba.core import sigutils
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
-Number: TypeAlias = Any
-"""A float, `Lanes` of particles or a `Jet`: formulas are written once for all three."""
+from variator.tracking.kernels.cache import keep_on_disk
+
 Pointer: TypeAlias = Any
-Point: TypeAlias = tuple[Number, Number, Number, Number]
-"""x, px, y, py."""
+
+ZERO: Any = np.int64(0)
+"""As an argument of a routine. A plain integer is a type of its own to numba, which would compile the routine again."""
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -24,7 +26,14 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and keep it on disk."""
-    return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return keep_on_disk(numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function), function)
+
+
+def c_function(function: Callable[..., None], signature: Any) -> Any:
+    """Compile, or load from disk, a function that kernels call at its `address`."""
+    compiled = CFunc(function, sigutils.normalize_signature(signature), {}, {**_OPTIONS, "_nrt": False})
+    keep_on_disk(compiled, function).compile()
+    return compiled
 
 
 def routine(function: _F) -> _F:
@@ -39,7 +48,10 @@ def formula(function: _F) -> _F:
 
 @intrinsic
 def pointer(typing: Any, start: Any, offset: Any) -> Any:
-    """The address `offset` items into a contiguous array, or past a pointer. Indexing it is one load."""
+    """The address `offset` items into a contiguous array, or past a pointer. Indexing it is one load.
+
+    It does not keep the array alive: numba frees a kernel's own array after the last use of its name.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         base = context.make_array(start)(context, builder, args[0]).data if isinstance(start, types.Array) else args[0]
@@ -48,3 +60,15 @@ def pointer(typing: Any, start: Any, offset: Any) -> Any:
     if isinstance(start, types.CPointer) or (isinstance(start, types.Array) and start.layout == "C"):
         return types.CPointer(start.dtype)(start, offset), generate
     return None
+
+
+@intrinsic
+def read(typing: Any, record: Any, start: Any) -> Any:
+    """The doubles at a pointer as the fields of a named tuple, so that writer and kernel share one layout."""
+    kind = types.NamedUniTuple(types.float64, len(record.instance_class._fields), record.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = (builder.gep(args[1], [context.get_constant(types.intp, i)]) for i in range(len(kind)))
+        return context.make_tuple(builder, kind, [builder.load(place) for place in places])
+
+    return kind(record, start), generate

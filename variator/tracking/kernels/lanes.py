@@ -1,6 +1,7 @@
 """`Lanes`: one coordinate of many particles, held in vector registers, with the arithmetic of a float."""
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -13,22 +14,27 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 _FEATURES = numba.config.CPU_FEATURES if numba.config.CPU_FEATURES is not None else get_host_cpu_features()
 
-_REGISTER, _PARTS = (64, 2) if "+avx512f" in _FEATURES else (32, 3) if "+avx" in _FEATURES else (16, 4)
-"""Bytes a register, and registers a coordinate: enough to hide latency, few enough for four coordinates to fit."""
-BYTES = _REGISTER * _PARTS
+# Bytes a register, and registers a coordinate: enough to hide latency, few enough for four coordinates to fit.
+if "+avx512f" in _FEATURES:
+    _REGISTER, PARTS = 64, 2
+elif "+avx" in _FEATURES:
+    _REGISTER, PARTS = 32, 3
+else:
+    _REGISTER, PARTS = 16, 4
+BYTES = _REGISTER * PARTS
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.count = dtype, 8 * BYTES // dtype.bitwidth
+    def __init__(self, dtype: Any, parts: int = PARTS) -> None:
+        self.dtype, self.parts, self.count = dtype, parts, 8 * _REGISTER * parts // dtype.bitwidth
         super().__init__(f"Lanes({dtype} x {self.count})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        register = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count // _PARTS)
-        super().__init__(manager, kind, ir.ArrayType(register, _PARTS))
+        register = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count // kind.parts)
+        super().__init__(manager, kind, ir.ArrayType(register, kind.parts))
 
 
 def splat(builder: Any, value: Any, count: int) -> Any:
@@ -39,7 +45,14 @@ def splat(builder: Any, value: Any, count: int) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, count), None))
 
 
-def define_operator(function: Any, kind: type, generate: Any) -> None:
+def define_arithmetic(kind: type, rule: Callable[[str], Any]) -> None:
+    """Give `kind` the operators + − × ÷. From the name of an LLVM instruction, `rule` makes the code for one."""
+    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        _define_operator(getattr(operator, name), kind, rule(instruction))
+        _define_operator(getattr(operator, "i" + name), kind, rule(instruction))
+
+
+def _define_operator(function: Any, kind: type, generate: Any) -> None:
     """Let a binary operator take two numbers of `kind`, or one and a plain number."""
 
     class Template(AbstractTemplate):
@@ -60,9 +73,10 @@ def _lane_by_lane(emit: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = signature.return_type
         operands = [
-            cgutils.unpack_tuple(builder, arg, _PARTS)
+            cgutils.unpack_tuple(builder, arg, lanes.parts)
             if kind == lanes
-            else [splat(builder, context.cast(builder, arg, kind, lanes.dtype), lanes.count // _PARTS)] * _PARTS
+            else [splat(builder, context.cast(builder, arg, kind, lanes.dtype), lanes.count // lanes.parts)]
+            * lanes.parts
             for kind, arg in zip(signature.args, args, strict=True)
         ]
         return cgutils.pack_array(builder, [emit(builder, *registers) for registers in zip(*operands, strict=True)])
@@ -74,9 +88,7 @@ def _arithmetic(instruction: str) -> Any:
     return _lane_by_lane(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _prefix in ("", "i"):
-        define_operator(getattr(operator, _prefix + _name), Lanes, _arithmetic(_instruction))
+define_arithmetic(Lanes, _arithmetic)
 
 
 @intrinsic
@@ -104,27 +116,30 @@ def _unary(name: str) -> Any:
 magnitude, nearest_integer, square_root = _unary("fabs"), _unary("rint"), _unary("sqrt")
 
 
-def _row(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, context.get_value_type(Lanes(kind.dtype)).as_pointer()), [row])
+def _rows(parts: int) -> tuple[Any, Any]:
+    """Intrinsics that load and store rows of so many registers in a contiguous array, or at a pointer."""
+
+    def address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+        data = context.make_array(kind)(context, builder, array).data if isinstance(kind, types.Array) else array
+        return builder.gep(builder.bitcast(data, context.get_value_type(Lanes(kind.dtype, parts)).as_pointer()), [row])
+
+    def load(typing: Any, array: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(address(context, builder, array, *args), align=4)
+
+        return Lanes(array.dtype, parts)(array, types.intp), generate
+
+    def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            builder.store(args[2], address(context, builder, array, *args[:2]), align=4)
+            return context.get_dummy_value()
+
+        return types.void(array, types.intp, Lanes(array.dtype, parts)), generate
+
+    return intrinsic(load), intrinsic(store)
 
 
-@intrinsic
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous array whose rows are `BYTES` long."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row(context, builder, array, *args), align=4)
-
-    return Lanes(array.dtype)(array, types.intp), generate
-
-
-@intrinsic
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """The reverse of `load`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _row(context, builder, array, *args[:2]), align=4)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, Lanes(array.dtype)), generate
+load, store = _rows(PARTS)
+"""For an array whose rows are `BYTES` long."""
+load_register, store_register = _rows(1)
+"""For the same array, where row r is the registers from r · `PARTS` on. Formulas with many terms need these."""

@@ -1,35 +1,65 @@
 """Many particles through many turns. A lane takes the next particle as soon as its own is lost or done."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from variator.tracking.kernels.jit import Array, kernel
-from variator.tracking.kernels.tables import Program
+from variator.arrays import AnyArray
+from variator.tracking.kernels.jit import kernel
+from variator.tracking.kernels.tables import TurnProgram
 from variator.tracking.kernels.turn import FILL, launch, run_turn, tune_shift
+
+_EMPTY = -1
+
+
+class Flight(NamedTuple):
+    """Particles on their way, from one call of `track_particles` to the next."""
+
+    start: AnyArray
+    """(particles, 4), from the reference orbit."""
+    history: AnyArray
+    """(particles, n, 4): the last n turns. It is not written after a loss."""
+    survived: AnyArray
+    """Whole turns."""
+    shifts: AnyArray
+    """Of the tunes."""
+    in_lane: AnyArray
+    """The particle in each lane."""
+    launched: AnyArray
+    """One counter: how many particles have had a lane."""
+
+    @classmethod
+    def of(cls, start: AnyArray, history: AnyArray, state: AnyArray) -> "Flight":
+        return cls(
+            start=start,
+            history=history,
+            survived=np.zeros(len(start), np.int64),
+            shifts=np.zeros((len(start), 2)),
+            in_lane=np.full(state.shape[1], _EMPTY),
+            launched=np.zeros(1, np.int64),
+        )
 
 
 @kernel
-def track_particles(program: Program, state: Array, start: Array, turns: int, history: Array) -> tuple[Array, Array]:
-    """Turns survived and tune shifts, for particles given as rows of `start`.
-
-    `history` is (particles, n, 4) and gets the last n turns; it is not written after a loss.
-    """
-    width = state.shape[1]
-    survived, shifts = np.zeros(len(start), np.int64), np.zeros((len(start), 2))
-    holds = np.empty(width, np.int64)
-    for lane in range(width):
-        holds[lane] = -1
-        launch(state, lane, 0.0, 0.0, 0.0, 0.0)
-    waiting = done = 0
-    while done < len(start):
-        for lane in range(width):
-            if holds[lane] < 0 and waiting < len(start):
-                launch(state, lane, start[waiting, 0], start[waiting, 1], start[waiting, 2], start[waiting, 3])
-                holds[lane] = waiting
-                waiting += 1
+def track_particles(program: TurnProgram, state: AnyArray, flight: Flight, turns: int, budget: int) -> bool:
+    """Run the pack for `budget` turns at most, and say whether every particle is lost or has made its `turns`."""
+    start, history, survived, shifts, in_lane, launched = flight
+    for _ in range(budget):
+        flying = False
+        for lane in range(len(in_lane)):
+            if in_lane[lane] == _EMPTY and launched[0] < len(start):
+                x, px, y, py = start[launched[0]]
+                launch(state, lane, x, px, y, py)
+                in_lane[lane] = launched[0]
+                launched[0] += 1
+            elif in_lane[lane] == _EMPTY:
+                launch(state, lane, 0.0, 0.0, 0.0, 0.0)
+            flying |= in_lane[lane] != _EMPTY
+        if not flying:
+            return True
         run_turn(program, state)
-        for lane in range(width):
-            particle = holds[lane]
-            if particle < 0:
+        for lane, particle in enumerate(in_lane):
+            if particle == _EMPTY:
                 continue
             alive = state[FILL, lane] < 1
             if alive:
@@ -41,7 +71,5 @@ def track_particles(program: Program, state: Array, start: Array, turns: int, hi
             if not alive or survived[particle] == turns:
                 for plane in range(2):
                     shifts[particle, plane] = tune_shift(program, state, lane, plane, turns) if alive else np.nan
-                launch(state, lane, 0.0, 0.0, 0.0, 0.0)
-                holds[lane] = -1
-                done += 1
-    return survived, shifts
+                in_lane[lane] = _EMPTY
+    return False

@@ -1,30 +1,81 @@
-"""The first loss along each ray: rungs going outward, then bisection of the last gap.
+"""The first loss along each ray: rungs going outward, then bisection of the last gap. It serves 4D and 6D.
+
+The paper bisects the whole ray, which can land on an island beyond the first loss. Here a ray has
+rungs · 2^halvings evenly spaced points, numbered outward from 1, so that rung r is point `r << halvings`.
 
 The answer is that of tracking one particle after another. To fill the lanes, each ray is planned ahead on a guess
 of how its particles in flight will end, and planned again when one ends otherwise.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from variator.tracking.kernels.jit import Array, formula, kernel, routine
-from variator.tracking.kernels.tables import Program
-from variator.tracking.kernels.turn import FILL, launch, run_turn, tune_shift
+from variator.arrays import AnyArray
+from variator.tracking.kernels.jit import routine
 
-_UNKNOWN, _FLYING, _SURVIVED, _STRAYING, _LOST = 0, 1, 2, 3, 4
-"""A straying particle is in flight with its tunes so far outside the box."""
+# What is known of a point. Plans take the first three to survive, and the last two to be lost.
+UNKNOWN, FLYING, SURVIVES, OFF_TUNE, IS_LOST = range(5)
+"""A particle that is off tune is still in flight, with its tunes so far outside the box."""
 
-_GUESS_EVERY = 8
+# The rows of `RaySearch.rays`.
+HALVINGS = 0
+PLANNED = 1  # the length of its plan; 0 when it must be planned again
+ANSWER = 2  # its last surviving point, if the plan's guesses hold
+# The rows of `RaySearch.lanes`.
+RAY = 0
+POINT = 1  # 0, the ray's origin, stands for an idle lane
+AGE = 2  # in turns
+
+
+class RaySearch(NamedTuple):
+    """The state of a search, from one call of a kernel to the next."""
+
+    rungs: int
+    turns: int
+    rays: AnyArray
+    lanes: AnyArray
+    status: AnyArray
+    """(rays, points)."""
+    plans: AnyArray
+    """For each ray, the points that its answer rests on, most doubtful first."""
+
+
+def new_search(halvings: AnyArray, rungs: int, turns: int, width: int) -> RaySearch:
+    """For rays whose last gaps are halved so often, in a pack of this `width`."""
+    count, most = len(halvings), int(halvings.max(initial=0))
+    rays, lanes = np.zeros((3, count), np.int64), np.zeros((3, width), np.int64)
+    rays[HALVINGS] = halvings
+    status = np.zeros((count, (rungs << most) + 1), np.int8)
+    plans = np.zeros((count, rungs + most + 1), np.int64)
+    return RaySearch(rungs, turns, rays, lanes, status, plans)
+
+
+def surviving_shares(search: RaySearch) -> AnyArray:
+    """Of each ray's length, once the search has ended."""
+    return np.asarray(search.rays[ANSWER] / (search.rungs << search.rays[HALVINGS]))
+
+
+def settled_share(search: RaySearch) -> float:
+    """About how far the search has come. Survivors take nearly all the time."""
+    planned = np.arange(search.plans.shape[1]) < search.rays[PLANNED][:, None]
+    status = np.take_along_axis(search.status, search.plans, axis=1)[planned]
+    return float(np.sum(status == SURVIVES) / max(np.sum(status != IS_LOST), 1))
+
+
+def halvings_for(lengths: AnyArray, rungs: int, resolution: float) -> AnyArray:
+    """How often the gaps between the rungs of each ray must be halved to reach the `resolution`."""
+    return np.ceil(np.log2(np.maximum(lengths / (resolution * rungs), 1.0))).astype(np.int64)
 
 
 @routine
-def _plan(status: Array, rungs: int, depth: int, plan: Array) -> tuple[int, int]:
-    """Fill `plan` with the points that the answer rests on, most doubtful first. Gives their count and the answer."""
+def _plan(search: RaySearch, ray: int) -> None:
+    """List the points that the answer rests on: the ends of the last gap, its bisection, then the rungs inside it."""
+    status, plan, halvings, rungs = search.status[ray], search.plans[ray], search.rays[HALVINGS, ray], search.rungs
     rung, count = 1, 0
-    while rung <= rungs and status[rung << depth] < _STRAYING:
+    while rung <= rungs and status[rung << halvings] < OFF_TUNE:
         rung += 1
-    low, high = (rung - 1) << depth, rung << depth
+    low, high = (rung - 1) << halvings, rung << halvings
     if rung > 1:
         plan[0], count = low, 1
     if rung <= rungs:
@@ -34,82 +85,55 @@ def _plan(status: Array, rungs: int, depth: int, plan: Array) -> tuple[int, int]
             middle = (low + high) // 2
             plan[count] = middle
             count += 1
-            low, high = (low, middle) if status[middle] >= _STRAYING else (middle, high)
+            low, high = (low, middle) if status[middle] >= OFF_TUNE else (middle, high)
     for inner in range(rung - 2, 0, -1):
-        plan[count] = inner << depth
+        plan[count] = inner << halvings
         count += 1
-    return count, low
+    search.rays[PLANNED, ray], search.rays[ANSWER, ray] = count, low
 
 
-@formula
-def _strays(program: Program, state: Array, lane: int, turns: int, box: Array) -> bool:
-    x, y = tune_shift(program, state, lane, 0, turns), tune_shift(program, state, lane, 1, turns)
-    return x <= box[0] or x >= box[1] or y <= box[2] or y >= box[3]
+@routine
+def note(search: RaySearch, lane: int, status: int) -> bool:
+    """Record what is now known of a lane's particle. Tells whether that is news."""
+    ray, point = search.lanes[RAY, lane], search.lanes[POINT, lane]
+    if search.status[ray, point] == status:
+        return False
+    search.status[ray, point] = status
+    search.rays[PLANNED, ray] = 0
+    if status in (SURVIVES, IS_LOST):
+        search.lanes[POINT, lane] = 0
+    return True
 
 
-@kernel
-def first_loss(
-    program: Program, state: Array, ends: Array, boxes: Array, turns: int, rungs: int, resolution: float
-) -> tuple[Array, int]:
-    """The surviving share of each ray, and the turns that the pack ran.
-
-    A ray runs from the orbit to the offset (x, y) in `ends`. A particle whose tune shifts end outside the ray's row
-    of `boxes` (x low, high, y low, high) counts as lost.
-    """
-    rays, width = len(ends), state.shape[1]
-    depths, counts, shares = np.zeros(rays, np.int64), np.zeros(rays, np.int64), np.zeros(rays)
-    deepest = 0
-    for ray in range(rays):
-        while math.sqrt(ends[ray, 0] ** 2 + ends[ray, 1] ** 2) > resolution * (rungs << depths[ray]):
-            depths[ray] += 1
-        deepest = max(deepest, depths[ray])
-    status, plans = np.zeros((rays, (rungs << deepest) + 1), np.int8), np.zeros((rays, rungs + deepest + 1), np.int64)
-    # What each lane holds; point 0, the orbit itself, is none.
-    ray_of, point_of, age = np.zeros(width, np.int64), np.zeros(width, np.int64), np.zeros(width, np.int64)
-    changed, clock = True, 0
-
-    while True:
-        if changed:
-            for ray in range(rays):
-                counts[ray], answer = _plan(status[ray], rungs, depths[ray], plans[ray])
-                shares[ray] = answer / (rungs << depths[ray])
-            flying = 0
-            for lane in range(width):
-                ray, point, wanted = ray_of[lane], point_of[lane], False
-                for k in range(counts[ray] if point else 0):
-                    wanted |= plans[ray, k] == point
-                if wanted:
-                    flying += 1
-                else:
-                    status[ray, point], point_of[lane] = _UNKNOWN, 0
-                    launch(state, lane, 0.0, 0.0, 0.0, 0.0)
-            lane = 0
-            for k in range(plans.shape[1]):
-                for ray in range(rays):
-                    point = plans[ray, k]
-                    if flying < width and k < counts[ray] and status[ray, point] == _UNKNOWN:
-                        while point_of[lane]:
-                            lane += 1
-                        share = point / (rungs << depths[ray])
-                        launch(state, lane, share * ends[ray, 0], 0.0, share * ends[ray, 1], 0.0)
-                        ray_of[lane], point_of[lane], age[lane], status[ray, point] = ray, point, 0, _FLYING
-                        flying += 1
-            if not flying:
-                return shares, clock
-
-        run_turn(program, state)
-        changed, clock = False, clock + 1
-        for lane in range(width):
-            ray, point = ray_of[lane], point_of[lane]
-            if not point:
-                continue
-            age[lane] += 1
-            if not state[FILL, lane] < 1:
-                status[ray, point], point_of[lane], changed = _LOST, 0, True
-            elif age[lane] == turns:
-                status[ray, point] = _LOST if _strays(program, state, lane, turns, boxes[ray]) else _SURVIVED
-                point_of[lane], changed = 0, True
-            elif age[lane] % _GUESS_EVERY == 0:
-                guess = _STRAYING if _strays(program, state, lane, age[lane], boxes[ray]) else _FLYING
-                changed |= guess != status[ray, point]
-                status[ray, point] = guess
+@routine
+def assign_lanes(search: RaySearch) -> int:
+    """Drop the particles that no longer matter, and give free lanes new ones of age 0. Counts those in flight."""
+    rays, lanes, width = search.rays, search.lanes, search.lanes.shape[1]
+    for ray in range(rays.shape[1]):
+        if not rays[PLANNED, ray]:
+            _plan(search, ray)
+    flying = 0
+    for lane in range(width):
+        ray, point, wanted = lanes[RAY, lane], lanes[POINT, lane], False
+        for k in range(rays[PLANNED, ray] if point else 0):
+            wanted |= search.plans[ray, k] == point
+        if wanted:
+            flying += 1
+        else:
+            # An off-tune particle that is dropped was beyond a loss, so its ray's plan stands.
+            search.status[ray, point] = UNKNOWN
+            lanes[POINT, lane], lanes[AGE, lane] = 0, 0
+    # The rays take turns, so that each has its most doubtful points in flight.
+    lane = 0
+    for k in range(search.plans.shape[1]):
+        for ray in range(rays.shape[1]):
+            if flying == width:
+                return flying
+            point = search.plans[ray, k]
+            if k < rays[PLANNED, ray] and search.status[ray, point] == UNKNOWN:
+                while lanes[POINT, lane]:
+                    lane += 1
+                lanes[RAY, lane], lanes[POINT, lane] = ray, point
+                search.status[ray, point] = FLYING
+                flying += 1
+    return flying

@@ -2,29 +2,48 @@
 
 from typing import NamedTuple
 
-from variator.tracking.kernels.jit import Array
+from variator.arrays import AnyArray
+from variator.tracking.kernels.maps import MAP_ROW
 
-# Atoms that are affine at fixed δ, with their parameters.
-DRIFT = 0  # length
-BODY = 1  # length, curvature, integration steps, row in Folds.bodies: the linear part of a magnet
-EDGE = 2  # curvature, angle, fringe correction, method
-MATRIX = 3  # the index is a row of Atoms.matrices
-WATCH = 4  # a place where the orbit is observed and the chamber is checked
-# Nodes: atoms that end a folded stretch.
-MARK = 5  # does nothing; it keeps the phase advance of a stretch below π
-KICK = 6  # weight of the nonlinear terms, curvature, weight of the linear terms
-E2_KICK = 7  # the same
-E2_DRIFT = 8  # length, curvature
-E2_EDGE = 9  # curvature, tan of the angle, tan of the corrected angle, pole-face curvature, side (+1 at the entrance)
-FRINGE = 10  # side
-SLOPED_EDGE = 11  # curvature, tan of the angle, tan of the corrected angle, side
-WIGGLE = 12  # ∫A dz, ∫A² dz, ky
-FOREIGN = 13  # the index is the element's position
+# The kinds of atom. These five are affine at fixed δ, and are folded into the maps of the stretches.
+DRIFT = 0  # its one parameter is the length
+FOLDED = 1  # steps that are affine, or taken by their tangent map; the item is a row of Atoms.runs
+MATRIX = 2  # the item is a row of Atoms.matrices
+OBSERVATION = 3  # an observation point: the optics are found there, and the chamber is checked
+LENS = 4  # a `Kick` without nonlinear terms
+# These four are nodes: each ends a stretch.
+MARK = 5  # does nothing. It keeps a stretch's phase advance below π, or is `REQUESTED` before the element `item`
+KICK = 6  # a `Kick`; the item is the magnet
+STEPS = 7  # steps that are tracked as they are; the item is a row of Atoms.runs
+FOREIGN = 8  # an element that pyAT tracks; the item is its position
+
+FIRST_NODE = MARK
+REQUESTED = 1.0
+"""The parameter of a mark that the tracker's caller has asked for."""
+
+RUN_WORK = 1000
+"""About how many multiply-adds a run of steps takes."""
 
 PARAMETERS = 5
+"""The most that an atom has."""
+STEP_PARAMETERS = 5
+"""The most that a step has."""
 
-# The shape of the chamber at a watch.
+# The shapes of the chamber.
 OPEN, ELLIPSE, RECTANGLE = 0, 1, 2
+# The columns of `Atoms.chamber`: each is that of x, and is followed by that of y.
+CENTRE, HALF_WIDTH = 0, 2
+
+# The last axis of `Optics.along`: the closed orbit, and the envelope of each mode at unit amplitude.
+ORBIT, FIRST_MODE, SECOND_MODE = range(3)
+
+# The places in a box of tunes.
+X_LOW, X_HIGH, Y_LOW, Y_HIGH = range(4)
+
+OBSERVATION_SIZE = 2 * MAP_ROW
+"""Of the two rows of a map that give x and y at an observation point."""
+MATRIX_ROW = 6
+"""Of a row of `Atoms.matrices`."""
 
 # The fourth-order integrator of Forest and Ruth, Physica D 43, 105 (1990).
 KICK_OUTER = 1 / (2 - 2 ** (1 / 3))
@@ -33,29 +52,94 @@ DRIFT_OUTER = KICK_OUTER / 2
 DRIFT_INNER = 0.5 - DRIFT_OUTER
 
 
-class Atoms(NamedTuple):
-    """One period as a list of elementary steps, for any momentum."""
+class Kick(NamedTuple):
+    """The parameters of a magnet's thin kick. The weights are lengths, times its field's scaling."""
 
-    kind: Array
-    item: Array
-    """The row in `normal`, `skew` or `matrices` that the atom uses."""
-    parameters: Array
-    matrices: Array
-    """(n, 4, 6): the columns multiply x, px, y, py, δ and 1."""
-    normal: Array
-    """PolynomB, a row a magnet."""
-    skew: Array
-    order: Array
+    nonlinear_weight: float
+    """For the sextupole term and those above it."""
+    linear_weight: float = 0.0
+    """For the dipole and the quadrupole term."""
+    curvature: float = 0.0
+    scaling: float = 1.0
+    cancelling_run: float = -1.0
+    """If this kick hosts lumped terms: the run that takes their tangent map out again. Else −1."""
+
+
+class StepRun(NamedTuple):
+    """Successive steps of one element. The last four fields serve the radiation integrals."""
+
+    first: float
+    last: float
+    """One past the last."""
+    magnet: float
+    weak: float
+    """1 if a step is not affine."""
+    length: float = 0.0
+    curvature: float = 0.0
+    entrance_face: float = 0.0
+    """The defocusing of a pole face before the length."""
+    exit_face: float = 0.0
+    """And of one after it."""
+
+
+RUN_SIZE = len(StepRun._fields)
+NONLINEAR_WEIGHT, CANCELLING_RUN = Kick._fields.index("nonlinear_weight"), Kick._fields.index("cancelling_run")
+RUN_FIRST, RUN_LAST, RUN_WEAK = (StepRun._fields.index(name) for name in ("first", "last", "weak"))
+
+
+class Steps(NamedTuple):
+    """Steps as `elements` describes them, and a row for each magnet that they refer to."""
+
+    kind: AnyArray
+    item: AnyArray
+    """The step's magnet."""
+    parameters: AnyArray
+    normal: AnyArray
+    """PolynomB."""
+    skew: AnyArray
+    """PolynomA."""
+    order: AnyArray
     """The highest term of each magnet that is, or may become, nonzero."""
-    revision: Array
+    scaling: AnyArray
+    """pyAT's `FieldScaling`."""
+    radiation: AnyArray
+    """2 re γ³ / 3 in m, or 0 for a magnet that does not radiate."""
+    table_start: AnyArray
+    tables: AnyArray
+    """The tables of all magnets that have one, end to end. Each begins at its `table_start`."""
+    entries: AnyArray
+    """For each form and kind of step, the address of its code."""
+
+
+class Atoms(NamedTuple):
+    """One period of the 4D tracker, for any momentum."""
+
+    kind: AnyArray
+    item: AnyArray
+    """The row of another table that the atom refers to; see the kinds above."""
+    parameters: AnyArray
+    matrices: AnyArray
+    """(n, 4, 6): the columns multiply x, px, y, py, δ and 1."""
+    normal: AnyArray
+    """As in `steps`, and so are the next two."""
+    skew: AnyArray
+    order: AnyArray
+    revision: AnyArray
     """Raised when a magnet's gradient changes; the last entry is the largest."""
-    nodes: Array
+    steps: Steps
+    runs: AnyArray
+    """A `StepRun` a row."""
+    tangent_orbit: AnyArray
+    """(runs, 3, 4): the orbit at which each folded run is taken to first order, as a parabola in δ."""
+    nodes: AnyArray
     """The atoms that are nodes."""
-    watch_stretch: Array
-    """The number of nodes before each watch."""
-    watch_shape: Array
-    watch_chamber: Array
-    """(n, 4): the centre x, y and the half-widths x, y."""
+    lumped: AnyArray
+    """For each node, the `Potential` that is added to its kick."""
+    observation_stretch: AnyArray
+    """The stretch in which each observation point lies."""
+    chamber_shape: AnyArray
+    chamber: AnyArray
+    """(observation points, 4): the `CENTRE` and the `HALF_WIDTH` of the chamber, in m."""
     periodicity: int
     callback: int
     """The address that `call_out` calls."""
@@ -64,23 +148,25 @@ class Atoms(NamedTuple):
 class Folds(NamedTuple):
     """The affine maps between nodes, in a slot for each momentum met so far. Their columns multiply x, px, y, py, 1."""
 
-    delta: Array
-    revision: Array
-    maps: Array
+    delta: AnyArray
+    revision: AnyArray
+    """The largest of `Atoms.revision` when each slot was folded."""
+    maps: AnyArray
     """(slots, nodes + 1, 4, 5): stretch n ends at node n, and the last one ends the period."""
-    watches: Array
-    """(slots, watches, 2, 5): x and y at each watch, from the start of its stretch."""
-    bodies: Array
-    used: Array
+    observations: AnyArray
+    """(slots, observation points, 2, 5): x and y at each point, from the start of its stretch."""
+    runs: AnyArray
+    """(slots, runs, 4, 5): the map of each folded run."""
+    used: AnyArray
     """One counter: how many times a slot was given out."""
 
 
-class Program(NamedTuple):
+class TurnProgram(NamedTuple):
     """One period for one set of strengths and one momentum, as the particle kernel runs it."""
 
-    code: Array
-    """Pairs of an instruction and its count."""
-    numbers: Array
+    code: AnyArray
+    """Pairs of an instruction and its count; see `instructions`."""
+    numbers: AnyArray
     """The coefficients, in order of use. Their type sets the precision."""
     periodicity: int
     phase_stride: int
@@ -89,3 +175,6 @@ class Program(NamedTuple):
     """The part of a turn that lies outside the first and the last reading."""
     delta: float
     callback: int
+    steps: Steps
+    work: int
+    """About how many multiply-adds a turn takes."""

@@ -2,31 +2,25 @@
 
 Coordinates are deviations from a reference orbit. An uncoupled map between two kicks is a lens, a drift and a lens,
 and the lenses join the kicks, so that a sextupole kick with all the optics before it costs eight multiply-adds.
+A skew lens beside it, which is how a weakly coupled ring differs, costs one more.
 """
 
 import math
 
+from variator.arrays import AnyArray
+from variator.tracking.kernels import instructions as op
 from variator.tracking.kernels import tables
 from variator.tracking.kernels.callback import call_out
-from variator.tracking.kernels.jit import Array, Number, Point, Pointer, formula, pointer, routine
+from variator.tracking.kernels.coordinates import LOST, PX, PY, Number, Point, X, Y
+from variator.tracking.kernels.jit import Pointer, formula, pointer, routine
 from variator.tracking.kernels.lanes import if_less, load, magnitude, nearest_integer, store
-from variator.tracking.kernels.steps import affine, field, quadrupole_fringe, special
-from variator.tracking.kernels.tables import Program
-
-# Instructions. The count that follows one is a number of repeats unless said otherwise.
-SEXTUPOLE = 0  # drift x, y; lens x, y; k2, −2 k2
-OCTUPOLE = 1  # the same; k3, −3 k3
-FLAT_ELLIPSE = 2  # x and y over the half-axes, from their own planes: 2 × 3
-PLANES = 3  # a 2×2 matrix for each plane
-FRINGE = 4  # the orbit before and after; u
-MULTIPOLE = 5  # drift x, y; lens x, y; normal terms; skew terms. The count is the order
-COUPLED = 6  # a 4×5 map
-CHAMBER = 7  # x and y over the half-widths: 2 × 5. The count is the shape
-PHASE = 8  # a 4×5 map to normal coordinates; the linear phase advances since the last reading, in turns
-SPECIAL = 9  # the orbit before and after; b2, b3; the node's parameters. The count is the node's kind
+from variator.tracking.kernels.maps import CONSTANT, MAP_SIZE, affine
+from variator.tracking.kernels.multipoles import field
+from variator.tracking.kernels.stepping import PACK_4D, run_on_pack
+from variator.tracking.kernels.tables import TurnProgram
 
 # Rows of a pack's state, after x, px, y, py.
-FILL = 4  # the closest approach to the chamber: 1 or more, or NaN, is a loss
+FILL = 4  # see `coordinates.LOST`
 ANGLE = 5  # two rows: the betatron phases at the last reading, in turns; NaN before the first
 SLIP = 7  # two rows: the phases gained over linear motion, in turns
 ROWS = 9
@@ -46,103 +40,136 @@ def _angle(cos: Number, sin: Number) -> Number:
 
 
 @formula
-def _read_phases(c: Pointer, point: Point, state: Array) -> None:
+def _read_phases(c: Pointer, point: Point, state: AnyArray) -> None:
+    """Sum the phase advance in normal-mode coordinates, as the paper does for its tune clipping (section IV B)."""
     normal = affine(c, point)
     for plane in range(2):
         angle = _angle(normal[2 * plane], 0.0 - normal[2 * plane + 1])
-        slip = angle - load(state, ANGLE + plane) - c[20 + plane]
+        slip = angle - load(state, ANGLE + plane) - c[op.LINEAR_ADVANCE + plane]
         slip = slip - nearest_integer(slip)
-        store(state, SLIP + plane, load(state, SLIP + plane) + if_less(slip, 1.0, slip, 0.0))
+        slip = if_less(slip, 1.0, slip, 0.0)  # the first reading gives NaN, and adds nothing
+        store(state, SLIP + plane, load(state, SLIP + plane) + slip)
         store(state, ANGLE + plane, angle)
 
 
 @formula
-def _chamber(shape: int, c: Pointer, point: Point) -> Number:
+def _row(row: Pointer, point: Point) -> Number:
     x, px, y, py = point
-    u = c[4] + c[0] * x + c[1] * px + c[2] * y + c[3] * py
-    v = c[9] + c[5] * x + c[6] * px + c[7] * y + c[8] * py
+    return row[CONSTANT] + row[X] * x + row[PX] * px + row[Y] * y + row[PY] * py
+
+
+@formula
+def _chamber(shape: int, c: Pointer, point: Point) -> Number:
+    """The fill here."""
+    u, v = _row(pointer(c, op.U_ROW), point), _row(pointer(c, op.V_ROW), point)
     if shape == tables.ELLIPSE:
         return u * u + v * v
     u, v = magnitude(u), magnitude(v)
     return if_less(u, v, v, u)
 
 
+@formula
+def _skew_sextupole(c: Pointer, point: Point) -> Point:
+    x, px, y, py = point
+    x, y = x + c[op.DRIFT_X] * px, y + c[op.DRIFT_Y] * py
+    px = px + (c[op.SKEW] + c[op.PX_YY] * y) * y + (c[op.PX_X] + c[op.PX_XX] * x) * x
+    return x, px, y, py + c[op.SKEW] * x + (c[op.PY_Y] + c[op.PY_XY] * x) * y
+
+
+@formula
+def _octupole(c: Pointer, point: Point) -> Point:
+    x, px, y, py = point
+    x, y = x + c[op.DRIFT_X] * px, y + c[op.DRIFT_Y] * py
+    px = px + (c[op.PX_X] + (c[op.PX_XX] + c[op.PX_XXX] * x) * x) * x
+    px = px + (c[op.SKEW] + (c[op.PX_YY] + c[op.PX_XYY] * x) * y) * y
+    py = py + (c[op.SKEW] + (c[op.PY_XY] + c[op.PX_XYY] * x) * y) * x
+    return x, px, y, py + (c[op.PY_Y] + (c[op.PY_YYY] * y) * y) * y
+
+
 @routine
-def run_turn(program: Program, state: Array) -> None:
+def run_turn(program: TurnProgram, state: AnyArray) -> None:
     """Advance the pack in `state` by one turn of the whole ring."""
-    x, px, y, py, fill = load(state, 0), load(state, 1), load(state, 2), load(state, 3), load(state, FILL)
-    code, wait = pointer(program.code, 0), 0
+    x, px, y, py, fill = load(state, X), load(state, PX), load(state, Y), load(state, PY), load(state, FILL)
+    code = pointer(program.code, 0)
+    wait = 0  # periods until the phases are read
     for _ in range(program.periodicity):
-        c = pointer(program.numbers, 0)
+        c = pointer(program.numbers, 0)  # the coefficients of the next instruction
         wait = program.phase_stride - 1 if wait == 0 else wait - 1
         for i in range(len(program.code)):
             instruction, count = code[2 * i], code[2 * i + 1]
-            if instruction == SEXTUPOLE:
+            if instruction == op.SEXTUPOLE:
                 for _ in range(count):
-                    x, y = x + c[0] * px, y + c[1] * py
-                    px = px - (c[4] * y) * y + (c[2] + c[4] * x) * x
-                    py = py + (c[3] + c[5] * x) * y
-                    c = pointer(c, 6)
-            elif instruction == OCTUPOLE:
+                    x, y = x + c[op.DRIFT_X] * px, y + c[op.DRIFT_Y] * py
+                    px = px + (c[op.PX_YY] * y) * y + (c[op.PX_X] + c[op.PX_XX] * x) * x
+                    py = py + (c[op.PY_Y] + c[op.PY_XY] * x) * y
+                    c = pointer(c, op.SEXTUPOLE_SIZE)
+            elif instruction == op.SKEW_SEXTUPOLE:
                 for _ in range(count):
-                    x, y = x + c[0] * px, y + c[1] * py
-                    yy = y * y
-                    px = px + (c[7] * x - c[4]) * yy + (c[2] + (c[4] + c[6] * x) * x) * x
-                    py = py + (c[3] + c[6] * yy + (c[5] + c[7] * x) * x) * y
-                    c = pointer(c, 8)
-            elif instruction == FLAT_ELLIPSE:
+                    x, px, y, py = _skew_sextupole(c, (x, px, y, py))
+                    c = pointer(c, op.SKEW_SEXTUPOLE_SIZE)
+            elif instruction == op.OCTUPOLE:
                 for _ in range(count):
-                    u, v = c[2] + c[0] * x + c[1] * px, c[5] + c[3] * y + c[4] * py
-                    u = u * u + v * v
-                    fill = if_less(fill, u, u, fill)
-                    c = pointer(c, 6)
-            elif instruction == PLANES:
-                x, px, y, py = c[0] * x + c[1] * px, c[2] * x + c[3] * px, c[4] * y + c[5] * py, c[6] * y + c[7] * py
-                c = pointer(c, 8)
-            elif instruction == FRINGE:
-                x, px, y, py = quadrupole_fringe(c[8], (x + c[0], px + c[1], y + c[2], py + c[3]))
-                x, px, y, py = x - c[4], px - c[5], y - c[6], py - c[7]
-                c = pointer(c, 9)
-            elif instruction == MULTIPOLE:
-                x, y = x + c[0] * px, y + c[1] * py
-                by, bx = field(pointer(c, 3), pointer(c, 3 + count), 1, count, x, y)
-                px, py = px + c[2] * x - by, py + c[3] * y + bx
-                c = pointer(c, 4 + 2 * count)
-            elif instruction == COUPLED:
+                    x, px, y, py = _octupole(c, (x, px, y, py))
+                    c = pointer(c, op.OCTUPOLE_SIZE)
+            elif instruction == op.FLAT_ELLIPSE:
+                for _ in range(count):
+                    u = c[op.U_0] + c[op.U_X] * x + c[op.U_PX] * px
+                    v = c[op.V_0] + c[op.V_Y] * y + c[op.V_PY] * py
+                    here = u * u + v * v
+                    fill = if_less(fill, here, here, fill)
+                    c = pointer(c, op.FLAT_ELLIPSE_SIZE)
+            elif instruction == op.PLANES:
+                x, px = c[op.X11] * x + c[op.X12] * px, c[op.X21] * x + c[op.X22] * px
+                y, py = c[op.Y11] * y + c[op.Y12] * py, c[op.Y21] * y + c[op.Y22] * py
+                c = pointer(c, op.PLANES_SIZE)
+            elif instruction == op.MULTIPOLE:
+                x, px, y, py = _octupole(c, (x, px, y, py))
+                c = pointer(c, op.OCTUPOLE_SIZE)
+                terms = count - 1  # each list begins at the sextupole, so its term 0 would lie two places before
+                by, bx = field(pointer(c, -2), pointer(c, terms - 2), 2, count, x, y)
+                px, py = px - by, py + bx
+                c = pointer(c, 2 * terms)
+            elif instruction == op.COUPLED:
                 x, px, y, py = affine(c, (x, px, y, py))
-                c = pointer(c, 20)
-            elif instruction == CHAMBER:
-                u = _chamber(count, c, (x, px, y, py))
-                fill = if_less(fill, u, u, fill)
-                c = pointer(c, 10)
-            elif instruction == PHASE:
+                c = pointer(c, MAP_SIZE)
+            elif instruction == op.CHAMBER:
+                here = _chamber(count, c, (x, px, y, py))
+                fill = if_less(fill, here, here, fill)
+                c = pointer(c, op.CHAMBER_SIZE)
+            elif instruction == op.PHASE:
                 if wait == 0:
                     _read_phases(c, (x, px, y, py), state)
-                c = pointer(c, 22)
+                c = pointer(c, op.PHASE_SIZE)
             else:
-                point = x + c[0], px + c[1], y + c[2], py + c[3]
-                if count == tables.FOREIGN:
-                    x, px, y, py = call_out(program.callback, int(c[8]), program.delta, point)
+                before = pointer(c, op.ORBIT_BEFORE)
+                point = x + before[X], px + before[PX], y + before[Y], py + before[PY]
+                if instruction == op.FOREIGN:
+                    x, px, y, py = call_out(program.callback, count, program.delta, point)
                 else:
-                    x, px, y, py = special(count, pointer(c, 10), c[8], c[9], program.delta, point)
-                x, px, y, py = x - c[4], px - c[5], y - c[6], py - c[7]
-                c = pointer(c, 10 + tables.PARAMETERS)
+                    for row, value in enumerate(point):
+                        store(state, row, value)
+                    run_on_pack(program.steps, PACK_4D, count, count + int(c[op.STEP_COUNT]), program.delta, state)
+                    x, px, y, py = load(state, X), load(state, PX), load(state, Y), load(state, PY)
+                after = pointer(c, op.ORBIT_AFTER)
+                x, px, y, py = x - after[X], px - after[PX], y - after[Y], py - after[PY]
+                c = pointer(c, op.DETOUR_SIZE)
     # As in pyAT, a coordinate beyond 1 is a loss wherever the chamber is.
     for row, value in enumerate((x, px, y, py)):
         store(state, row, value)
-        fill = if_less(magnitude(value), 1.0, fill, 2.0)
+        fill = if_less(magnitude(value), 1.0, fill, LOST)
     store(state, FILL, fill)
 
 
 @routine
-def launch(state: Array, lane: int, x: float, px: float, y: float, py: float) -> None:
+def launch(state: AnyArray, lane: int, x: float, px: float, y: float, py: float) -> None:
     """Put a new particle in a lane. One on the reference orbit keeps an idle lane harmless."""
-    state[0, lane], state[1, lane], state[2, lane], state[3, lane], state[FILL, lane] = x, px, y, py, 0
+    state[X, lane], state[PX, lane], state[Y, lane], state[PY, lane] = x, px, y, py
+    state[FILL, lane] = 0
     for plane in range(2):
         state[ANGLE + plane, lane], state[SLIP + plane, lane] = math.nan, 0
 
 
 @formula
-def tune_shift(program: Program, state: Array, lane: int, plane: int, turns: int) -> float:
+def tune_shift(program: TurnProgram, state: AnyArray, lane: int, plane: int, turns: int) -> float:
     """The mean tune over `turns` turns, less the linear one."""
     return state[SLIP + plane, lane] / max(turns - program.unread, 1e-9)

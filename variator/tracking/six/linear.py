@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
+from variator.arrays import Array, Indices, Mask
 from variator.tracking.kernels import tables
+from variator.tracking.kernels.coordinates import DELTA
 from variator.tracking.six.exact import ExactTracker
-from variator.tracking.six.packs import Array
-from variator.tracking.tracker import Tracker
+from variator.tracking.tracker import Optics, Tracker
 
 _STEP = 1e-6
+"""Of central differences: in δ, and in the amplitude of a mode."""
+DISPERSION = 4
+"""The last column of `LinearMotion.rays`."""
 _MARGIN = 1.35
 """A wall that is farther than the tightest by this factor is not where losses happen."""
 
@@ -26,21 +29,23 @@ class LinearMotion:
     rays: Array
     """(steps, 6, 5). Each pair of mode columns has unit symplectic area."""
     chamber: Array
-    """(watches, 2, 4): over the half-width in x and y, the orbit off centre, the dispersion, each mode's envelope."""
-    elliptic: NDArray[np.bool_]
-    watch_position: NDArray[np.int64]
+    """(walls, 2, 4): over the half-width in x and y, the orbit off centre, the dispersion, each mode's envelope."""
+    elliptic: Mask
+    wall_position: Indices
+    """The element of each wall, which is an observation point that has a chamber."""
 
-    def excitation(self, steps: NDArray[np.int64]) -> Array:
+    def excitation(self, steps: Indices) -> Array:
         """(steps, 2): the amplitude of each mode for a unit momentum kick, √H."""
-        normal = np.linalg.solve(self.rays[steps, :4, :4], self.rays[steps, :4, 4:])[..., 0]
+        normal = np.linalg.solve(self.rays[steps, :4, :4], self.rays[steps, :4, DISPERSION:])[..., 0]
         return np.hypot(normal[:, ::2], normal[:, 1::2])
 
     def reach(self, deltas: Array, amplitudes: Array) -> Array:
-        """(launches, watches): how many times each launch, a δ with two mode amplitudes, fits in the chamber."""
-        offset, longest = self.chamber[..., 0], np.full((len(deltas), len(self.chamber)), np.inf)
-        envelope = np.einsum("lm,wpm->lwp", amplitudes, self.chamber[..., 2:])
+        """(launches, walls): how many times each launch, a δ with two mode amplitudes, fits in the chamber."""
+        offset, dispersion, modes = self.chamber[..., 0], self.chamber[..., 1], self.chamber[..., 2:]
+        envelope = np.einsum("lm,wpm->lwp", amplitudes, modes)
+        longest = np.full((len(deltas), len(self.chamber)), np.inf)
         for corner in product((-1.0, 1.0), repeat=2):
-            u, du = offset * corner, deltas[:, None, None] * self.chamber[..., 1] * corner + envelope
+            u, du = offset * corner, deltas[:, None, None] * dispersion * corner + envelope
             room, cross = np.maximum(1 - (u * u).sum(-1), 0), (u * du).sum(-1)
             with np.errstate(divide="ignore", invalid="ignore"):
                 ellipse = room / (cross + np.sqrt(cross**2 + room * (du * du).sum(-1)))
@@ -48,16 +53,19 @@ class LinearMotion:
             longest = np.fmin(longest, np.where(self.elliptic, ellipse, rectangle))
         return longest
 
-    def tightest(self, largest_excitation: float, groups: int) -> NDArray[np.int64]:
+    def tightest(self, largest_excitation: float, groups: int) -> Indices:
         """The elements where losses happen: in each of `groups` parts of the period, for each kind of motion."""
         h, found = largest_excitation, set()
-        amplitudes = np.array([(0, 0), (0, 0), (h, 0), (h, 0), (1, 0), (0, 1)], dtype=float)
-        for row in self.reach(np.array([-1.0, 1, -1, 1, 0, 0]), amplitudes):
-            for group in np.array_split(np.arange(len(row)), min(groups, len(row))) if len(row) else ():
+        if not len(self.chamber):
+            return np.zeros(0, np.int64)
+        # δ and the two amplitudes: dispersive orbits, kicks where they excite most, and each mode alone.
+        launches = np.array([(-1, 0, 0), (1, 0, 0), (-1, h, 0), (1, h, 0), (0, 1, 0), (0, 0, 1)], dtype=float)
+        for row in self.reach(launches[:, 0], launches[:, 1:]):
+            for group in np.array_split(np.arange(len(row)), min(groups, len(row))):
                 # Mirror-image places tie to rounding; the first stands for both.
                 best = group[np.argmax(row[group] <= row[group].min() * (1 + 1e-6))]
                 if row[best] <= _MARGIN * row.min() < np.inf:
-                    found.add(self.watch_position[best])
+                    found.add(self.wall_position[best])
         return np.array(sorted(found), np.int64)
 
 
@@ -71,18 +79,30 @@ def tracked_rays(particles: Array) -> Array:
     return np.asarray((particles[..., 1:6, :] - particles[..., 6:11, :]).swapaxes(-1, -2) / (2 * _STEP))
 
 
+def neighbouring_optics(tracker: Tracker) -> tuple[Optics, Optics, Optics]:
+    """On momentum, a little below and a little above."""
+    centre = tracker.optics()
+    return centre, tracker.optics(-_STEP, guess=centre.orbit), tracker.optics(_STEP, guess=centre.orbit)
+
+
+def slope(below: Array, above: Array) -> Array:
+    """The derivative by δ, from values in the `neighbouring_optics`."""
+    return (above - below) / (2 * _STEP)
+
+
 def linear_motion(tracker: Tracker, exact: ExactTracker) -> LinearMotion:
     """From both trackers of one lattice. Raises `OpticsError` if it has no stable closed orbit."""
-    centre = tracker.optics()
-    below, above = (tracker.optics(sign * _STEP, guess=centre.orbit) for sign in (-1, 1))
+    centre, below, above = neighbouring_optics(tracker)
     rays = np.zeros((6, 5))
-    rays[:4, :4], rays[:4, 4], rays[4, 4] = centre.modes, (above.orbit - below.orbit) / (2 * _STEP), 1.0
+    rays[:4, :4] = centre.modes
+    rays[:4, DISPERSION], rays[DELTA, DISPERSION] = slope(below.orbit, above.orbit), 1.0
     seen = exact.follow(probes(np.append(centre.orbit, (0, 0)), rays), np.arange(len(exact.step_s)), radiation=False)
     rays = exact.in_ring_frame(tracked_rays(seen))
 
-    walls = tracker.atoms.watch_shape != tables.OPEN
-    middle, half_width = np.hsplit(tracker.atoms.watch_chamber[walls], 2)
-    along, dispersion = centre.along[walls], (above.along - below.along)[walls, :, 0] / (2 * _STEP)
-    chamber = np.dstack([along[..., 0] - middle, dispersion, along[..., 1:]]) / half_width[..., None]
-    elliptic = tracker.atoms.watch_shape[walls] == tables.ELLIPSE
-    return LinearMotion(exact.step_s, seen[:, 0], rays, chamber, elliptic, tracker.watch_position[walls])
+    walls = tracker.atoms.chamber_shape != tables.OPEN
+    middle, half_width = np.hsplit(tracker.atoms.chamber[walls], 2)
+    along, dispersion = centre.along[walls], slope(below.orbit_along, above.orbit_along)[walls]
+    off_centre, envelopes = along[..., tables.ORBIT] - middle, along[..., tables.FIRST_MODE :]
+    chamber = np.dstack([off_centre, dispersion, envelopes]) / half_width[..., None]
+    elliptic = tracker.atoms.chamber_shape[walls] == tables.ELLIPSE
+    return LinearMotion(exact.step_s, seen[:, 0], rays, chamber, elliptic, tracker.observation_position[walls])

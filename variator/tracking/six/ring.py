@@ -1,34 +1,41 @@
-"""A ring with its RF and radiation: particles kicked in momentum, and whether they survive.
+"""A ring with its RF and radiation.
 
 Each period ends with its share of the ring's voltage, wherever the lattice keeps its cavities. The synchrotron tune is
 so small that their place does not matter, and the ring keeps its periodicity.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import asin, inf, tau
 
 import at
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from variator.tracking.atoms import Knobs
-from variator.tracking.kernels.six.common import DELTA, PATH
-from variator.tracking.schemes import EXACT, LADDER, Scheme
+from variator.arrays import AnyArray, Array, Indices
+from variator.tracking.constants import LAUNCH_OFFSET
+from variator.tracking.fields import Knobs
+from variator.tracking.kernels.coordinates import DELTA, PATH, Y
+from variator.tracking.schemes import EXACT, FAST_SCHEMES, Scheme
 from variator.tracking.six import linear
+from variator.tracking.six.agreement import ExactTracks
 from variator.tracking.six.exact import ExactTracker
-from variator.tracking.six.packs import Array
-from variator.tracking.six.quick import Lumps, QuickTracker
+from variator.tracking.six.packs import pack, unpack
+from variator.tracking.six.quick import PeriodEnd, QuickTracker
 from variator.tracking.tracker import Tracker
 
 _SMALLEST, _LARGEST, _LARGEST_WITHOUT_RF = 0.01, 0.3, 0.2
-SEED = 1e-6
-"""The vertical offset of every launch, in m. Without one, a flat ring would hide its vertical instabilities."""
-
+"""The limits of `SixRing.largest`."""
+_FARTHEST = 0.9
+"""`SixRing.farthest`, as a share of that."""
 _LOSS_STEP = 0.01
-_CHECK_TURNS = 24
-_TUNE_TOLERANCE, _LONGITUDINAL_TOLERANCE = 5e-4, 1e-2
-_COMMON_TOLERANCE = 3e-3
-"""For the tune error that all particles share: radiation, where it happens, moves the tunes by some 5e-4."""
+"""In δ: between the three momenta through whose radiation losses a parabola is laid."""
+_NOTICEABLE_LOSS = 0.05
+"""A larger share of the energy loss, if it is in magnets that cannot radiate, gets a notice."""
+_ELEMENTS_A_WALL = 192
+"""The chamber is checked at the tightest places of each part of the period that is about so long."""
+_FEWEST_TURNS = 4
+"""Between two looks at the losses, each of which costs as much as a turn or two."""
 
 
 @dataclass(frozen=True)
@@ -62,115 +69,138 @@ class SixRing:
         scheme: Scheme | None = None,
         rough: bool = False,
     ) -> None:
-        self.period, self.rf, self.scheme = period, rf, EXACT
+        self.period, self.rf, self._checked = period, rf, scheme is None
         self.exact = ExactTracker(period, knobs=knobs, radiate=rf is not None)
-        self._wavelength = period.circumference / rf.harmonic_number if rf else inf
-        self._tracker = Tracker(period, knobs=knobs)
-        self._quick: QuickTracker | None = None
-        self._checked = scheme is None
-        self._update()
-        bucket = min(2 * rf.rf_acceptance, _LARGEST) if rf else _LARGEST_WITHOUT_RF
-        chamber = self.motion.reach(np.array([-1.0, 1.0]), np.zeros((2, 2))).min(axis=1, initial=inf).max()
-        self.largest = float(min(bucket, max(2 * chamber, _SMALLEST)))
-        """Twice what the linear bucket or the chamber allows: no particle that survives reaches this |δ|."""
-
-        excitation = self.motion.excitation(self.exact.first_step)[:, 0].max()
-        walls = self.motion.tightest(excitation, groups=max(2, len(period) // 96))
-        check = self._reference(excitation) if scheme is None else None
-        ladder = [step for step in LADDER if rough or step.slices != 1]
-        for candidate in ladder if scheme is None else {scheme} - {EXACT}:
-            quick = QuickTracker(period, candidate, largest=self.largest, walls=walls, knobs=knobs)
-            self._close(quick)
-            if check is None or self._agrees(quick.track(check[0], turns=_CHECK_TURNS), check[1]):
-                self.scheme, self._quick = candidate, quick
-                break
+        self.element_s: Array = self.exact.step_s[self.exact.first_step]
+        """In m: the entrance of each element, then the period's end."""
+        if scheme is not None:
+            self._build(scheme, knobs)
+            return
+        exact_tracks = None
+        for candidate in FAST_SCHEMES:
+            if candidate.slices == 1 and not rough:
+                continue
+            self._build(candidate, knobs)
+            if exact_tracks is None:
+                orbit, rays = self.motion.orbit[0], self.motion.rays[0]
+                exact_tracks = ExactTracks(self.exact, orbit, rays, self.excitation[:, 0].max(), self.largest / 2)
+            if self.quick and exact_tracks.agrees(self.quick, longitudinally=rf is not None):
+                return
+        self._build(EXACT, knobs)
 
     @property
     def notices(self) -> tuple[str, ...]:
-        notices = (self._tracker if self._quick else self.exact).notices
-        if self._checked and not self._quick:
+        notices = (self._tracker if self.quick else self.exact).notices
+        if self._checked and not self.quick:
             notices += ("No quick form of 6D tracking agrees with the exact one here, so the exact one runs.",)
-        if self.rf and self._unaccounted > 0.05 * self._lumps.loss[0]:
+        if self.rf and self._unaccounted > _NOTICEABLE_LOSS * self._end.central_loss:
             notices += ("Some magnets have no radiating pass method: they lose energy, but damp nothing.",)
         return notices
 
+    @cached_property
+    def motion(self) -> linear.LinearMotion:
+        return linear.linear_motion(self._tracker, self.exact)
+
     def set_knobs(self, values: ArrayLike) -> None:
-        """As `Tracker.set_knobs`. Nothing that is tracked afterwards depends on earlier values."""
+        """As `Tracker.set_knobs`; else `OpticsError`. Nothing that is tracked afterwards depends on earlier values.
+
+        The radiation, the places where the chamber is checked and `excitation` stay those of the `period` as given.
+        """
         self._tracker.set_knobs(values)
         self.exact.set_knobs(values)
+        vars(self).pop("motion", None)
         self._update()
-        if self._quick:
-            self._quick.set_knobs(values)
-            self._close(self._quick)
 
-    def launch(self, positions: NDArray[np.int64], deltas: Array) -> Array:
-        """Particles on the closed orbit, kicked at the entrances of these elements, as they reach the period's end."""
-        particles = self.motion.orbit[self.exact.first_step[positions]]
-        particles[:, 2] += SEED
-        particles[:, DELTA] = deltas
-        particles = self.exact.to_end(particles, positions)
+    def closed_orbit(self, delta: float = 0.0) -> Array:
+        """At the start and the synchronous phase: the orbit that closes at this momentum; else `OpticsError`."""
+        orbit = self._tracker.optics(delta).orbit if delta else self._end.orbit
         # A period starts above its mean momentum by half of what it loses.
-        particles[:, DELTA] += self._lumps.loss[0] / 2
-        particles[:, PATH] -= self._lumps.path
+        return np.append(orbit, (delta + self._end.central_loss / 2, 0.0))
+
+    def launch(self, positions: Indices, deltas: Array) -> Array:
+        """Particles on the closed orbit, kicked at the entrances of these elements, as they reach the period's end."""
+        if self.quick:
+            remaining = 1 - self.element_s[positions] / self.element_s[-1]
+            particles = self.quick.launch(positions, deltas, LAUNCH_OFFSET, remaining)
+        else:
+            particles = self.motion.orbit[self.exact.first_step[positions]]
+            particles[:, Y] += LAUNCH_OFFSET
+            particles[:, DELTA], particles[:, PATH] = deltas, 0.0
+            particles = self.exact.to_end(particles, positions)
+        particles[:, DELTA] += self._end.central_loss / 2
         return particles
 
     def track(self, particles: Array, turns: int) -> Array:
         """The particles after whole turns: NaN if they hit the chamber or have left the bucket."""
-        particles = (self._quick or self.exact).track(particles, turns=turns)
-        outside = (np.abs(particles[:, DELTA:]) > (self.largest, self._wavelength / 2)).any(axis=1)
-        particles[outside] = np.nan
+        particles = (self.quick or self.exact).track(particles, turns=turns)
+        particles[(np.abs(particles[:, DELTA:]) > self._end.limits).any(axis=1)] = np.nan
         return particles
 
-    def _update(self) -> None:
+    def new_pack(self) -> AnyArray:
+        return pack(np.zeros((1, 6)), np.float32 if self.quick else float)
+
+    def advance(self, packs: AnyArray, most: int, occupied: Indices) -> int:
+        """Take one pack through `most` turns, or fewer if an `occupied` lane is lost or Ctrl-C would wait."""
+        if self.quick:
+            return self.quick.advance(packs, _FEWEST_TURNS, most, occupied)
+        turns = min(most, _FEWEST_TURNS)
+        packs[:] = pack(self.track(unpack(packs, packs.shape[2]), turns), float)
+        return turns
+
+    def _build(self, scheme: Scheme, knobs: Knobs | None) -> None:
+        self.scheme = scheme
+        marks = () if scheme == EXACT else range(len(self.period))  # a kick may be given at any element
+        self._tracker = Tracker(self.period, knobs=knobs, scheme=scheme, marks=marks)
         self.motion = motion = linear.linear_motion(self._tracker, self.exact)
-        orbit, rays, rf = motion.orbit[0], motion.rays[0], self.rf
-        wave, loss, damping, self._unaccounted = (0.0, 0.0, 0.0), np.zeros(3), np.zeros(2), 0.0
-        if rf:
-            offsets = np.array([0.0, -_LOSS_STEP, _LOSS_STEP])
-            start = np.vstack([linear.probes(orbit, rays), orbit + np.outer(offsets, rays[:, 4])])
-            end = self.exact.follow(start, [len(motion.s) - 1], radiation=True)[0]
-            loss = np.polyfit(offsets, offsets - end[-3:, DELTA], 2)[::-1]
-            after = linear.tracked_rays(end)
-            normal = np.linalg.solve(rays[:4, :4], after[:4, :4] - np.outer(rays[:4, 4], after[DELTA, :4]))
-            damping = 1 - np.sqrt([np.linalg.det(normal[:2, :2]), np.linalg.det(normal[2:, 2:])])
+        self.excitation = motion.excitation(self.exact.first_step)
+        """At `element_s`, √H of each mode: its amplitude after a unit momentum kick."""
 
-            share = 1 / (self.period.periodicity * self.period.energy)
-            self._unaccounted, loss[0] = rf.energy_loss * share - loss[0], rf.energy_loss * share
-            phase = asin(rf.energy_loss / rf.rf_voltage) / tau
-            wave = rf.rf_voltage * share, 1 / self._wavelength, phase if rf.momentum_compaction > 0 else 0.5 - phase
-        self._lumps = Lumps(wave, loss, damping, orbit[:4], rays[:4, 4], motion.orbit[-1, PATH])
-        self.exact.set_cavity(wave, loss=self._unaccounted, path=self._lumps.path)
+        bucket = min(2 * self.rf.rf_acceptance, _LARGEST) if self.rf else _LARGEST_WITHOUT_RF
+        chamber = motion.reach(np.array([-1.0, 1.0]), np.zeros((2, 2))).min(axis=1, initial=inf).max()
+        self.largest = float(min(bucket, max(2 * chamber, _SMALLEST)))
+        """Twice what the linear bucket or the chamber allows: no particle that survives reaches this |δ|."""
+        self.farthest = _FARTHEST * self.largest
+        """The largest kick worth trying, which leaves room for the swing that follows it."""
 
-    def _close(self, quick: QuickTracker) -> None:
-        probes = quick.probes(self._lumps.orbit, self._lumps.dispersion)
-        end = self.exact.follow(probes, [len(self.motion.s) - 1], radiation=False)
-        quick.close(self._lumps, end[0])
+        self.quick: QuickTracker | None = None
+        if scheme != EXACT:
+            walls = motion.tightest(self.excitation[:, 0].max(), groups=max(3, len(self.period) // _ELEMENTS_A_WALL))
+            self.quick = QuickTracker(self.period, self._tracker, largest=self.largest, walls=walls)
+        self._end, self._unaccounted = self._period_end(motion.orbit[0], motion.rays[0])
+        self._update()
 
-    def _reference(self, excitation: float) -> tuple[Array, Array]:
-        """The closed orbit, then particles like those of a momentum aperture; and where the exact form takes them."""
-        size = 0.7 * min(self.largest / 2, 0.05)
-        while True:
-            delta = size * np.append(0, np.linspace(-1, 1, 14))
-            normal = np.outer(np.abs(delta) * max(excitation, 1e-3), (0.7, 0, 0.1, 0))
-            start = self.motion.orbit[0] + np.column_stack([normal, delta]) @ self.motion.rays[0].T
-            end = self.exact.track(start, turns=_CHECK_TURNS)
-            alive = np.isfinite(end[:, 0])
-            if alive.mean() >= 0.75 or size < 1e-4:
-                return start[alive], end[alive]
-            size /= 2
+    def _period_end(self, orbit: Array, rays: Array) -> tuple[PeriodEnd, float]:
+        """From the exact form's radiation; and the loss in δ that its magnets fall short of."""
+        rf, dispersion = self.rf, rays[:4, linear.DISPERSION]
+        if not rf:
+            return PeriodEnd((0.0, 0.0, 0.0), np.zeros(3), np.zeros(2), orbit[:4], dispersion, (self.largest, inf)), 0.0
+        offsets = np.array([0.0, -_LOSS_STEP, _LOSS_STEP])
+        start = np.vstack([linear.probes(orbit, rays), orbit + np.outer(offsets, rays[:, linear.DISPERSION])])
+        end = self._exact_pass(start, radiation=True)
+        loss = np.polyfit(offsets, offsets - end[-3:, DELTA], 2)
+        # The determinant of each mode's matrix is the square of what is left of its amplitude.
+        after = linear.tracked_rays(end)
+        normal = np.linalg.solve(rays[:4, :4], after[:4, :4] - np.outer(dispersion, after[DELTA, :4]))
+        damping = 1 - np.sqrt([np.linalg.det(normal[:2, :2]), np.linalg.det(normal[2:, 2:])])
 
-    def _agrees(self, found: Array, wanted: Array) -> bool:
-        """Judged by the median, since single particles may be near chaos."""
-        if len(wanted) < 2:
-            return False
-        # Radiation moves the closed orbit a little, and differently where it is lumped.
-        found, wanted, rays = found[1:] - found[0], wanted[1:] - wanted[0], self.motion.rays[0]
-        one, other = (np.linalg.solve(rays[:5], particles[:, :5].T) for particles in (found, wanted))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # The errors in tune, and in growth rate on the same scale, by plane and particle.
-            tunes = np.log((one[0:4:2] + 1j * one[1:4:2]) / (other[0:4:2] + 1j * other[1:4:2])) / (tau * _CHECK_TURNS)
-            longitudinal = np.abs(found / wanted - 1)[:, DELTA:].T
-        common = tunes[:, np.argsort(np.abs(wanted[:, DELTA]))[:4]].mean(axis=1, keepdims=True)
-        errors = [*np.abs(tunes - common) / _TUNE_TOLERANCE, *np.abs(common) / _COMMON_TOLERANCE]
-        errors += [*longitudinal / _LONGITUDINAL_TOLERANCE] if self.rf else []
-        return all(np.median(np.nan_to_num(error, nan=inf)) < 1 for error in errors)
+        share = 1 / (self.period.periodicity * self.period.energy)
+        unaccounted = rf.energy_loss * share - loss[-1]
+        loss[-1] = rf.energy_loss * share
+        wavelength = self.period.circumference / rf.harmonic_number
+        synchronous = asin(rf.energy_loss / rf.rf_voltage) / tau
+        wave = rf.rf_voltage * share, 1 / wavelength, synchronous if rf.momentum_compaction > 0 else 0.5 - synchronous
+        return PeriodEnd(wave, loss, damping, orbit[:4], dispersion, (self.largest, wavelength / 2)), unaccounted
+
+    def _update(self) -> None:
+        optics, below, above = linear.neighbouring_optics(self._tracker)
+        self.modes, self.dispersion = optics.modes, linear.slope(below.orbit, above.orbit)
+        self._end = end = self._end._replace(orbit=optics.orbit, dispersion=self.dispersion)
+        probes = self.quick.probes(end) if self.quick else np.append(optics.orbit, (0.0, 0.0))[None]
+        probes = self._exact_pass(probes, radiation=False)
+        # The RF frequency follows the length of the closed orbit.
+        self.exact.set_cavity(end.rf, loss=self._unaccounted, path=probes[len(probes) // 2, PATH])
+        if self.quick:
+            self.quick.update(optics, end, probes)
+
+    def _exact_pass(self, particles: Array, *, radiation: bool) -> Array:
+        return np.asarray(self.exact.follow(particles, self.exact.first_step[-1:], radiation=radiation)[0])

@@ -1,42 +1,48 @@
 """What the exact and the quick 6D kernels share: the layout of a pack, the RF kick and the way out to pyAT."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from variator.arrays import AnyArray
 from variator.tracking.kernels import tables
-from variator.tracking.kernels.jit import Array, Number, Pointer, formula
+from variator.tracking.kernels.coordinates import DELTA, LOST, PATH, PX, PY, Number, Particle, X, Y
+from variator.tracking.kernels.jit import Pointer, formula
 from variator.tracking.kernels.lanes import if_less, load, magnitude, nearest_integer, store
 
-Particle: TypeAlias = tuple[Number, Number, Number, Number, Number, Number]
-"""x, px, y, py, δ, ct, as in pyAT."""
+# The rows of a pack are the six coordinates, and then the fill; see `coordinates.LOST`.
+FILL, ROWS = 6, 7
 
-# The rows of a pack are those coordinates, then the closest approach to the chamber: 1 or more, or NaN, is a loss.
-DELTA, PATH, FILL, ROWS = 4, 5, 6, 7
-
-
-@formula
-def unpack(pack: Array) -> Particle:
-    return load(pack, 0), load(pack, 1), load(pack, 2), load(pack, 3), load(pack, DELTA), load(pack, PATH)
+# The numbers of an RF wave.
+VOLTAGE = 0  # over the energy
+WAVES = 1  # the inverse wavelength, in 1/m
+PHASE = 2  # in turns
+RF_SIZE = 3
 
 
 @formula
-def repack(pack: Array, r: Particle) -> None:
-    store(pack, 0, r[0])
-    store(pack, 1, r[1])
-    store(pack, 2, r[2])
-    store(pack, 3, r[3])
-    store(pack, DELTA, r[4])
-    store(pack, PATH, r[5])
+def unpack(pack: AnyArray) -> Particle:
+    return load(pack, X), load(pack, PX), load(pack, Y), load(pack, PY), load(pack, DELTA), load(pack, PATH)
+
+
+@formula
+def repack(pack: AnyArray, r: Particle) -> None:
+    store(pack, X, r[X])
+    store(pack, PX, r[PX])
+    store(pack, Y, r[Y])
+    store(pack, PY, r[PY])
+    store(pack, DELTA, r[DELTA])
+    store(pack, PATH, r[PATH])
 
 
 @formula
 def sine(turns: Number) -> Number:
     """sin(2π turns), to rounding, without leaving the vector registers."""
     t = turns - nearest_integer(turns)
+    # Reflected into a quarter of a turn on either side of 0, where the Taylor series is short.
     t = if_less(0.25, t, 0.5 - t, if_less(t, -0.25, -0.5 - t, t)) * (2 * math.pi)
     series = t
     for n in range(20, 0, -2):
@@ -46,8 +52,8 @@ def sine(turns: Number) -> Number:
 
 @formula
 def rf_kick(rf: Pointer, ct: Number) -> Number:
-    """The gain in δ. `rf` holds the voltage over the energy, the inverse wavelength and the phase in turns."""
-    return rf[0] * sine(rf[2] - rf[1] * ct)
+    """The gain in δ."""
+    return rf[VOLTAGE] * sine(rf[PHASE] - rf[WAVES] * ct)
 
 
 @formula
@@ -61,8 +67,8 @@ def filled(fill: Number, shape: int, u: Number, v: Number) -> Number:
 @formula
 def bounded(fill: Number, r: Particle) -> Number:
     """As in pyAT, a coordinate beyond 1 is a loss wherever the chamber is."""
-    for i in range(5):
-        fill = if_less(magnitude(r[i]), 1.0, fill, 2.0)
+    for i in range(DELTA + 1):
+        fill = if_less(magnitude(r[i]), 1.0, fill, LOST)
     return fill
 
 

@@ -1,142 +1,193 @@
-"""6D tracking with folded maps whose terms are polynomials in u = δ/(1 + δ), and RF and radiation once a period."""
+"""6D tracking with folded maps whose terms are polynomials in u = δ/(1 + δ), and RF and radiation once a period.
+
+Inside a period, positions are divided by 1 + δ, and momenta and the path by its square. Drifts and sextupoles then do
+not depend on δ. Any other map is a lens, a drift and a lens if it can be, which is symplectic whatever the errors of
+its polynomials.
+"""
 
 from typing import NamedTuple
 
-from variator.tracking.kernels import tables
-from variator.tracking.kernels.jit import Array, Number, Point, Pointer, formula, kernel, pointer, routine
-from variator.tracking.kernels.lanes import load, store
+from variator.arrays import AnyArray
+from variator.tracking.kernels.coordinates import DELTA, LOST, PATH, PX, PY, Number, Point, X, Y
+from variator.tracking.kernels.jit import ZERO, Pointer, formula, kernel, pointer, routine
+from variator.tracking.kernels.lanes import PARTS, if_less, load, magnitude, store
+from variator.tracking.kernels.multipoles import field
+from variator.tracking.kernels.six import instructions as op
 from variator.tracking.kernels.six.common import FILL, bounded, filled, hand_over, repack, rf_kick, unpack
-from variator.tracking.kernels.steps import affine, field, special
-
-# Instructions, with their coefficients. The count that follows one is explained after the colon.
-DRIFT = 0  # length
-SEXTUPOLE = 1  # the length of a drift; b3 L
-FLAT = 2  # 8 terms of the path; for each power, highest first, 2×3 for x and 2×2 for y: the degree
-COUPLED = 3  # 14 terms of the path; for each power a 4×5 map: the degree
-MULTIPOLE = 4  # normal terms, then skew terms, each from the dipole up: the order
-CHAMBER = 5  # 2×5 terms for x and y over the half-widths: the shape
-SPECIAL = 6  # b2, b3; the node's parameters: the node's kind
-FOREIGN = 7  # none: the element's position
-
-TERM = 3
-"""A term of the path or of a chamber is a parabola in u, lowest power first."""
-
-# The numbers that close a period.
-RF = 0  # three, as `rf_kick` takes them
-LOSS = 3  # a parabola in δ
-DAMPING = 6  # in x and in y
-ORBIT = 8  # four coordinates of the closed orbit, then four of the dispersion
-PATH_DEGREE = 4
-LENGTH = 16  # the path that depends on u alone, highest power first
-CLOSING = LENGTH + PATH_DEGREE + 1
+from variator.tracking.kernels.six.fitted_maps import drift, lenses, matrix, over_half_width, polynomial
+from variator.tracking.kernels.six.scratch import (
+    SCALED_FILL,
+    SCALED_PATH,
+    U,
+    load_part,
+    load_point,
+    store_part,
+    store_point,
+)
+from variator.tracking.kernels.stepping import PACK_6D, run_on_pack
+from variator.tracking.kernels.tables import Steps
 
 
-class Program(NamedTuple):
-    code: Array
-    """Pairs of an instruction and its count."""
-    numbers: Array
-    closing: Array
+class QuickProgram(NamedTuple):
+    """One period for one set of strengths; see `instructions`."""
+
+    code: AnyArray
+    """Rows of an instruction, its count, and where its numbers begin."""
+    numbers: AnyArray
+    period_end: AnyArray
+    scratch: AnyArray
+    steps: Steps
     callback: int
 
 
 @formula
-def _term(c: Pointer, i: int, u: Number) -> Number:
-    k = pointer(c, TERM * i)
-    return k[0] + u * (k[1] + u * k[2])
-
-
-@formula
-def _plane_path(c: Pointer, u: Number, x: Number, px: Number) -> Number:
-    return x * (x * _term(c, 0, u) + px * _term(c, 1, u)) + (px * px) * _term(c, 2, u)
-
-
-@formula
-def _dot(c: Pointer, u: Number, point: Point) -> Number:
-    x, px, y, py = point
-    return x * _term(c, 0, u) + px * _term(c, 1, u) + y * _term(c, 2, u) + py * _term(c, 3, u)
-
-
-@formula
-def _flat(c: Pointer, degree: int, u: Number, point: Point) -> Point:
-    x, px, y, py = point
-    a, b, d, e = c[2] + c[0] * x + c[1] * px, c[5] + c[3] * x + c[4] * px, c[6] * y + c[7] * py, c[8] * y + c[9] * py
-    for _ in range(degree):
-        c = pointer(c, 10)
-        a, b = c[2] + c[0] * x + c[1] * px + u * a, c[5] + c[3] * x + c[4] * px + u * b
-        d, e = c[6] * y + c[7] * py + u * d, c[8] * y + c[9] * py + u * e
-    return a, b, d, e
-
-
-@formula
-def _coupled(c: Pointer, degree: int, u: Number, point: Point) -> Point:
-    a, b, d, e = affine(c, point)
-    for _ in range(degree):
-        c = pointer(c, 20)
-        more = affine(c, point)
-        a, b, d, e = more[0] + u * a, more[1] + u * b, more[2] + u * d, more[3] + u * e
-    return a, b, d, e
+def _scaled(point: Point, factor: Number) -> Point:
+    square = factor * factor
+    return point[X] * factor, point[PX] * square, point[Y] * factor, point[PY] * square
 
 
 @routine
-def _period(program: Program, packs: Array, number: int) -> None:
-    pack, code, c, k = packs[number], pointer(program.code, 0), pointer(program.numbers, 0), pointer(program.closing, 0)
-    (x, px, y, py, delta, ct), fill = unpack(pack), load(pack, FILL)
-    # Half of the loss comes first, so that the period sees its mean momentum.
-    delta = delta - 0.5 * (k[LOSS] + delta * (k[LOSS + 1] + delta * k[LOSS + 2]))
-    u = delta / (1 + delta)
-    scale, path = 1 - u, k[LENGTH] * u + k[LENGTH + 1]
-    for power in range(2, PATH_DEGREE + 1):
-        path = path * u + k[LENGTH + power]
-    for i in range(len(program.code)):
-        instruction, count = code[2 * i], code[2 * i + 1]
-        if instruction <= SEXTUPOLE:
-            step = c[0] * scale
-            dx, dy = step * px, step * py
-            x, y, path = x + dx, y + dy, path + (0.5 * scale) * (dx * px + dy * py)
-            if instruction == SEXTUPOLE:
-                px, py = px - c[1] * (x * x - y * y), py + (2 * c[1]) * x * y
-            c = pointer(c, 1 + instruction)
-        elif instruction <= COUPLED:
-            path = path + _plane_path(c, u, x, px) + _plane_path(pointer(c, 3 * TERM), u, y, py)
-            path = path + x * _term(c, 6, u) + px * _term(c, 7, u)
-            if instruction == FLAT:
-                x, px, y, py = _flat(pointer(c, 8 * TERM), count, u, (x, px, y, py))
-                c = pointer(c, 8 * TERM + 10 * (count + 1))
-            else:
-                path = path + y * (_term(c, 8, u) + x * _term(c, 10, u) + px * _term(c, 12, u))
-                path = path + py * (_term(c, 9, u) + x * _term(c, 11, u) + px * _term(c, 13, u))
-                x, px, y, py = _coupled(pointer(c, 14 * TERM), count, u, (x, px, y, py))
-                c = pointer(c, 14 * TERM + 20 * (count + 1))
-        elif instruction == MULTIPOLE:
-            by, bx = field(c, pointer(c, count + 1), 2, count, x, y)
-            px, py, c = px - by, py + bx, pointer(c, 2 * count + 2)
-        elif instruction == CHAMBER:
-            horizontal = _term(c, 4, u) + _dot(c, u, (x, px, y, py))
-            fill = filled(fill, count, horizontal, _term(c, 9, u) + _dot(pointer(c, 5 * TERM), u, (x, px, y, py)))
-            c = pointer(c, 10 * TERM)
-        elif instruction == SPECIAL:
-            if count == tables.E2_DRIFT:
-                path = path + (0.5 * c[2]) * (1 + c[3] * x) * scale * scale * (px * px + py * py)
-            x, px, y, py = special(count, pointer(c, 2), c[0], c[1], delta, (x, px, y, py))
-            c = pointer(c, 2 + tables.PARAMETERS)
+def _run_unscaled(program: QuickProgram, packs: AnyArray, number: int, row: int) -> None:
+    """The instructions that work in pyAT's own coordinates, on the scaled ones in the pack."""
+    instruction, count = program.code[row, op.INSTRUCTION], program.code[row, op.COUNT]
+    c = pointer(program.numbers, program.code[row, op.FIRST_NUMBER])
+    pack = packs[number]
+    delta, ct = load(pack, DELTA), load(pack, PATH)
+    x, px, y, py = _scaled(load_point(program.scratch), 1 + delta)
+    scale = 1 / (1 + delta)
+    if instruction == op.MULTIPOLE:
+        by, bx = field(c, pointer(c, count + 1), 2, count, x, y)
+        px, py = px - by, py + bx
+    else:
+        repack(pack, (x, px, y, py, delta, ct))
+        if instruction == op.STEPS:
+            run_on_pack(program.steps, PACK_6D, count, count + int(c[0]), 0.0, pack)
         else:
-            repack(pack, (x, px, y, py, delta, path))
             hand_over(program.callback, count, number)
-            x, px, y, py, _, path = unpack(pack)
+        x, px, y, py, _, ct = unpack(pack)
+    store_point(program.scratch, _scaled((x, px, y, py), scale))
+    store(pack, PATH, ct)
+
+
+@formula
+def _stored_drift(c: Pointer, point: Point, scratch: AnyArray) -> Point:
+    point, path = drift(c, point, load(scratch, SCALED_PATH))
+    store(scratch, SCALED_PATH, path)
+    return point
+
+
+@routine
+def _run(program: QuickProgram, packs: AnyArray, number: int, first: int, last: int) -> None:
+    """Take a pack through the instructions from `first` to before `last`, at fixed δ."""
+    pack, scratch, code, numbers = packs[number], program.scratch, pointer(program.code, 0), program.numbers
+    delta = load(pack, DELTA)
+    store_point(scratch, _scaled(load_point(pack), 1 / (1 + delta)))
+    store(scratch, U, delta / (1 + delta))
+    store(scratch, SCALED_PATH, 0 * delta)
+    store(scratch, SCALED_FILL, 0 * delta)
+    for row in range(first, last):
+        line = pointer(code, op.CODE_COLUMNS * row)
+        instruction, count, c = line[op.INSTRUCTION], line[op.COUNT], pointer(numbers, line[op.FIRST_NUMBER])
+        if instruction == op.SEXTUPOLES:
+            point = load_point(scratch)
+            while True:
+                x, px, y, py = point
+                point = x, px + (c[op.PX_YY] * y) * y + (c[op.PX_XX] * x) * x, y, py + (c[op.PY_XY] * x) * y
+                count, c = count - 1, pointer(c, op.SEXTUPOLE_SIZE)
+                if count == 0:
+                    break
+                point = _stored_drift(c, point, scratch)
+            store_point(scratch, point)
+        # Maps go one register at a time, which leaves room for their polynomials. Each degree has its own code.
+        elif instruction == op.COUPLED_LENSES and count == 2:
+            for part in range(PARTS):
+                store_part(scratch, part, lenses(c, 2, True, *load_part(scratch, part)))
+        elif instruction == op.FLAT_LENSES and count == 2:
+            for part in range(PARTS):
+                store_part(scratch, part, lenses(c, 2, False, *load_part(scratch, part)))
+        elif instruction == op.COUPLED_LENSES and count == 3:
+            for part in range(PARTS):
+                store_part(scratch, part, lenses(c, 3, True, *load_part(scratch, part)))
+        elif instruction == op.FLAT_LENSES and count == 3:
+            for part in range(PARTS):
+                store_part(scratch, part, lenses(c, 3, False, *load_part(scratch, part)))
+        elif instruction <= op.COUPLED_LENSES:
+            for part in range(PARTS):
+                store_part(scratch, part, lenses(c, 4, True, *load_part(scratch, part)))
+        elif instruction == op.OCTUPOLE:
+            x, px, y, py = load_point(scratch)
+            momentum, xx, yy = 1 + load(pack, DELTA), x * x, y * y
+            store(scratch, PX, px + (momentum * x) * (c[op.PX_XXX] * xx + c[op.PX_XYY] * yy))
+            store(scratch, PY, py + (momentum * y) * (c[op.PX_XYY] * xx + c[op.PY_YYY] * yy))
+        elif instruction == op.CHAMBER:
+            u, point = load(scratch, U), load_point(scratch)
+            horizontal, vertical = over_half_width(c, u, point), over_half_width(pointer(c, op.CHAMBER_ROW), u, point)
+            store(scratch, SCALED_FILL, filled(load(scratch, SCALED_FILL), count, horizontal, vertical))
+        elif instruction == op.DRIFT:
+            store_point(scratch, _stored_drift(c, load_point(scratch), scratch))
+        elif instruction == op.MATRIX:
+            for part in range(PARTS):
+                store_part(scratch, part, matrix(c, count, *load_part(scratch, part)))
+        else:
+            _run_unscaled(program, packs, number, row)
+
+    delta = load(pack, DELTA)
+    store_point(pack, _scaled(load_point(scratch), 1 + delta))
+    square = (1 + delta) * (1 + delta)
+    store(pack, PATH, load(pack, PATH) + square * load(scratch, SCALED_PATH))
+    fill, here = load(pack, FILL), square * load(scratch, SCALED_FILL)
+    store(pack, FILL, if_less(fill, here, here, fill))
+
+
+@routine
+def _period(program: QuickProgram, packs: AnyArray, number: int) -> None:
+    """Take a pack through one period, with its radiation and its RF."""
+    pack, end = packs[number], pointer(program.period_end, 0)
+    # Half of the loss comes first, so that the period sees its mean momentum.
+    delta = load(pack, DELTA)
+    store(pack, DELTA, delta - 0.5 * polynomial(pointer(end, op.END_LOSS), 2, delta))
+    _run(program, packs, number, ZERO, len(program.code))
 
     # Betatron motion damps about the off-momentum orbit.
-    o = pointer(k, ORBIT)
-    x, px = x - k[DAMPING] * (x - o[0] - o[4] * delta), px - k[DAMPING] * (px - o[1] - o[5] * delta)
-    y, py = y - k[DAMPING + 1] * (y - o[2] - o[6] * delta), py - k[DAMPING + 1] * (py - o[3] - o[7] * delta)
-    ct = ct + path
-    delta = delta + (rf_kick(pointer(k, RF), ct) - 0.5 * (k[LOSS] + delta * (k[LOSS + 1] + delta * k[LOSS + 2])))
+    x, px, y, py, delta, ct = unpack(pack)
+    orbit, dispersion = pointer(end, op.END_ORBIT), pointer(end, op.END_DISPERSION)
+    x = x - end[op.END_DAMPING] * (x - orbit[X] - dispersion[X] * delta)
+    px = px - end[op.END_DAMPING] * (px - orbit[PX] - dispersion[PX] * delta)
+    y = y - end[op.END_DAMPING + 1] * (y - orbit[Y] - dispersion[Y] * delta)
+    py = py - end[op.END_DAMPING + 1] * (py - orbit[PY] - dispersion[PY] * delta)
+    ct = ct + polynomial(pointer(end, op.END_PATH), op.END_PATH_DEGREE, delta / (1 + delta))
+    delta = delta + (rf_kick(pointer(end, op.END_RF), ct) - 0.5 * polynomial(pointer(end, op.END_LOSS), 2, delta))
     repack(pack, (x, px, y, py, delta, ct))
-    store(pack, FILL, bounded(fill, (x, px, y, py, delta, ct)))
+    fill = bounded(load(pack, FILL), (x, px, y, py, delta, ct))
+    fill = if_less(magnitude(delta), end[op.END_LIMITS], fill, LOST)
+    store(pack, FILL, if_less(magnitude(ct), end[op.END_LIMITS + 1], fill, LOST))
 
 
 @kernel
-def run_quick(program: Program, packs: Array, passes: int) -> None:
-    """Take every pack through so many periods."""
-    for number in range(len(packs)):
-        for _ in range(passes):
-            _period(program, packs, number)
+def run_quick(program: QuickProgram, packs: AnyArray, periods: int, least: int, most: int, occupied: AnyArray) -> int:
+    """Take the first pack through `most` turns of so many `periods`, and give their number.
+
+    After `least` turns it stops as soon as a particle is lost in a lane whose entry in `occupied` is not 0.
+    """
+    for turn in range(1, most + 1):
+        for _ in range(periods):
+            _period(program, packs, ZERO)
+        if turn >= least:
+            for lane in range(len(occupied)):
+                if occupied[lane] and not packs[0, FILL, lane] < 1:
+                    return turn
+    return most
+
+
+@kernel
+def run_to_end(program: QuickProgram, packs: AnyArray, firsts: AnyArray, starts: AnyArray) -> None:
+    """Fill `packs` with the rows of `starts`, each tracked from its instruction in `firsts`, which ascend."""
+    width = packs.shape[2]
+    for particle in range(len(starts)):
+        number, lane = particle // width, particle % width
+        for row in range(packs.shape[1]):
+            packs[number, row, lane] = starts[particle, row] if row < FILL else 0.0
+        closes = lane == width - 1 or particle == len(starts) - 1
+        last = len(program.code) if closes else firsts[particle + 1]
+        if last > firsts[particle]:
+            _run(program, packs, number, firsts[particle], last)

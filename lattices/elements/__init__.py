@@ -1,0 +1,1 @@
+"""Single pyAT elements: how they are built, integrated, rolled and cut."""

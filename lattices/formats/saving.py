@@ -1,0 +1,119 @@
+"""Lattices and strengths as files. The name of a file chooses its language."""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import at
+
+from lattices.checks import checked
+from lattices.errors import InputError
+from lattices.formats import at as at_files
+from lattices.formats import bmad, elegant, mad, opa, tracy, xsuite
+from lattices.notices import Notices
+from lattices.quiet import quiet
+from lattices.ring import Ring
+
+LatticeWriter = Callable[[at.Lattice, Notices], str]
+SettingsWriter = Callable[[Ring, at.Lattice], str]
+
+_AT_EXTENSIONS = (".json", ".mat", ".m", ".repr")
+_LATTICE_WRITERS: dict[str, LatticeWriter] = {
+    **dict.fromkeys((".madx", ".seq", ".mad"), mad.lattice_text),
+    ".lte": elegant.lattice_text,
+}
+_LATTICE_EXTENSIONS = (*_AT_EXTENSIONS, *_LATTICE_WRITERS)
+_XSUITE_ENDING, _PYAT_ENDING = ".xsuite.json", ".at.json"
+"""A plain .json is pyAT's, unless the ring came from Xsuite."""
+
+_SETTINGS_WRITERS: dict[str, dict[str, SettingsWriter]] = {
+    "at": {".py": at_files.settings_text, ".m": at_files.matlab_settings_text},
+    "madx": dict.fromkeys((".str", ".madx", ".seq", ".mad", ".lat", ".txt"), mad.settings_text),
+    "mad8": dict.fromkeys((".str", ".mad", ".mad8", ".seq", ".xsif", ".lat", ".txt"), mad.settings_text),
+    "elegant": {
+        **dict.fromkeys((".param", ".sdds"), elegant.settings_table),
+        **dict.fromkeys((".lte", ".lat", ".txt"), elegant.settings_text),
+    },
+    "tracy": dict.fromkeys((".lat", ".txt"), tracy.settings_text),
+    "bmad": dict.fromkeys((".bmad", ".lat", ".txt"), bmad.settings_text),
+    "opa": dict.fromkeys((".opa", ".lat", ".txt"), opa.settings_text),
+    "xsuite": {".py": xsuite.settings_text},
+}
+"""By the ring's language and the file's extension, the usual extensions first."""
+_PLAIN_TEXT = ".txt"
+"""It is accepted for settings, but does not ask for them."""
+
+
+def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
+    """See `lattices.save`."""
+    extension = path.suffix.lower()
+    if path.name.lower().endswith(_XSUITE_ENDING):
+        return _translate(lattice, path, xsuite.lattice_text)
+    if extension in _LATTICE_WRITERS:
+        return _translate(lattice, path, _LATTICE_WRITERS[extension])
+    if extension not in _AT_EXTENSIONS:
+        known = ", ".join([*_LATTICE_EXTENSIONS, _XSUITE_ENDING])
+        raise InputError(f"{path}: a whole lattice is written as {known}. Use one of them.")
+    with quiet():
+        _write(path, at_files.lattice_bytes(lattice, path))
+    return ()
+
+
+def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool) -> tuple[str, ...]:
+    """See `lattices.export`."""
+    if path.exists() and any(file.exists() and path.samefile(file) for file in ring.files):
+        raise InputError(f"{path}: the ring was read from this file, so it is not overwritten. Choose another name.")
+    extension = path.suffix.lower()
+    if settings_only or _asks_for_settings(extension, ring.format):
+        writer = _settings_writer(path, ring.format)
+        with quiet():
+            _write(path, writer(ring, changed).encode())
+        return ()
+    if ring.format == "xsuite" and extension == ".json" and not path.name.lower().endswith(_PYAT_ENDING):
+        return _translate(changed, path, xsuite.lattice_text)
+    return save(changed, path)
+
+
+def _asks_for_settings(extension: str, language: str) -> bool:
+    if language == "mad8" and extension == ".mad":  # a whole lattice would be in MAD-X
+        return True
+    if extension in (*_LATTICE_EXTENSIONS, _PLAIN_TEXT):
+        return False
+    return any(extension in writers for writers in _SETTINGS_WRITERS.values())
+
+
+def _settings_writer(path: Path, language: str) -> SettingsWriter:
+    writers = _SETTINGS_WRITERS[language]
+    if path.suffix.lower() in writers:
+        return writers[path.suffix.lower()]
+    if language == "xsuite":
+        raise InputError(f"{path}: settings for an Xsuite line are a Python function. Name the file .py.")
+    usual = [extension for extension in writers if extension != _PLAIN_TEXT][:3]
+    raise InputError(
+        f"{path}: settings are written in the language that the ring came in ({language}). "
+        f"Name the file {' or '.join(usual)}, or export the whole lattice as .json, .mat, .madx or .lte."
+    )
+
+
+def _translate(lattice: at.Lattice, path: Path, writer: LatticeWriter) -> tuple[str, ...]:
+    notices = Notices()
+    with quiet():
+        _write(path, writer(checked(Ring(lattice)).lattice, notices).encode())
+    return notices.lines()
+
+
+def _write(path: Path, content: bytes) -> None:
+    """All or nothing: a failure leaves the old file as it was."""
+    try:
+        target = path.resolve()
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: not a file. Choose another name.")
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
+            draft = Path(folder, "draft")
+            draft.write_bytes(content)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Check the folder.") from None

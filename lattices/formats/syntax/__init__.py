@@ -1,0 +1,1 @@
+"""What the lattice languages share: includes, statements, key=value lists, expressions, definitions and lines."""

@@ -1,0 +1,86 @@
+"""The synchrotron radiation integrals, with each bend's field where its roll puts it."""
+
+from types import SimpleNamespace
+
+import at
+import numpy as np
+from at.constants import Cq
+
+from lattices.elements import rolls
+from lattices.optics.linear import SYMPLECTIC, Array, LinearOptics, Modes, principal_rays
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def radiation_integrals(lattice: at.Lattice, optics: LinearOptics) -> Array:
+    """I1 to I5 of the lattice as written, I4 and I5 for the horizontal mode. `optics` may go on beyond its end.
+
+    pyAT takes every bend as horizontal and the ring as uncoupled. So the bends are integrated here, and pyAT adds the
+    wigglers and the quadrupoles off the axis.
+    """
+    bends = [index for index, element in enumerate(lattice) if isinstance(element, at.Dipole) and element.Length]
+    others, nothing = lattice.copy(), at.Marker("bend")
+    for index in bends:
+        others[index] = nothing
+    mode = optics.modes[:, :, 0]
+    alpha = -2 * (mode[:, :1].conj() * mode[:, 1:2]).real
+    twiss = [
+        SimpleNamespace(
+            beta=optics.beta[i], alpha=alpha[i], dispersion=optics.dispersions[i], closed_orbit=optics.orbit[i]
+        )
+        for i in range(len(lattice) + 1)
+    ]
+    integrals = np.array(others.get_radiation_integrals(twiss=twiss))
+    if bends:
+        integrals += _of_bends([lattice[index] for index in bends], mode[bends], optics.dispersions[bends])
+    return integrals
+
+
+def natural_emittance(lattice: at.Lattice, optics: LinearOptics) -> float:
+    """The horizontal one, in m rad. It is not positive, or not finite, in a ring without damping."""
+    _, i2, _, i4, i5 = radiation_integrals(lattice, optics)
+    with np.errstate(all="ignore"):
+        return float(Cq * lattice.gamma**2 * i5 / (i2 - i4))
+
+
+def _of_bends(bends: list[at.Element], mode: Modes, dispersion: Array) -> Array:
+    """`mode` and `dispersion` have a row for each entrance, in the ring's frame. In its own, a bend is horizontal."""
+    length, angle, gradient, e1, e2 = np.array(
+        [(bend.Length, bend.BendingAngle, bend.K, bend.EntranceAngle, bend.ExitAngle) for bend in bends]
+    ).T
+    curvature = angle / length
+    first_face, last_face = curvature * np.tan(e1), curvature * np.tan(e2)
+    inward = np.tile(np.eye(4), (len(bends), 1, 1))
+    inward[:, 1, 0], inward[:, 3, 2] = first_face, -first_face
+    for index, roll in enumerate(map(rolls.roll, bends)):
+        if roll:
+            inward[index] = inward[index] @ rolls.rotation(roll)[:4, :4]
+
+    def at_depth(share: float) -> Array:
+        """The dispersion along each bend's own x, the mode's part of it, and the mode's H."""
+        body, own_dispersion = _bodies(curvature, gradient, share * length)
+        vector = np.einsum("nij,nj->ni", body @ inward, mode)
+        eta = np.einsum("nij,nj->ni", body @ inward, dispersion) + own_dispersion
+        amplitude = -1j * np.einsum("ni,ij,nj->n", vector.conj(), SYMPLECTIC, eta)
+        return np.array([eta[:, 0], 2 * (amplitude * vector[:, 0]).real, 2 * np.abs(amplitude) ** 2])
+
+    means = np.average([at_depth((point + 1) / 2) for point in _POINTS], axis=0, weights=_WEIGHTS)
+    eta, part, h_function = length * means
+    at_faces = first_face * at_depth(0.0)[1] + last_face * at_depth(1.0)[1]
+    i4 = curvature * ((curvature**2 + 2 * gradient) * part - at_faces)
+    cube = np.abs(curvature) ** 3
+    return np.sum([curvature * eta, curvature**2 * length, cube * length, i4, cube * h_function], axis=1)
+
+
+def _bodies(curvature: Array, gradient: Array, s: Array) -> tuple[Array, Array]:
+    """The 4×4 matrices of the first `s` metres of sector bends, and the dispersion that arises in them."""
+    matrices, dispersion = np.zeros((len(s), 4, 4)), np.zeros((len(s), 4))
+    horizontal = gradient + curvature**2
+    for row, focusing in ((0, horizontal), (2, -gradient)):
+        cosine, sine = principal_rays(focusing, s)
+        matrices[:, row, row] = matrices[:, row + 1, row + 1] = cosine
+        matrices[:, row, row + 1], matrices[:, row + 1, row] = sine, -focusing * sine
+    phase = np.sqrt(horizontal + 0j) * s
+    dispersion[:, 0] = curvature * s**2 / 2 * np.sinc(phase / (2 * np.pi)).real ** 2
+    dispersion[:, 1] = curvature * matrices[:, 0, 1]
+    return matrices, dispersion

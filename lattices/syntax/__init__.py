@@ -1,1 +1,0 @@
-"""What the lattice languages share: places in files, statements, expressions, lines and element builders."""

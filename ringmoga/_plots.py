@@ -1,0 +1,197 @@
+"""The plot of each kind of result, drawn by the report's own figures."""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lattices.errors import InputError
+from ringmoga._results import Footprint, MomentumMap, Portrait, Report, Scan, SurvivalMap, Tolerance, Tracks
+from ringmoga._sources import Studied
+from variator.analysis import DrivingTerms, Lifetime, MomentumAperture
+from variator.analysis.apertures import Aperture
+from variator.analysis.frequencies import FrequencyMap
+from variator.analysis.injection import Injection
+from variator.evaluation.results import Evaluation
+from variator.problem import Problem
+from variator.report.figures import apertures, driving_terms, injection, search, tolerance, tunes
+from variator.report.figures.optics import optics
+from variator.report.figures.panels import legend, panels, shape
+from variator.report.figures.resonances import draw_diagram, window
+from variator.report.style import CHOSEN, WIDTH, new_figure, styled
+from variator.runs.run import Run
+from variator.scan.page import scan_map
+
+_HEIGHT, _NARROW = 3.0, 4.5
+"""In inches, of a figure with one panel."""
+
+
+@styled()
+def plot(result: object) -> Figure:
+    return _plot(result)
+
+
+@singledispatch
+def _plot(result: object) -> Figure:
+    raise TypeError(f"{type(result).__name__} has no plot")
+
+
+@_plot.register
+def _problem(problem: Problem) -> Figure:
+    return optics(problem.ring.lattice, problem.families)
+
+
+@_plot.register
+def _studied(studied: Studied) -> Figure:
+    return optics(studied.lattice, studied.subject.problem.families if studied.subject else ())
+
+
+@_plot.register
+def _run(run: Run) -> Figure:
+    if not run.history:
+        raise InputError(f"{run.path}: no generation is saved yet, so there is nothing to draw.")
+    if not run.front or len(run.objective_names) < 2:
+        return search.convergence(run.history, len(run.objective_names))
+    points, best = np.array([solution.objectives for solution in run.front]), run.front[0]
+    return search.front(points, best.objectives, None, run.objective_names, f"id {best.id}")
+
+
+@_plot.register
+def _evaluation(evaluation: Evaluation) -> Figure:
+    if not evaluation.apertures:
+        raise InputError("this evaluation has no aperture to draw. Use ringmoga.dynamic_aperture.")
+    return _apertures([(aperture.delta, aperture, None) for aperture in evaluation.apertures], "dynamic aperture")
+
+
+@_plot.register
+def _aperture(aperture: Aperture) -> Figure:
+    return _apertures([(aperture.delta, aperture, None)], "dynamic aperture")
+
+
+@_plot.register
+def _report(page: Report) -> Figure:
+    def aperture(data: dict[str, Any] | None) -> Aperture | None:
+        if data is None or data["area"] is None:
+            return None
+        return Aperture(data["delta"], *(np.array(data[key]) for key in ("orbit", "directions", "linear", "dynamic")))
+
+    chosen, start = page.data["apertures"], page.data["start"]
+    before = start["apertures"] if start else [None] * len(chosen)
+    pairs = [(new["delta"], aperture(new), aperture(old)) for new, old in zip(chosen, before, strict=True)]
+    return _apertures(pairs, f"solution {page.data['id']}" if start else "dynamic aperture")
+
+
+def _apertures(pairs: list[tuple[float, Aperture | None, Aperture | None]], label: str) -> Figure:
+    """A panel for each momentum, with its aperture and perhaps the start's."""
+    rows, columns = shape(len(pairs))
+    figure = new_figure(0.3 + 2.3 * rows, width=min(WIDTH, _NARROW * columns))
+    for axes, (delta, chosen, start) in zip(panels(figure, len(pairs), share=True), pairs, strict=True):
+        apertures.draw_aperture(axes, delta, chosen, start, label)
+    figure.axes[0].set_ylim(bottom=0)
+    legend(figure)
+    return figure
+
+
+@_plot.register
+def _survival_map(found: SurvivalMap) -> Figure:
+    return _turns(1e3 * found.x, 1e3 * found.y, found, xlabel="x (mm)", ylabel="y (mm)")
+
+
+@_plot.register
+def _momentum_map(found: MomentumMap) -> Figure:
+    return _turns(100 * found.deltas, 1e3 * found.x, found, xlabel="δ (%)", ylabel="x (mm)")
+
+
+def _turns(across: Any, up: Any, found: SurvivalMap | MomentumMap, **labels: str) -> Figure:
+    figure = new_figure(_HEIGHT, width=_NARROW)
+    apertures.draw_turns(figure.add_subplot(**labels), across, up, found.survived, found.turns)
+    apertures.turns_scale(figure, found.turns)
+    return figure
+
+
+@_plot.register
+def _frequency_map(found: FrequencyMap) -> Figure:
+    figure = new_figure(_HEIGHT)
+    space, diagram = figure.subplots(1, 2)
+    limits = tunes.frequency_window([found], _middle(found.tunes))
+    tunes.draw_frequency_map(space, diagram, found, limits, found.periodicity)
+    tunes.diffusion_scale(figure)
+    return figure
+
+
+@_plot.register
+def _footprint(found: Footprint) -> Figure:
+    figure = new_figure(_NARROW, width=_NARROW)
+    axes = figure.subplots()
+    draw_diagram(axes, window(found.tunes, _middle(found.tunes)), found.periodicity)
+    axes.plot(*found.tunes.T, color=CHOSEN, linewidth=1)
+    tunes.mark_sides(axes, found.tunes, found.values, CHOSEN, size=3)
+    axes.set_title(f"open marks: {found.against.replace('delta', 'δ')} < 0")
+    return figure
+
+
+def _middle(found: Any) -> Any:
+    """The median of the tunes on the last axis."""
+    rows = found.reshape(-1, 2)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if not len(rows):
+        raise InputError("no point has tunes, so there is nothing to draw. Try smaller offsets.")
+    return np.median(rows, axis=0)
+
+
+@_plot.register
+def _portrait(found: Portrait) -> Figure:
+    figure = new_figure(_HEIGHT, width=_NARROW)
+    tunes.draw_portrait(figure.subplots(), found.points, found.plane, CHOSEN)
+    return figure
+
+
+@_plot.register
+def _tracks(tracks: Tracks) -> Figure:
+    history = tracks.final[:, None] if tracks.history is None else tracks.history
+    figure = new_figure(2.4)
+    x, y, *longitudinal = figure.subplots(1, history.shape[2] // 2)
+    tunes.draw_portrait(x, history[..., 0:2], "x", CHOSEN)
+    tunes.draw_portrait(y, history[..., 2:4], "y", CHOSEN)
+    for axes in longitudinal:
+        tunes.draw_portrait(axes, history[..., [5, 4]], "ct", CHOSEN)
+        axes.set_ylabel("δ (‰)")
+    return figure
+
+
+@_plot.register
+def _driving_terms(terms: DrivingTerms) -> Figure:
+    return driving_terms.sizes([driving_terms.Curve("the ring", CHOSEN, terms)])
+
+
+@_plot.register
+def _momentum_aperture(found: MomentumAperture) -> Figure:
+    return apertures.momentum_figure([("tracked", CHOSEN, "-", found)])
+
+
+@_plot.register
+def _lifetime(found: Lifetime) -> Figure:
+    figure = _momentum_aperture(found.aperture)
+    figure.axes[0].set_title(f"Touschek lifetime {found.tracked:.3g} h", loc="left")
+    return figure
+
+
+@_plot.register
+def _injection(bunch: Injection) -> Figure:
+    figure = new_figure(2.4)
+    plane, phase_space = figure.subplots(1, 2)
+    injection.draw_bunch(plane, phase_space, bunch)
+    plane.set_title(f"{100 * bunch.efficiency:.1f} % survive", loc="left")
+    legend(figure, markerscale=4)
+    return figure
+
+
+@_plot.register
+def _tolerance(page: Tolerance) -> Figure:
+    return tolerance.apertures(page.data)
+
+
+@_plot.register
+def _scan(page: Scan) -> Figure:
+    return scan_map(page.data, "area")

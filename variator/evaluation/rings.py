@@ -1,0 +1,153 @@
+"""The sets of rings that objectives are measured on, and how their readings become one number."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from lattices.errors import InputError
+from variator.arrays import Array
+from variator.errors import BuiltRing, CorrectionError, RingSource
+from variator.evaluation.model import Model
+from variator.tracking.schemes import Scheme
+from variator.tracking.tracker import OpticsError
+from variator.workers import Engine
+
+FIRST_SEARCH_SEED, FIRST_CONFIRMING_SEED = 1_000_001, 2_000_001
+"""Far above the seeds of a tolerance study, which so judges on errors that no part of a run has seen."""
+
+
+def worst_tenth(values: Sequence[float] | Array, *, lowest: bool) -> float:
+    """The mean of the `lowest` or the highest tenth, and of one at least."""
+    ordered = np.sort(values) if lowest else np.sort(values)[::-1]
+    return float(ordered[: math.ceil(len(ordered) / 10)].mean())
+
+
+class RingSet:
+    """The ideal ring alone."""
+
+    must_all_hold = False
+    """Whether an individual that fails on one ring ranks below all that fail on none."""
+
+    def __init__(self, ideal: Model) -> None:
+        self.ideal = ideal
+
+    @property
+    def models(self) -> list[Model]:
+        return [self.ideal]
+
+    def build(self, engine: Engine) -> None:
+        """Make the rings on these workers now, rather than here on first use."""
+
+    def drawn(self, draw: int, objective: int) -> list[Model]:
+        """Those that the individuals of one `draw` meet for the objective of this number."""
+        return self.models
+
+    def combine(self, values: Array) -> float:
+        """The objective, from the reading on each ring."""
+        return float(values.mean())
+
+
+class Seeds(RingSet):
+    """Misaligned and corrected rings, whose correction follows an individual's strengths."""
+
+    must_all_hold = True
+
+    def __init__(self, ideal: Model, scheme: Scheme, *, confirming: bool) -> None:
+        super().__init__(ideal)
+        self._scheme, self._confirming = scheme, confirming
+        self._models: list[Model] = []
+        self.uncorrected: list[int] = []
+        """The seeds that could not be corrected, and gave way to the next."""
+
+    @property
+    def models(self) -> list[Model]:
+        if not self._models:
+            source = RingSource(self.ideal.problem, self.ideal.base)
+            self._keep(source, [_corrected(source, number) for number in self._numbers(source)])
+        return self._models
+
+    def build(self, engine: Engine) -> None:
+        if not self._models:
+            source = RingSource(self.ideal.problem, self.ideal.base)
+            with engine(source) as pool:
+                self._keep(source, pool.map(_corrected, self._numbers(source)))
+
+    def drawn(self, draw: int, objective: int) -> list[Model]:
+        """Each draw takes the next rings, and each objective others, so that no ring decides a generation."""
+        each, count = self.ideal.problem.settings.objectives.seeds_each, len(self.models)
+        # After each lap through the rings, the objectives are paired with them in another way.
+        laps = draw * each // count
+        first = draw * each + objective * (1 + laps % max(count - 1, 1))
+        return [self.models[(first + k) % count] for k in range(min(each, count))]
+
+    def combine(self, values: Array) -> float:
+        """Half the mean and half the worst tenth: a designer gets one ring, and it may be a poor one."""
+        return (float(values.mean()) + worst_tenth(values, lowest=False)) / 2
+
+    def _numbers(self, source: RingSource) -> range:
+        """The seeds. Of the designer's files, the first serve the search and the last confirm its front."""
+        settings = self.ideal.problem.settings.objectives
+        if source.count is None:
+            first = FIRST_CONFIRMING_SEED if self._confirming else FIRST_SEARCH_SEED
+            return range(first, first + (settings.confirming_seeds if self._confirming else settings.search_seeds))
+        if source.count < 2:
+            raise InputError("errors.lattices: give two files or more, as a run keeps some to confirm its front.")
+        unseen = min(settings.confirming_seeds, source.count // 2)
+        if self._confirming:
+            return range(source.count - unseen + 1, source.count + 1)
+        return range(1, min(settings.search_seeds, source.count - unseen) + 1)
+
+    def _keep(self, source: RingSource, found: list[BuiltRing | None]) -> None:
+        """Make the models, with further seeds in the place of those that could not be corrected."""
+        numbers = self._numbers(source)
+        self.uncorrected = [number for number, ring in zip(numbers, found, strict=True) if ring is None]
+        rings = [ring for ring in found if ring is not None]
+        spares = range(numbers.stop, numbers.stop + len(numbers)) if source.count is None else ()
+        for number in spares:
+            if len(rings) < len(numbers) and (ring := _corrected(source, number)):
+                rings.append(ring)
+        if len(rings) < len(numbers):
+            raise InputError("most seeds of [errors] cannot be corrected. Make them smaller with errors.scale.")
+        problem, base = self.ideal.problem, self.ideal.base
+        self._models = [Model(problem, self._scheme, base=base, built=self._adapted(ring)) for ring in rings]
+
+    def _adapted(self, ring: BuiltRing) -> BuiltRing:
+        return ring
+
+
+class FixedSeeds(Seeds):
+    """Those of `objectives.error_seeds`: every individual meets all, and each keeps the correction of the start."""
+
+    must_all_hold = False
+
+    def __init__(self, ideal: Model, scheme: Scheme) -> None:
+        super().__init__(ideal, scheme, confirming=False)
+
+    def drawn(self, draw: int, objective: int) -> list[Model]:
+        return self.models
+
+    def combine(self, values: Array) -> float:
+        return float(values.mean())
+
+    def _numbers(self, source: RingSource) -> range:
+        count = self.ideal.problem.settings.objectives.error_seeds
+        if source.count is None:
+            return range(FIRST_SEARCH_SEED, FIRST_SEARCH_SEED + count)
+        return range(1, min(count, source.count) + 1)
+
+    def _adapted(self, ring: BuiltRing) -> BuiltRing:
+        """Only the families' own terms follow the strengths: no feed-down is cancelled, and no coil is set anew."""
+        terms = self.ideal.problem.multipoles(self.ideal.base)
+        of_families = np.array([(ring.origin[position], order) in terms for position, order in ring.knobs], float)
+        matrix = sparse.csr_array(sparse.diags_array(of_families) @ ring.knob_map.matrix)
+        return replace(ring, knob_map=replace(ring.knob_map, settings=0 * ring.knob_map.settings, matrix=matrix))
+
+
+def _corrected(source: RingSource, number: int) -> BuiltRing | None:
+    with suppress(CorrectionError, OpticsError):
+        return source.ring(number)
+    return None

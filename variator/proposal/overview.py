@@ -1,0 +1,75 @@
+"""A first look at a lattice."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import at
+import numpy as np
+
+import lattices
+from lattices.errors import InputError
+from lattices.families import ORDERS, multipole, set_multipole
+from lattices.families.discover import Found, discover
+from lattices.optics.linear import Array, LinearOptics, chromaticity_of, linear_optics
+from lattices.optics.period import NEARLY, one_period
+from lattices.optics.radiation import natural_emittance
+from lattices.quiet import quiet
+from lattices.ring import Ring
+from lattices.rings import NAMES
+
+ORDER_NAMES = {order: name for name, order in ORDERS.items()}
+
+
+@dataclass(frozen=True)
+class Overview:
+    ring: Ring
+    builtin: str | None
+    optics: LinearOptics
+    families: list[Found]
+    period: at.Lattice
+    """One true period, with every family's magnets told from the others'."""
+    natural_chromaticity: Array
+    """With the families' sextupole terms off."""
+
+    def emittance(self) -> float | None:
+        """The natural horizontal emittance in m rad, if the ring has one."""
+        with quiet():
+            try:
+                value = natural_emittance(self.period, self.optics)
+            except (at.AtError, ArithmeticError, ValueError, AttributeError):
+                return None
+        return value if np.isfinite(value) and value > 0 else None
+
+
+def overview(
+    source: Path, *, use: str | None = None, energy: float | None = None, bends: str | None = None
+) -> Overview:
+    """Read a lattice file, or the built-in ring of that name if there is no such file. `energy` is in eV."""
+    builtin = str(source).casefold() if str(source).casefold() in NAMES and not source.is_file() else None
+    ring = lattices.load(lattices.builtin(builtin) if builtin else source, use=use, energy=energy, bends=bends)
+    try:
+        optics = linear_optics(ring.lattice)
+    except InputError as error:
+        raise InputError("\n".join([f"{source}: {error}", *(f"Notice: {text}" for text in ring.notices)])) from None
+    if optics.miscount.any():
+        x, y = optics.tunes + optics.miscount
+        notice = (
+            f"pyAT's get_tune gives {x:.4f} / {y:.4f} for this ring: it counts a whole turn in each negative drift."
+        )
+        ring = replace(ring, notices=(*ring.notices, notice))
+    families = discover(ring.lattice, optics)
+    labels = {index: found.family.name for found in families for index in found.family.indices}
+    period, _ = one_period(ring.lattice, labels, tolerance=NEARLY)
+    return Overview(ring, builtin, optics, families, period, _natural_chromaticity(period, families))
+
+
+def _natural_chromaticity(period: at.Lattice, families: list[Found]) -> Array:
+    bare = period.copy()
+    for index in {index for found in families if found.family.order == 2 for index in found.family.indices}:
+        if index < len(bare) and multipole(bare[index], 2):
+            bare[index] = bare[index].deepcopy()
+            set_multipole(bare[index], 2, 0.0)
+    try:
+        return chromaticity_of(bare)
+    except InputError:  # off the axis, sextupoles also focus
+        return np.full(2, np.nan)

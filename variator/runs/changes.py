@@ -1,0 +1,114 @@
+"""What differs between the problem of a run and the one it is opened or resumed with."""
+
+from collections.abc import Collection, Iterator
+from itertools import islice, zip_longest
+from typing import Any
+
+import at
+import numpy as np
+
+from variator.problem import Problem, Settings
+
+STUDY_TABLES = ("beam", "errors", "injection")
+"""`report` and `tolerance` read these from the run folder, so they may be edited there."""
+SITTING_KEYS = (
+    "search.generations", "search.patience", "search.candidates",
+    "search.asynchronous", "search.selector", "search.selector_param", "search.selector_dialect",
+)  # fmt: skip
+"""They do not change what is optimised."""
+_LATTICE_SOURCE = tuple(f"lattice.{key}" for key in ("file", "builtin", "use", "energy", "periodicity", "bends"))
+
+
+def idle_tables(settings: Settings) -> list[str]:
+    """The `STUDY_TABLES` that no objective depends on."""
+    entries = settings.objective
+    in_6d = any(e.dimensions == 6 or e.measure in ("momentum_aperture", "lifetime", "injection") for e in entries)
+    used = {
+        "beam": settings.objectives.lifetime or in_6d,
+        "errors": settings.with_errors or settings.objectives.error_seeds,
+        "injection": any(entry.measure == "injection" for entry in entries),
+    }
+    return [table for table in STUDY_TABLES if not used[table]]
+
+
+def changes(old: Problem, new: Problem) -> Iterator[str]:
+    """Each difference in what is optimised, in words. How the lattice was found does not matter: it is compared."""
+    allowed = (*SITTING_KEYS, *_LATTICE_SOURCE, "errors.lattices", *idle_tables(old.settings))
+    yield from setting_changes(old.settings, new.settings, allowed=allowed)
+    yield from (
+        f"the code in {file} has changed" for file, text in old.scripts.items() if new.scripts.get(file, text) != text
+    )
+    yield from lattice_changes(old.ring.lattice, new.ring.lattice)
+
+
+def setting_changes(old: Settings, new: Settings, *, allowed: Collection[str]) -> Iterator[str]:
+    """Each difference in words, but for the keys and tables that are `allowed` to differ."""
+    was, now = ([family.name for family in settings.family] for settings in (old, new))
+    if was != now:
+        yield f"the families were {', '.join(was)} and are now {', '.join(now)}"
+        return
+    before, after = (dict(_flat(settings.model_dump(), "")) for settings in (old, new))
+    for key in before | after:
+        if key not in allowed and key.partition(".")[0] not in allowed and before.get(key) != after.get(key):
+            yield _change(key, before.get(key), after.get(key))
+
+
+def in_order_of(names: list[str], settings: Settings) -> Settings:
+    """The same problem with its families in the order of `names`, if it has just those."""
+    families = {family.name: family for family in settings.family}
+    quadrupoles = [choice.name for choice in settings.tunes.families] if settings.tunes else []
+    ordered = [name for name in names if name not in quadrupoles]
+    if sorted(ordered) != sorted(family.name for family in settings.family):
+        return settings
+    return settings.model_copy(update={"family": [families[name] for name in ordered]})
+
+
+def in_words(found: Iterator[str]) -> str:
+    """The first few changes as one phrase, which is empty if there are none."""
+    first = [*islice(found, 4)]
+    return "; ".join(first[:3]) + "; and more" * (len(first) > 3)
+
+
+def _flat(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flat(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for number, item in enumerate(value, 1):
+            yield from _flat(item, f"{key}[{item.get('name', number)}]")
+    elif value != []:
+        yield key, value
+
+
+def lattice_changes(old: at.Lattice, new: at.Lattice) -> Iterator[str]:
+    for key in ("energy", "periodicity"):
+        if getattr(old, key) != getattr(new, key):
+            yield _change(f"the lattice's {key}", getattr(old, key), getattr(new, key))
+    if len(old) != len(new):
+        names = zip_longest((e.FamName for e in old), (e.FamName for e in new))
+        index = next(i for i, (before, after) in enumerate(names) if before != after)
+        yield f"the lattice had {len(old)} elements and now has {len(new)}, differing from element {index} on"
+        return
+    for index, (before, after) in enumerate(zip(old, new, strict=True)):
+        was, now = _numbers(before), _numbers(after)
+        for key in was | now:
+            if key not in was or key not in now or not _same(was[key], now[key]):
+                yield _change(f"{key} of lattice element {index} ({before.FamName})", was.get(key), now.get(key))
+
+
+def _numbers(element: at.Element) -> dict[str, Any]:
+    """What tracking may depend on. Other attributes are remarks, which file formats keep in their own ways."""
+    numbers = {"FamName": element.FamName, "PassMethod": element.PassMethod}
+    for key, value in vars(element).items():
+        if isinstance(value, int | float | np.number | np.ndarray) and np.asarray(value).dtype.kind in "biuf":
+            numbers[key.lstrip("_")] = np.squeeze(value)
+    return {key: value for key, value in numbers.items() if np.size(value)}
+
+
+def _same(before: Any, after: Any) -> bool:
+    return np.array_equal(before, after, equal_nan=not isinstance(before, str))
+
+
+def _change(what: str, before: Any, after: Any) -> str:
+    shown = ["not set" if value is None else f"{np.asarray(value).tolist()!r:.120}" for value in (before, after)]
+    return f"{what} was {shown[0]} and is now {shown[1]}"

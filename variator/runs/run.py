@@ -1,0 +1,229 @@
+"""Reading a run folder, also while the run is going."""
+
+import csv
+import json
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lattices.errors import InputError
+from lattices.ring import Ring
+from lattices.text import read_text
+from variator.arrays import Array
+from variator.problem import Problem, Settings
+from variator.problem.reader import parse_settings, problem_of, read_settings
+from variator.runs.changes import SITTING_KEYS, STUDY_TABLES, idle_tables, in_order_of, in_words, setting_changes
+from variator.runs.record import digest
+from variator.runs.storage import read_state
+from variator.runs.tables import read_columns
+from variator.search.population import State
+from variator.shown import Shown
+
+log = logging.getLogger(__name__)
+
+FORMAT = 2
+"""Format 1 lacks the record of the problem, and gets it when it is resumed."""
+MANIFEST, PROBLEM, SELECTOR_PARAM = "run.json", "problem.toml", "selector-param.txt"
+INDIVIDUALS, HISTORY, STATE = "individuals.csv", "history.csv", "state.npz"
+FRONT, PICTURE, PROTOCOL = "front.csv", "front.png", "pisa"
+_MANIFEST_KEYS = {"families": list, "objectives": list, "ring": dict, "search_as_given": dict, "sittings": list}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One individual of a run. It can stand wherever a lattice or strengths are asked for."""
+
+    id: int
+    """As in `front.csv` and `individuals.csv`."""
+    strengths: dict[str, float]
+    """`PolynomB` by family."""
+    objectives: tuple[float, ...]
+    """Lower is better."""
+    confirmed: bool
+    """True on the front. Otherwise the objectives are the fast model's, and the individual may be infeasible."""
+    folder: str = field(default="", repr=False, compare=False)
+    """The absolute path of its run."""
+
+
+def read_run(path: str | PathLike[str]) -> "Run":
+    """The run in a folder, as it is at this moment."""
+    return Run(Path(path))
+
+
+class Run(Shown):
+    """A run folder. Each part is read on first use.
+
+    The table is the front. So is the plot; with one objective, or before there is a front, it shows the convergence.
+    """
+
+    path: Path
+    """The folder."""
+
+    _in_repr = ("path", "generation", "objective_names")
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._manifest = path, read_manifest(path)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The problem as used, with the folder's own copy of the lattice. An edit that would change it is refused."""
+        settings = in_order_of(self._manifest["families"], read_settings(self.path / PROBLEM))
+        recorded, notices = self.recorded_settings or settings, tuple(self._manifest["ring"]["notices"])
+        edits = in_words(setting_changes(recorded, settings, allowed=(*SITTING_KEYS, *STUDY_TABLES)))
+        if edits:
+            raise self._edited(PROBLEM, edits)
+        for name, expected in self._manifest.get("digests", {}).items():
+            if digest(self.path / name) != expected:
+                raise self._edited(name, "its content has changed")
+        if edits := in_words(setting_changes(recorded, settings, allowed=(*SITTING_KEYS, *idle_tables(recorded)))):
+            notices += (f"The objectives of the run were measured before {PROBLEM} was edited: {edits}.",)
+
+        problem, kept = problem_of(settings, self.path, str(self.path / PROBLEM)), self._manifest["ring"]
+        if [*problem.names] != self._manifest["families"]:
+            was, now = ", ".join(self._manifest["families"]), ", ".join(problem.names)
+            raise self._edited(PROBLEM, f"the families were {was} and are now {now}")
+        files = (*map(Path, kept["files"]), *problem.ring.files)  # so that no export replaces the designer's file
+        ring = Ring(problem.ring.lattice, kept["format"], notices, files, kept["source"])
+        return Problem(settings, ring, folder=self.path)
+
+    @cached_property
+    def recorded_settings(self) -> Settings | None:
+        """Those of the last sitting, whatever was edited since. None in a folder of format 1."""
+        data = self._manifest.get("problem")
+        return None if data is None else parse_settings(data, str(self.path / MANIFEST))
+
+    @property
+    def comparison(self) -> dict[str, Any] | None:
+        """`start`, `solution` and a `verdict`; `None` until the run has come to its end.
+
+        The first two hold the `area` (m²) and the `lifetime_hours`, each as `ideal`, `median` and `worst_tenth`.
+        """
+        return self._manifest.get("comparison")
+
+    def _edited(self, name: str, edits: str) -> InputError:
+        return InputError(
+            f"{self.path / name}: is not as the run left it: {edits}. Undo that; or keep your edit in a copy "
+            f"elsewhere, and begin a new run with --start-from {self.path} and another --out."
+        )
+
+    @property
+    def generation(self) -> int:
+        """The last one saved."""
+        return self._state.generation if self._state else 0
+
+    @cached_property
+    def front(self) -> tuple[Solution, ...]:
+        """The solutions in `front.csv`, lowest objective sum first. Empty until the run has first come to its end."""
+        if not (self.path / FRONT).exists():
+            return ()
+        names, objectives = self._manifest["families"], self._objectives
+        columns = read_columns(self.path / FRONT, names, optional=["id", *objectives])
+        if missing := [name for name in ("id", *names, *objectives) if name not in columns]:
+            raise InputError(f"{self.path / FRONT}: the column {missing[0]!r} is gone. --resume writes it anew.")
+        rows = np.column_stack([columns[name] for name in ("id", *names, *objectives)]).tolist()
+        solutions = [self._solution(int(row[0]), row[1:], confirmed=True) for row in rows]
+        return tuple(sorted(solutions, key=lambda solution: (sum(solution.objectives), solution.id)))
+
+    @cached_property
+    def history(self) -> dict[str, Array]:
+        """The columns of `history.csv`: a value for each generation, by the fast model."""
+        if not self.generation:
+            return {}
+        path = self.path / HISTORY
+        try:
+            with path.open(encoding="utf-8-sig") as file:
+                names = file.readline().strip().split(",")
+                table = np.loadtxt(file, delimiter=",", ndmin=2, max_rows=self.generation)
+            return dict(zip(names, table.T, strict=True))
+        except (FileNotFoundError, ValueError):
+            raise InputError(f"{path}: is missing or was changed after the run wrote it. Restore it.") from None
+
+    def solution(self, id: int | None = None) -> Solution:
+        """The best solution, which has the lowest sum of objectives.
+
+        Args:
+            id: Another solution of the front, or any individual of the search.
+
+        Examples:
+            >>> sorted(ringmoga.read_run("run").solution().strengths)
+            ['s1', 's2', 'sd', 'sf']
+        """
+        if id is not None:
+            return next((solution for solution in self.front if solution.id == id), None) or self._logged(id)
+        confirmed = self._manifest.get("front_generation", 0)
+        if self.front:
+            if 0 < confirmed < self.generation:
+                log.warning("%s is of generation %d; the run has reached %d.", FRONT, confirmed, self.generation)
+            return self.front[0]
+        if self._state is None or confirmed == self.generation or not self._state.archive.feasible.any():
+            raise InputError(
+                f"{self.path}: no feasible solution after {self.generation} generations. "
+                f"Go on with --resume, or choose an id from {INDIVIDUALS}."
+            )
+        log.warning("%s has no front yet. Taking the best of generation %d, unconfirmed.", self.path, self.generation)
+        best = self._state.archive.ranked()
+        return self._solution(int(best.ids[0]), [*best.strengths[0], *best.objectives[0]], confirmed=False)
+
+    @cached_property
+    def _state(self) -> State | None:
+        return read_state(self.path / STATE)[0] if (self.path / STATE).exists() else None
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        """What f1, f2, ... measure."""
+        return tuple(self._manifest["objectives"])
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of `front.csv`."""
+        return ["id", *self._manifest["families"], *self._objectives]
+
+    @property
+    def _objectives(self) -> list[str]:
+        return objective_columns(len(self._manifest["objectives"]))
+
+    def _solution(self, id: int, values: list, *, confirmed: bool) -> Solution:
+        names, numbers = self._manifest["families"], [float(value) for value in values]
+        objectives = tuple(numbers[len(names) :][: len(self._objectives)])
+        strengths = dict(zip(names, numbers[: len(names)], strict=True))
+        return Solution(id, strengths, objectives, confirmed, str(self.path.resolve()))
+
+    def _logged(self, id: int) -> Solution:
+        path, start = self.path / INDIVIDUALS, f"{id},"
+        if path.is_file():
+            with path.open(encoding="utf-8", errors="replace") as file:
+                line = next((line for line in file if line.startswith(start) and line.endswith("\n")), None)
+            if line is not None:
+                try:
+                    cells = next(csv.reader([line]))[2:][: len(self._manifest["families"]) + len(self._objectives)]
+                    return self._solution(id, cells, confirmed=False)
+                except ValueError:
+                    raise InputError(f"{path}: the row of id {id} was changed after the run wrote it.") from None
+        raise InputError(f"{self.path}: no individual has the id {id}. Choose one from the first column of {FRONT}.")
+
+
+def objective_columns(count: int) -> list[str]:
+    return [f"f{number}" for number in range(1, count + 1)]
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder}: not a run folder (it has no {MANIFEST}). Give the --out of `ringmoga run`.")
+    try:
+        manifest = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError):
+        manifest = None
+    version = manifest.get("format") if isinstance(manifest, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{path}: format {version} is newer than this release reads ({FORMAT}). Upgrade ringmoga.")
+    if version not in range(1, FORMAT + 1) or not all(
+        isinstance(manifest.get(key), kind) for key, kind in _MANIFEST_KEYS.items()
+    ):
+        raise InputError(f"{path}: damaged. Restore it, or begin a new run with --start-from {folder / INDIVIDUALS}.")
+    return manifest

@@ -1,0 +1,145 @@
+"""Writing files so that a kill, a crash of the node, a full disk or an open viewer leaves them sound."""
+
+import io
+import json
+import logging
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+from zipfile import BadZipFile
+
+import numpy as np
+
+from lattices.errors import InputError
+from lattices.text import read_bytes
+from pisa_io.sharing import FileInUse, when_free
+from variator.search.population import COLUMNS, Population, State
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Mark = tuple[int, int]
+"""Where a log ends: its length, and the checksum of its last bytes."""
+
+# Seconds to wait for another program to close a file: at first in silence, then after asking the user.
+SILENT_WAIT, USER_WAIT = 1.0, 120.0
+_TAIL = 256
+_POPULATIONS = ("archive", "offspring")
+_MAX_STATE_BYTES = 2**30
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """A failed write does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def once_closed(path: Path, action: Callable[[], T]) -> T:
+    """Carry out `action` on a file. If another program keeps it open, ask the user to close it, and wait."""
+    try:
+        return when_free(path, action, seconds=SILENT_WAIT)
+    except FileInUse:
+        log.warning("%s is open in another program. Close it there: the run waits for %g s.", path, USER_WAIT)
+        return when_free(path, action, seconds=USER_WAIT)
+
+
+def remove_file(path: Path) -> None:
+    once_closed(path, lambda: path.unlink(missing_ok=True))
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """A reader sees the old content or the new. One that keeps the file open on Windows sees it overwritten."""
+    draft = _draft(path)
+    with _naming(path):
+        try:
+            _write(draft, content)
+            when_free(path, lambda: draft.replace(path), seconds=SILENT_WAIT)
+        except FileInUse:
+            # The draft outlives a failure here, as the one whole copy.
+            once_closed(path, lambda: _write(path, content))
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        with suppress(PermissionError):
+            draft.unlink(missing_ok=True)
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{path.name}.draft")
+
+
+def _write(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def append(path: Path, content: bytes) -> Mark:
+    """Add all of `content` to a log, or none of it."""
+    with _naming(path), once_closed(path, lambda: path.open("ab", buffering=0)) as file:
+        length, rest = file.tell(), memoryview(content)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+            os.fsync(file.fileno())
+        except OSError:
+            with suppress(OSError):
+                file.truncate(length)
+            raise
+    return _mark(path, length + len(content))
+
+
+def cut_back(path: Path, mark: Mark) -> None:
+    """Remove from a log what came after the last checkpoint."""
+    if not path.is_file() or _mark(path, mark[0]) != tuple(mark):
+        raise InputError(
+            f"{path}: is missing or was changed after the run wrote it. "
+            f"Restore it, or begin a new run with --start-from {path.parent}."
+        )
+    once_closed(path, lambda: os.truncate(path, mark[0]))
+
+
+def _mark(path: Path, length: int) -> Mark:
+    with path.open("rb") as file:
+        file.seek(max(length - _TAIL, 0))
+        return length, zlib.crc32(file.read(min(length, _TAIL)))
+
+
+def write_state(path: Path, state: State, marks: dict[str, Mark]) -> None:
+    arrays = {f"{part}.{name}": getattr(getattr(state, part), name) for part in _POPULATIONS for name in COLUMNS}
+    plain = {name: value for name, value in vars(state).items() if name not in (*_POPULATIONS, "parent_ids")}
+    header = np.frombuffer(json.dumps({"state": plain, "marks": marks}).encode(), dtype=np.uint8)
+    buffer = io.BytesIO()
+    np.savez(buffer, header=header, parent_ids=state.parent_ids, **arrays)
+    replace_file(path, buffer.getvalue())
+
+
+def read_state(path: Path) -> tuple[State, dict[str, Mark]]:
+    try:
+        return _parse_state(path)
+    except InputError:
+        # A run that was killed while overwriting the checkpoint has left it whole in the draft.
+        with suppress(InputError):
+            if path.exists():
+                return _parse_state(_draft(path))
+        raise
+
+
+def _parse_state(path: Path) -> tuple[State, dict[str, Mark]]:
+    content = io.BytesIO(read_bytes(path, limit=_MAX_STATE_BYTES))
+    try:
+        with np.load(content, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            parts = {part: Population(*(arrays[f"{part}.{name}"] for name in COLUMNS)) for part in _POPULATIONS}
+            return State(parent_ids=arrays["parent_ids"], **(header["state"] | parts)), header["marks"]
+    except (BadZipFile, EOFError, KeyError, OSError, TypeError, ValueError):
+        raise InputError(
+            f"{path}: damaged. Restore it, or begin a new run with --start-from {path.with_name('individuals.csv')}."
+        ) from None

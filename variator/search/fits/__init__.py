@@ -1,0 +1,1 @@
+"""First guesses for the islands, by least squares on the driving terms."""

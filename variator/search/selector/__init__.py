@@ -1,0 +1,1 @@
+"""The variator's side of PISA's protocol, and the selector process that it may start."""

@@ -1,0 +1,70 @@
+"""Whether a quick form of 6D tracking is close enough to the exact one."""
+
+from math import inf, tau
+
+import numpy as np
+
+from variator.arrays import Array
+from variator.tracking.kernels.coordinates import DELTA
+from variator.tracking.six.exact import ExactTracker
+from variator.tracking.six.quick import QuickTracker
+
+_TURNS, _PARTICLES = 24, 11
+_LARGEST_KICK, _KICK_SHARE = 0.05, 0.7
+"""The particles are kicked by up to this share of the momentum aperture, or of the largest kick if that is less."""
+_SMALLEST_KICK, _SURVIVORS = 1e-4, 0.75
+"""The kicks are halved, down to this size, until this share of the particles survives."""
+_LEAST_EXCITATION = 1e-3
+"""In √m. It gives betatron motion to a ring without dispersion."""
+_MODES = (0.65, 0, 0.35, 0)
+"""Of the amplitude that a kick excites. A smaller vertical one would be swamped near a coupling resonance."""
+_TUNE_TOLERANCE = 5e-4
+_LONGITUDINAL_TOLERANCE = 1e-2
+"""Relative, in δ and ct."""
+_NEAREST = 4
+"""So many particles, those nearest the closed orbit, give the tune error that all share."""
+_COMMON_TOLERANCE = 3e-3
+"""For that error: radiation, where it happens, moves the tunes by some 5e-4."""
+
+
+class ExactTracks:
+    """The closed `orbit` and particles like those of a momentum aperture, and where the `exact` form takes them.
+
+    `rays` (6, 5) are the modes and the dispersion at the start, `excitation` is the ring's largest √H, and `height`
+    about its momentum aperture.
+    """
+
+    def __init__(self, exact: ExactTracker, orbit: Array, rays: Array, excitation: float, height: float) -> None:
+        size = _KICK_SHARE * min(height, _LARGEST_KICK)
+        while True:
+            delta = size * np.append(0, np.linspace(-1, 1, _PARTICLES + 1)[:-1])
+            normal = np.outer(np.abs(delta) * max(excitation, _LEAST_EXCITATION), _MODES)
+            start = orbit + np.column_stack([normal, delta]) @ rays.T
+            end = exact.track(start, turns=_TURNS)
+            alive = np.isfinite(end[:, 0])
+            if alive.mean() >= _SURVIVORS or size < _SMALLEST_KICK:
+                break
+            size /= 2
+        self._start, self._end, self._rays = start[alive], end[alive], rays
+
+    def agrees(self, quick: QuickTracker, *, longitudinally: bool) -> bool:
+        """Judged by the median, since single particles may be near chaos."""
+        if len(self._start) < 2:
+            return False
+        # Radiation moves the closed orbit a little, and differently where it is lumped.
+        ends = quick.track(self._start, turns=_TURNS)
+        found, wanted = ends[1:] - ends[0], self._end[1:] - self._end[0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # The errors in tune, and in growth rate on the same scale, by plane and particle.
+            tunes = np.log(self._amplitudes(found) / self._amplitudes(wanted)) / (tau * _TURNS)
+            longitudinal = np.abs(found / wanted - 1)[:, DELTA:].T
+        common = tunes[:, np.argsort(np.abs(wanted[:, DELTA]))[:_NEAREST]].mean(axis=1, keepdims=True)
+        errors = [*np.abs(tunes - common) / _TUNE_TOLERANCE, *np.abs(common) / _COMMON_TOLERANCE]
+        if longitudinally:
+            errors += [*longitudinal / _LONGITUDINAL_TOLERANCE]
+        return all(np.median(np.nan_to_num(error, nan=inf)) < 1 for error in errors)
+
+    def _amplitudes(self, particles: Array) -> Array:
+        """(2, particles): the complex amplitude of each mode."""
+        normal = np.linalg.solve(self._rays[:5], particles[:, :5].T)
+        return np.asarray(normal[0:4:2] + 1j * normal[1:4:2])
