@@ -10,20 +10,22 @@ from lattices.elements import rolls
 from lattices.optics.linear import SYMPLECTIC, Array, LinearOptics, Modes, principal_rays
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+HORIZONTAL, VERTICAL = 0, 1
+"""The normal modes."""
 
 
-def radiation_integrals(lattice: at.Lattice, optics: LinearOptics) -> Array:
-    """I1 to I5 of the lattice as written, I4 and I5 for the horizontal mode. `optics` may go on beyond its end.
+def radiation_integrals(lattice: at.Lattice, optics: LinearOptics, mode: int = HORIZONTAL) -> Array:
+    """I1 to I5 of the lattice as written, I4 and I5 for one mode. `optics` may go on beyond its end.
 
     pyAT takes every bend as horizontal and the ring as uncoupled. So the bends are integrated here, and pyAT adds the
-    wigglers and the quadrupoles off the axis.
+    wigglers and the quadrupoles off the axis, which excite the horizontal mode alone.
     """
     bends = [index for index, element in enumerate(lattice) if isinstance(element, at.Dipole) and element.Length]
     others, nothing = lattice.copy(), at.Marker("bend")
     for index in bends:
         others[index] = nothing
-    mode = optics.modes[:, :, 0]
-    alpha = -2 * (mode[:, :1].conj() * mode[:, 1:2]).real
+    horizontal = optics.modes[:, :, HORIZONTAL]
+    alpha = -2 * (horizontal[:, :1].conj() * horizontal[:, 1:2]).real
     twiss = [
         SimpleNamespace(
             beta=optics.beta[i], alpha=alpha[i], dispersion=optics.dispersions[i], closed_orbit=optics.orbit[i]
@@ -31,14 +33,18 @@ def radiation_integrals(lattice: at.Lattice, optics: LinearOptics) -> Array:
         for i in range(len(lattice) + 1)
     ]
     integrals = np.array(others.get_radiation_integrals(twiss=twiss))
+    if mode == VERTICAL:
+        integrals[3:] = 0.0
     if bends:
-        integrals += _of_bends([lattice[index] for index in bends], mode[bends], optics.dispersions[bends])
+        # A photon leaves a particle's slopes as they are, not its momenta. On a sloping orbit the two differ.
+        dispersion = optics.dispersions[bends] - optics.orbit[bends, :4] * [0, 1, 0, 1]
+        integrals += _of_bends([lattice[index] for index in bends], optics.modes[bends, :, mode], dispersion)
     return integrals
 
 
-def natural_emittance(lattice: at.Lattice, optics: LinearOptics) -> float:
-    """The horizontal one, in m rad. It is not positive, or not finite, in a ring without damping."""
-    _, i2, _, i4, i5 = radiation_integrals(lattice, optics)
+def natural_emittance(lattice: at.Lattice, optics: LinearOptics, mode: int = HORIZONTAL) -> float:
+    """In m rad. It is not positive, or not finite, in a ring without damping."""
+    _, i2, _, i4, i5 = radiation_integrals(lattice, optics, mode)
     with np.errstate(all="ignore"):
         return float(Cq * lattice.gamma**2 * i5 / (i2 - i4))
 

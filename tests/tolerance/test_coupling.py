@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import small_ring
+from lattices.elements import rolls
 from lattices.errors import InputError
 from problems import example
 from variator.errors import CorrectionSystem, Machine, RingSource
+from variator.errors.figures import equilibrium
 from variator.errors.misalignment import Monitors
 from variator.errors.probe import Probe
 
@@ -93,19 +95,34 @@ def test_a_misspelt_skew_is_refused():
 def test_emittances_are_those_of_ohmis_envelope(coupling):
     cell = small_ring.cell(steps=100)  # pyAT's diffusion is of first order in the step: 14 % low with 4
     errors = {"scale": 5, "quadrupole": {"tilt": 1e-3}, "correction": {"coupling": coupling}}
-    corrected = corrector(errors, cell).correct(2)
-    expected = ohmi_emittances(corrected.lattice)
-    assert corrected.figures["emittances"] == pytest.approx(expected, rel=0.02, abs=0)
-    assert corrected.figures["emittance_ratio"] == pytest.approx(expected[1] / expected[0], rel=0.02, abs=0)
+    ring = corrector(errors, cell).correct(2).lattice
+    found, expected = equilibrium(ring), ohmi_emittances(ring)
+    assert found["emittances"] == pytest.approx(expected, rel=0.02, abs=0)
+    assert found["emittance_ratio"] == pytest.approx(expected[1] / expected[0], rel=0.02, abs=0)
 
 
 def test_pole_faces_count_as_in_pyats_radiation_integrals():
     cell = small_ring.cell()
     cell[-2].EntranceAngle, cell[-2].ExitAngle = 0.15, 0.05
     expected = small_ring.lattice(cell).radiation_parameters().emittances[0]
-    assert corrector({"scale": 0}, cell).correct(1).figures["emittances"] == pytest.approx(
+    assert equilibrium(corrector({"scale": 0}, cell).correct(1).lattice)["emittances"] == pytest.approx(
         [expected, 0], rel=1e-3, abs=0
     )
+
+
+def rolled_by_design(bend, angle):
+    bend.R1, bend.R2 = rolls.rotation(angle), rolls.rotation(-angle)
+
+
+@pytest.mark.parametrize("roll", [rolled_by_design, at.tilt_elem], ids=["on the axis", "on a sloping orbit"])
+def test_a_vertical_chicane_gives_the_vertical_emittance_of_ohmis_envelope(roll):
+    cell = small_ring.cell(steps=100)
+    angles = np.repeat([0.003, -0.003, -0.003, 0.003], 10)  # pyAT's diffusion needs a rolled bend in slices
+    chicane = [at.Dipole("v", 0.01, angle, NumIntSteps=100) for angle in angles]
+    for bend in chicane:
+        roll(bend, np.pi / 2)
+    ring = at.Lattice([*chicane, *small_ring.lattice(cell).develop()], energy=1e9, periodicity=1)
+    assert equilibrium(ring)["emittances"] == pytest.approx(ohmi_emittances(ring), rel=0.02, abs=0)
 
 
 def test_the_papers_errors_leave_sls12_almost_no_coupling():

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 import small_ring
 from problems import example
 from variator.errors import CorrectionSystem, Machine, RingSource
-from variator.errors.figures import residuals
+from variator.errors.figures import equilibrium, residuals
 from variator.errors.probe import Probe
 from variator.tracking.tracker import Tracker
 
@@ -59,7 +59,9 @@ def test_sls12_follows_as_if_corrected_anew(correction, tunes):
     problem = sls12(correction)
     built, strengths = RingSource(problem, problem.start).ring(1), far_from_the_start(problem, tunes)
     corrector = CorrectionSystem(Machine(problem, strengths))
-    anew, followed = corrector.correct(1).figures, figures_of(built.lattice_at(strengths), corrector)
+    corrected, following = corrector.correct(1), built.lattice_at(strengths)
+    anew = corrected.figures | equilibrium(corrected.lattice)
+    followed = figures_of(following, corrector) | equilibrium(following)
     kept = figures_of(with_correction_kept(built, problem, problem.start, strengths), corrector)
 
     assert anew["tunes"] == pytest.approx(tunes, rel=0, abs=0.002)

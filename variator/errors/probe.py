@@ -76,8 +76,8 @@ class Interior:
         self.gradients = self._thick * np.array([multipole(element, 1) for element in slices])
         self._half = spans[:, None] / 2
 
-    def at_points(self, values: Array | Complex, plane: int, *, dispersive: bool = False) -> tuple[Complex, Complex]:
-        """(slices, 3): the values and their slopes, from one value at each observation point.
+    def at_points(self, values: Array | Complex, plane: int, *, dispersive: bool = False) -> Complex:
+        """(slices, 3): the values there, from one value at each observation point.
 
         Inside a slice u″ = −K u, and for the horizontal dispersion u″ = h − K u.
         """
@@ -93,10 +93,7 @@ class Interior:
         before, after = values[self.entrances, None], values[self.exits, None]
         middle = ((before + after) / 2 - 2 * source * sine(half / 2) ** 2) / np.cos(k * half)
         slope = (after - before) / 2 / sine(half)
-        return (
-            middle * np.cos(k * s) + slope * sine(s) + 2 * source * sine(s / 2) ** 2,
-            (source - middle * k**2) * sine(s) + slope * np.cos(k * s),
-        )
+        return np.asarray(middle * np.cos(k * s) + slope * sine(s) + 2 * source * sine(s / 2) ** 2)
 
 
 def _without_chamber(element: at.Element) -> at.Element:

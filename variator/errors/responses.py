@@ -50,14 +50,14 @@ class Design:
     def orbit_response(self, plane: int) -> Array:
         """(monitors, correctors), in m/rad."""
         correctors = self._correctors[plane]
-        middle = correctors.at_points(self.motion.modes[:, plane, plane], plane)[0][:, 1]
+        middle = correctors.at_points(self.motion.modes[:, plane, plane], plane)[:, 1]
         return self._driven(plane, 0.0, middle, middle.conj(), self._upstream(correctors.exits)).real
 
     def gradient_responses(self, positions: Indices) -> tuple[Array, Array]:
         """The two `optics_errors`, a column for each slice: of a unit b2, and of a unit a2."""
         interior, motion, rows = self.interior, self.motion, np.searchsorted(self.slices, positions)
-        x, y = (interior.at_points(motion.modes[:, plane, plane], plane)[0][rows] for plane in (0, 1))
-        dispersion = interior.at_points(motion.dispersion[:, 0], 0, dispersive=True)[0][rows]
+        x, y = (interior.at_points(motion.modes[:, plane, plane], plane)[rows] for plane in (0, 1))
+        dispersion = interior.at_points(motion.dispersion[:, 0], 0, dispersive=True)[rows]
         upstream, seen = self._upstream(interior.exits[rows]), _own_plane(motion.modes[self.monitors])
 
         def integral(values: Complex) -> Complex:

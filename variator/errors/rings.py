@@ -13,7 +13,7 @@ from variator.errors.correction import CorrectionError, CorrectionSystem
 from variator.errors.draws import draw_errors
 from variator.errors.elements import clone, field_of, set_field
 from variator.errors.fields import FieldErrors
-from variator.errors.figures import Figures, residuals, rms
+from variator.errors.figures import Figures, equilibrium, residuals, rms
 from variator.errors.following import Follower
 from variator.errors.given import GivenRing, lattice_files
 from variator.errors.knobs import KnobMap
@@ -71,16 +71,16 @@ class RingSource:
         return self._given(number)[0] if self.files else self._own(number)
 
     def with_figures(self, number: int) -> tuple[at.Lattice, Indices, Figures]:
-        """The lattice and the origin of `ring`, and what its correction leaves of the errors."""
+        """The lattice and the origin of `ring`, what its correction leaves of the errors, and its emittances."""
         if not self.files:
             corrected = self.correction.correct(number)
-            return corrected.lattice, self.correction.machine.origin, corrected.figures
+            return corrected.lattice, self.correction.machine.origin, corrected.figures | equilibrium(corrected.lattice)
         built, given = self._given(number)
         design = self._design_at_strengths
         probe, optics = _probed(built.name, list(built.lattice), design.machine.energy, given.places)
         orbit = optics.orbit_along[probe.entrances(design.machine.monitors)] - design.motion.orbit[design.monitors]
         figures = {"momentum_offset": given.momentum_offset, "orbit_rms_after": rms(orbit)}
-        return built.lattice, built.origin, figures | residuals(design, probe, optics)
+        return built.lattice, built.origin, figures | residuals(design, probe, optics) | equilibrium(built.lattice)
 
     @cached_property
     def _design_at_strengths(self) -> Design:
