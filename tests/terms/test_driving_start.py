@@ -47,13 +47,11 @@ def test_there_is_nothing_to_propose_if_the_chromaticity_fixes_all():
     assert DrivingStart(Evaluator(small_ring.problem())).propose(np.random.default_rng(1), 3) == []
 
 
-def test_targets_with_ranges_are_drawn_and_then_kept():
+def test_targets_with_ranges_are_drawn_for_every_second_fit():
     tunes = {"x": [37.3, 37.42], "quadrupoles": ["qm1", "qm2", "qm3"]}
     evaluator = Evaluator(example("sls12", tunes=tunes, chromaticity={"x": [1.0, 3.0]}))
     start, targets = DrivingStart(evaluator), evaluator.space.is_target
     own, drawn = start.propose(np.random.default_rng(1), 2)
     assert own.variables[targets] == pytest.approx([1.777, 37.3841], abs=1e-3)
     assert (own.variables[targets] != drawn.variables[targets]).all()
-    (again,) = start.propose(np.random.default_rng(2), 1, like=drawn)
-    assert (again.variables[targets] == drawn.variables[targets]).all()
-    assert again.weights not in (drawn.weights, TYPICAL)
+    assert own.weights not in (drawn.weights, TYPICAL)

@@ -16,8 +16,6 @@ from variator.tracking.tracker import OpticsError
 TYPICAL = Weights(0.12, 0.35, 1.0, 0.03, 0.6, 0.25, 0.55, 7.0, 1.0, 1.12)
 SCATTER = Weights(0.5, 0.45, 0.4, 0.35, 0.35, 0.35, 0.35, 0.4, 0.12, 0.05)
 """The rms of each weight's decimal logarithm. Both cover the best fits of the four example rings."""
-_NEARBY = 0.5
-"""The share of that scatter which is left about weights that did well."""
 _CENTRE = (0.3, 0.7)
 """The part of the first population's box where fits begin."""
 _MOST_VARIABLES = 150
@@ -31,20 +29,18 @@ class DrivingStart:
         self._evaluator, self._space = evaluator, evaluator.space
         self._own = self._space.variables(evaluator.problem.start)
 
-    def propose(self, rng: Generator, count: int, *, like: Guess | None = None) -> list[Guess]:
+    def propose(self, rng: Generator, count: int) -> list[Guess]:
         """So many fits, or fewer where the optics fail; none if there is nothing to fit, or too much.
 
-        Each has its own weights and start; `like` keeps the weights near, and the targets at, those of an earlier one.
-        Without it, every second fit draws the tunes and the chromaticity that have ranges.
+        Each has its own weights and start. Every second fit draws the tunes and the chromaticity that have ranges.
         """
         space, found = self._space, []
         if not 0 < space.size <= _MOST_VARIABLES:
             return []
-        centre, scatter = (like.weights, _NEARBY * np.array(SCATTER)) if like else (TYPICAL, np.array(SCATTER))
         for number in range(count):
-            weights = Weights(*(centre * 10 ** rng.normal(0.0, scatter)).tolist())
+            weights = Weights(*(TYPICAL * 10 ** rng.normal(0.0, SCATTER)).tolist())
             start = space.low + (space.high - space.low) * rng.uniform(*_CENTRE, space.size)
-            targets = like.variables if like else space.sample(rng, 1)[0] if number % 2 else self._own
+            targets = space.sample(rng, 1)[0] if number % 2 else self._own
             base = np.where(space.is_target, targets, self._own)
             with suppress(OpticsError):
                 fit = self._at_own_targets if np.array_equal(base, self._own) else TermFit(self._evaluator, base)
