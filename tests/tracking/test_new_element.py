@@ -10,8 +10,9 @@ import by_pyat
 from element_cases import FOREIGN, fodo
 from printed import run_printed_file
 from variator.tracking import step_table
+from variator.tracking.fields import Fields
 from variator.tracking.kernels import cache, stepping
-from variator.tracking.kernels.elements.registry import DESCRIPTIONS, STEP_KINDS, Nature, step
+from variator.tracking.kernels.elements.registry import DESCRIPTIONS, STEP_KINDS, Description, Nature, step
 from variator.tracking.schemes import EXACT, FAST_SCHEMES
 from variator.tracking.six.exact import ExactTracker
 from variator.tracking.tracker import Tracker
@@ -22,6 +23,8 @@ PARTICLES = np.array([[1e-3, 1e-4, 5e-4, -1e-4, 0.01, 0]])
 @pytest.fixture(scope="module")
 def ring():
     """The toy comes after the kernels' import, so it needs a further entry. It must stay out of their cache."""
+    if "pyDriftPass" in DESCRIPTIONS:
+        pytest.skip("a reader has put the toy among the kernels, where the tests of every element cover it")
     entries = np.pad(stepping.ENTRIES, ((0, 0), (0, 1)))
     with (
         patch.dict(STEP_KINDS),
@@ -49,6 +52,17 @@ def test_the_toy_element_is_pyats_in_6d(ring):
     ring.track(wanted, nturns=ring.periodicity, refpts=None, in_place=True)
     assert tracker.notices == ()
     np.testing.assert_allclose(tracker.track(PARTICLES), wanted.T, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("table", "scaling", "radiation"), [(np.array([3.0]), 1.0, 0.0), (None, 1.1, 0.0), (None, 1.0, 2e-4)]
+)
+def test_an_element_without_multipoles_keeps_what_else_its_steps_read(table, scaling, radiation):
+    fields = Fields({})
+    fields.add(7, Description([], table=table, scaling=scaling), radiation)
+    row = fields.row_of[7]
+    assert (fields.scaling[row], fields.radiation[row]) == (scaling, radiation)
+    assert fields.tables[row].tolist() == ([] if table is None else [3.0])
 
 
 @pytest.mark.parametrize(

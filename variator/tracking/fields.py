@@ -53,8 +53,9 @@ class Fields:
 
     def add(self, position: int, description: Description, radiation: float = 0.0) -> None:
         """Give the element at `position` a row, if its steps need one."""
-        if (terms := description.terms) is None:
+        if description.terms is None and description.table is None and description.scaling == 1 and not radiation:
             return
+        terms = description.terms or [0j]
         used = [n for n, term in enumerate(terms) if term]
         size = 1 + max([0, *used, *map(power, self.knobs_at.get(position, ()))])
         self.row_of[position] = len(self.terms)

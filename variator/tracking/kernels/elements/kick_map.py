@@ -89,4 +89,4 @@ def _describe(element: Element, setting: Setting) -> Description | None:
     rule = setting.rule if 0 < len(setting.rule) < count else [((i + 0.5) / count, 1 / count) for i in range(count)]
     steps = spread(element.Length, [(place, TableKick(weight, len(xs), len(ys))) for place, weight in rule])
     table = np.concatenate([xs, ys, np.stack(kicks, axis=-1).ravel()])
-    return Description(steps, [0j], table=table, limits=np.array([xs[0], xs[-1], ys[0], ys[-1]]))
+    return Description(steps, table=table, limits=np.array([xs[0], xs[-1], ys[0], ys[-1]]))
