@@ -16,7 +16,8 @@ MOST_TURNS = 10**9
 
 
 def whole(name: str, value: Any, least: int = 1, most: int = MOST_TURNS) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())  # such as 1e3
+    if isinstance(value, bool) or not is_whole or not least <= int(value) <= most:
         raise InputError(f"{name} = {value!r:.60}: give a whole number from {least} to {most:,}.")
     return int(value)
 
@@ -39,6 +40,14 @@ def row(name: str, values: Any) -> Array:
     found = np.atleast_1d(numbers(name, values))
     if found.ndim != 1 or not found.size or not np.isfinite(found).all():
         raise InputError(f"{name}: give one or more finite numbers in a row.")
+    return found
+
+
+def offsets(name: str, values: Any) -> Array:
+    """No particle lives beyond a metre, so such an offset is one in mm."""
+    found = row(name, values)
+    if np.abs(found).max() >= 1:
+        raise InputError(f"{name}: offsets are in m, and lie between -1 and 1. Write 5 mm as 5e-3.")
     return found
 
 

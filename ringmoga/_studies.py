@@ -103,7 +103,8 @@ def survival_map(
         >>> ringmoga.survival_map("sls12", x=[1e-3, 50e-3], y=[1e-3]).survived.tolist()
         [[200, 0]]
     """
-    x, y, delta, turns = check.row("x", x), check.row("y", y), check.momentum(delta), check.whole("turns", turns)
+    x, y = check.offsets("x", x), check.offsets("y", y)
+    delta, turns = check.momentum(delta), check.whole("turns", turns)
     tracker = _tracker(Studied.of(source, strengths))
     return SurvivalMap(x, y, analysis.survival_map(tracker, x, y, delta=delta, turns=turns), turns)
 
@@ -131,8 +132,8 @@ def momentum_map(
         >>> ringmoga.momentum_map("sls12", x=[1e-3], deltas=[-0.02, 0.02]).survived.tolist()
         [[200, 200]]
     """
-    x, deltas = check.row("x", x), check.momenta("deltas", deltas)
-    y, turns = check.number("y", y), check.whole("turns", turns)
+    x, deltas = check.offsets("x", x), check.momenta("deltas", deltas)
+    y, turns = float(check.offsets("y", check.number("y", y))[0]), check.whole("turns", turns)
     tracker = _tracker(Studied.of(source, strengths))
     return MomentumMap(x, deltas, analysis.momentum_map(tracker, x, deltas, y=y, turns=turns), turns)
 
@@ -163,7 +164,7 @@ def frequency_map(
         >>> ringmoga.frequency_map("sls12", x=[1e-4], y=[1e-4]).tunes.round(2).tolist()
         [[[37.38, 10.28]]]
     """
-    x, y, delta = check.row("x", x), check.row("y", y), check.momentum(delta)
+    x, y, delta = check.offsets("x", x), check.offsets("y", y), check.momentum(delta)
     turns = check.whole("turns", turns, 2 * FEWEST_TURNS)
     return analysis.frequency_map(_tracker(Studied.of(source, strengths)), x, y, delta=delta, turns=turns)
 
@@ -210,7 +211,7 @@ def amplitude_footprint(
         >>> ringmoga.amplitude_footprint("sls12", [0.0, 50e-3]).tunes.round(2).tolist()
         [[37.38, 10.28], [nan, nan]]
     """
-    amplitudes, delta = check.row("amplitudes", amplitudes), check.momentum(delta)
+    amplitudes, delta = check.offsets("amplitudes", amplitudes), check.momentum(delta)
     turns = check.whole("turns", turns, FEWEST_TURNS)
     check.one_of("plane", plane, "x", "y")
     tracker = _tracker(Studied.of(source, strengths))
@@ -244,7 +245,8 @@ def phase_portrait(
         >>> ringmoga.phase_portrait("sls12", [1e-3, 2e-3, 3e-3])
         <Portrait plane=x, points=array of 3×256×2>
     """
-    amplitudes, delta, turns = check.row("amplitudes", amplitudes), check.momentum(delta), check.whole("turns", turns)
+    amplitudes = check.offsets("amplitudes", amplitudes)
+    delta, turns = check.momentum(delta), check.whole("turns", turns)
     check.one_of("plane", plane, "x", "y")
     tracker = _tracker(Studied.of(source, strengths))
     return Portrait(

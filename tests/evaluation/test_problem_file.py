@@ -54,6 +54,7 @@ def test_files_as_people_save_them(tmp_path, encoding, end):
         (MINIMAL.replace("y = 2.5", ""), "'chromaticity.y' is missing"),
         (MINIMAL.replace("2.5", "nan"), "chromaticity.y = nan"),
         (MINIMAL.replace("2.5", "2,5"), "line 6"),
+        (MINIMAL + "[chromaticity]\nx = 1.0", "twice.*Move the keys"),
         (MINIMAL + "bounds = [2, 1]", "low < high"),
         (MINIMAL + "[aperture]\nmomentum_offsets = [0, 3]", r"aperture.momentum_offsets\[2\] = 3"),
         (MINIMAL + "[aperture]\nturns = true", "aperture.turns"),
@@ -102,6 +103,7 @@ def test_python_callers_may_pass_what_comes_naturally(tmp_path, caplog):
         (lambda problem: problem.lattice([np.nan] * 11), "'sd' must be a finite number"),
         (lambda problem: problem.lattice({"sd": "strong"}), "a number for each"),
         (lambda problem: load_problem(problem.lattice()), "goes in lattice="),
+        (lambda problem: example("sls12", objectives={"python": [len]}), "FILE.py:FUNCTION"),
     ],
 )
 def test_what_python_callers_get_wrong_is_named(call, message):

@@ -32,6 +32,10 @@ def test_every_way_to_name_a_solution_gives_the_same_ring(here):
     assert ringmoga.evaluate(best, {"S1": 1.0}).strengths == best.strengths | {"s1": 1.0}
 
 
+def test_a_count_may_be_a_whole_float():
+    assert ringmoga.survival_map("sls12", [1e-3], [1e-3], turns=1e1).survived.tolist() == [[10]]
+
+
 def test_a_solution_that_its_run_does_not_hold_is_refused(here):
     best = ringmoga.read_run("run").solution()
     with pytest.raises(ringmoga.InputError, match="strengths=solution"):
@@ -120,7 +124,12 @@ def test_a_runs_table_and_plot_are_its_front(here):
         ("dynamic_aperture('sls12', strengths={'sd': 1})", "names no families"),
         ("dynamic_aperture('ideal.toml', strengths={'s3': 1})", "no family 's3'"),
         ("dynamic_aperture('sls12', rays=1)", "rays = 1"),
-        ("dynamic_aperture('sls12', turns=1e3)", "whole number"),
+        ("dynamic_aperture('sls12', turns=10.5)", "whole number"),
+        ("dynamic_aperture('sls12', turns=np.inf)", "whole number"),
+        ("survival_map('sls12', [-30, 30], [1e-3])", "x: offsets are in m"),
+        ("momentum_map('sls12', [1e-3], [0], y=1)", "y: offsets are in m"),
+        ("amplitude_footprint('sls12', [5])", "amplitudes: offsets are in m"),
+        ("optimise('ideal.toml', 'run')", "resume=True"),
         ("dynamic_aperture('sls12', delta=3)", "Write 3 % as 0.03"),
         ("dynamic_aperture('sls12', dimensions=5)", "4 or 6"),
         ("survival_map('sls12', [], [0])", "x: give one or more"),

@@ -87,6 +87,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
         hint = "A problem file is TOML; `ringmoga init LATTICE -o PROBLEM` writes one."
         if "\\" in str(error) or "hex value" in str(error):
             hint = "Write a Windows path with forward slashes or in single quotes."
+        elif "twice" in str(error):
+            hint = "A table has one heading. Move the keys under the first."
         elif any(mark in text for mark in "“”‘’−"):
             hint = "Replace typographic quotes and minus signs with plain ones."
         raise InputError(f"{path}: {error}. {hint}") from None

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 class Table(BaseModel):
@@ -18,8 +18,8 @@ def _ordered(pair: list[float]) -> list[float]:
     return pair
 
 
-def _function(spec: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]*\.py:(?!\d)\w+", spec):
+def _function(spec: object) -> str:
+    if not (isinstance(spec, str) and re.fullmatch(r"\w[\w.-]*\.py:(?!\d)\w+", spec)):
         raise ValueError('must be "FILE.py:FUNCTION", with the file in the folder of the problem file')
     return spec
 
@@ -32,4 +32,4 @@ Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
 Turns = Annotated[int, Field(ge=1, le=100_000)]
 Rays = Annotated[int, Field(ge=3, le=361)]
 Match = str | Annotated[list[str], Field(min_length=1)]
-Functions = Annotated[list[Annotated[str, AfterValidator(_function)]], Field(max_length=20)]
+Functions = Annotated[list[Annotated[str, BeforeValidator(_function)]], Field(max_length=20)]

@@ -77,7 +77,7 @@ class RunFolder:
                                  "Choose another --out.")  # fmt: skip
         if self.has_results and not overwrite:
             raise InputError(f"{self.path}: holds a run. Go on with --resume, replace it with --overwrite, "
-                             "or choose another --out.")  # fmt: skip
+                             "or choose another --out. In Python: resume=True or overwrite=True.")  # fmt: skip
 
     @contextmanager
     def locked(self) -> Iterator[None]:
