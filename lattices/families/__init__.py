@@ -45,14 +45,16 @@ def set_multipole(element: at.Element, order: int, value: float) -> None:
 
 def find_magnets(lattice: at.Lattice, match: str | Sequence[str]) -> tuple[int, ...]:
     """The positions of the magnets whose name is, or fits, one of `match`, in any letter case."""
-    magnets = {i: e.FamName.casefold() for i, e in enumerate(lattice) if hasattr(e, "PolynomB")}
+    magnets: dict[str, list[int]] = {}  # by name, since a family may list thousands of names
+    for index, element in enumerate(lattice):
+        if hasattr(element, "PolynomB"):
+            magnets.setdefault(element.FamName.casefold(), []).append(index)
     found: set[int] = set()
     for pattern in [match] if isinstance(match, str) else match:
         key = pattern.casefold()
-        hits = [i for i, name in magnets.items() if name == key]
-        hits = hits or [i for i, name in magnets.items() if fnmatchcase(name, key)]
+        hits = magnets.get(key) or [i for name, indices in magnets.items() if fnmatchcase(name, key) for i in indices]
         if not hits:
-            near = get_close_matches(key, set(magnets.values()), n=3)
+            near = get_close_matches(key, magnets.keys(), n=3)
             cure = f"Did you mean {' or '.join(map(repr, near))}?" if near else "`ringmoga check` lists the families."
             raise InputError(f"no magnet is called {pattern!r}. {cure}")
         found.update(hits)
