@@ -93,6 +93,14 @@ def test_a_field_needs_partners_for_its_brackets_and_quotes(text):
         parse_fields(text, HERE)
 
 
+@pytest.mark.parametrize("stray", ["[a", "(a", "{a", "a]", "a)"])
+def test_a_stray_bracket_hides_no_later_attribute(stray):
+    """MAD-X reads on after it too."""
+    found = parse_attributes(f"l=1, type={stray}, thick, k1 := 2, knl={{0, 1}} name='a, b=c'", HERE)
+    later = [Field("thick"), Field("k1", "2", deferred=True), Field("knl", "{0, 1}"), Field("name", "'a, b=c'")]
+    assert [*found] == [Field("l", "1"), Field("type", stray), *later]
+
+
 def test_only_attributes_may_lack_a_comma_and_lose_their_letter_case():
     assert list(parse_attributes("L=1 K1=(2", HERE)) == [Field("l", "1"), Field("k1", "(2")]
     assert parse_fields("L=1 K1=2", HERE) == [Field("L", "1 K1=2")]

@@ -9,6 +9,7 @@ from lattices.errors import Place
 _STRING = r""""[^"]*"|'[^']*'"""
 _BLANK_BEFORE_KEY = r"(?<![\s,])\s++(?=[A-Za-z][\w.]*+\s*+:?=(?!=))"
 _MARK = re.compile(rf"""{_STRING}|[()\[\]{{}},="']|{_BLANK_BEFORE_KEY}""")
+_NEXT_KEY = re.compile(rf"{_STRING}|,\s*+(?=[A-Za-z][\w.]*+\s*+(?::?=(?!=)|,|$))|{_BLANK_BEFORE_KEY}")
 _NESTING = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 _KEY = re.compile(r"[\w.]+")
 
@@ -47,13 +48,30 @@ def parse_fields(text: str, place: Place) -> list[Field]:
 def parse_attributes(text: str, place: Place) -> Iterator[Field]:
     """A list of MAD, elegant or Tracy. A comma may be left out, and a key is a name, which comes in lower case.
 
-    A value with an open bracket passes: it is a fault only if the ring needs it.
+    A value with an open bracket passes: it is a fault only if the ring needs it. It ends before the next key.
     """
-    for item in split(text):
+    for item in _attributes(text):
         key, value, deferred = _field(item)
         if "=" in item and not (value and _KEY.fullmatch(key)):
             raise place.error(f"{item!r:.60} is not of the form key=value. Look for a missing comma or semicolon.")
         yield Field(key.removesuffix(":").strip().lower(), value, deferred)
+
+
+def _attributes(text: str) -> Iterator[str]:
+    for item in split(text):
+        if _is_balanced(item):
+            yield item
+        else:
+            yield from map(str.strip, _cut_before_keys(item))
+
+
+def _cut_before_keys(text: str) -> Iterator[str]:
+    start = 0
+    for mark in _NEXT_KEY.finditer(text):
+        if mark[0][0] not in "\"'":
+            yield text[start : mark.start()]
+            start = mark.end()
+    yield text[start:]
 
 
 def _field(item: str) -> Field:
@@ -73,8 +91,8 @@ def _is_balanced(text: str) -> bool:
 
 
 def _marks(text: str) -> Iterator[tuple[re.Match[str], int]]:
-    """Each string, bracket and separator, and the number of brackets that are open after it."""
+    """Each string, bracket and separator, and the number of brackets that are open after it; -1 at one too many."""
     depth = 0
     for mark in _MARK.finditer(text):
-        depth += _NESTING.get(mark[0], 0)
+        depth = max(depth, 0) + _NESTING.get(mark[0], 0)
         yield mark, depth
