@@ -195,6 +195,7 @@ def test_quadrupoles_with_names_of_their_own_are_grouped_by_their_gradients():
     assert "A run will take about" in ringmoga("init", "ring.json", "-o", "p.toml").stdout
     problem = load_problem("p.toml")
     assert [(family.name, len(family.indices)) for family in problem.families[-2:]] == [("qf", 20), ("qd", 20)]
+    assert [choice.match for choice in problem.settings.tunes.quadrupoles] == [["qf.*"], ["qd.*"]]
 
 
 def test_children_of_strong_families_that_cancel_each_other_are_feasible():

@@ -3,13 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from itertools import takewhile
 from typing import Any
 
 import at
 import numpy as np
 
-from lattices.families import multipole
+from lattices.families import ORDERS, multipole
+from lattices.families.naming import describe, free_name
 from variator.arrays import Array
 from variator.proposal.overview import Overview
 
@@ -39,7 +39,7 @@ def quadrupole_choices(overview: Overview) -> list[list[Any]]:
     quadrupoles = [indices for indices in by_name.values() if all(_is_quadrupole(lattice[i]) for i in indices)]
     outside = [indices for indices in quadrupoles if _has_little(dispersion, indices)]
     taken = {found.family.name.casefold() for found in overview.families}
-    choices = [_families(lattice, magnets, taken) for magnets in (outside, quadrupoles)]
+    choices = [_families(lattice, magnets, sorted(by_name), taken) for magnets in (outside, quadrupoles)]
     return [choice for choice in choices if len(choice) >= 2]
 
 
@@ -51,7 +51,7 @@ def _has_little(dispersion: Array, indices: list[int]) -> bool:
     return bool(dispersion[indices].max() <= _LITTLE_DISPERSION * dispersion.max())
 
 
-def _families(lattice: at.Lattice, magnets: list[list[int]], taken: set[str]) -> list[Any]:
+def _families(lattice: at.Lattice, magnets: list[list[int]], all_names: list[str], taken: set[str]) -> list[Any]:
     """By name. Where each magnet has its own, by gradient and length; failing that, by sign."""
     rules: list[Callable[[at.Element], Hashable]] = [
         lambda element: element.FamName,
@@ -66,14 +66,7 @@ def _families(lattice: at.Lattice, magnets: list[list[int]], taken: set[str]) ->
             break
     used, families = set(taken), []
     for names in groups.values():
-        stem = names[0] if len(names) == 1 else _common_start(names).rstrip("._-") or "quadrupole"
-        numbered = (f"{stem}_{number}" for number in range(1, len(used) + 2))
-        name = next(candidate for candidate in (stem, *numbered) if candidate.casefold() not in used)
-        used.add(name.casefold())
-        families.append(name if [name] == names else {"name": name, "match": names})
+        stem, match = describe(names, all_names)
+        name = free_name(stem, ORDERS["quadrupole"], used)
+        families.append(name if [name] == names else {"name": name, "match": [*match]})
     return families
-
-
-def _common_start(names: list[str]) -> str:
-    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    return "".join(letters[0] for letters in shared)
