@@ -30,13 +30,17 @@ def figures(objectives):
     return f"{objectives.sum(axis=1).min():.3f} | {hypervolume(objectives, np.ones(objectives.shape[1])):.3f}"
 
 
+def finer_sums(problem, strengths):
+    """The sum of the objectives at 1,000 turns, on 21 rays, and with both."""
+    for change in ({"turns": 1000}, {"rays": 21}, {"turns": 1000, "rays": 21}):
+        settings = problem.settings.model_copy(update={"aperture": problem.settings.aperture.model_copy(update=change)})
+        yield f"{sum(evaluate(Problem(settings, problem.ring), strengths).objectives):.3f}"
+
+
 def row(path, by_pyat_count):
     run = read_run(path)
     problem, front = run.problem, np.array([solution.objectives for solution in run.front])
-    cells = [path.name, run.generation, figures(front)]
-    for change in ({"turns": 1000}, {"rays": 21}, {"turns": 1000, "rays": 21}):
-        settings = problem.settings.model_copy(update={"aperture": problem.settings.aperture.model_copy(update=change)})
-        cells.append(f"{sum(evaluate(Problem(settings, problem.ring), run.front[0].strengths).objectives):.3f}")
+    cells = [path.name, run.generation, figures(front), *finer_sums(problem, run.front[0].strengths)]
     if by_pyat_count:
         strengths = [[*run.front[i].strengths.values()] for i in most_telling(front, by_pyat_count)]
         cells.append(figures(np.array([by_pyat.objectives(problem, values) for values in strengths])))

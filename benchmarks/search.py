@@ -1,6 +1,6 @@
 """Quality against core time: the default search, the paper's algorithm, pymoo, and least squares on driving terms.
 
-Run `python benchmarks/search.py OUT [--seconds 10 40 150] [--seeds 5] [--rings sls12 ...]`, with the `bench` extra.
+Run `python benchmarks/search.py OUT [--seconds 10 40] [--seeds 5] [--rings sls12 ...]`, with the `bench` extra.
 Every method has one core, the same fast evaluator, and a ring whose families are at zero. At each of the times the
 exact model evaluates the six individuals that add most to the hypervolume. Finished trials are kept in OUT, and the
 table and `OUT/search.png` show all that are there.
@@ -182,7 +182,7 @@ def plot(results, file):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--seconds", type=float, nargs="+", default=[10, 40, 150])
+    parser.add_argument("--seconds", type=float, nargs="+", default=[10, 20, 40, 150])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--rings", nargs="+", default=RINGS, choices=RINGS)
     parser.add_argument("--methods", nargs="+", default=[*METHODS], choices=[*METHODS])
