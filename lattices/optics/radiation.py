@@ -37,8 +37,10 @@ def radiation_integrals(lattice: at.Lattice, optics: LinearOptics, mode: int = H
         integrals[3:] = 0.0
     if bends:
         # A photon leaves a particle's slopes as they are, not its momenta. On a sloping orbit the two differ.
-        dispersion = optics.dispersions[bends] - optics.orbit[bends, :4] * [0, 1, 0, 1]
-        integrals += _of_bends([lattice[index] for index in bends], optics.modes[bends, :, mode], dispersion)
+        dispersion = optics.dispersions - optics.orbit[:, :4] * [0, 1, 0, 1]
+        vectors, exits = optics.modes[:, :, mode], np.add(bends, 1)
+        at_exits = _amplitude(vectors[exits], dispersion[exits])
+        integrals += _of_bends([lattice[index] for index in bends], vectors[bends], dispersion[bends], at_exits)
     return integrals
 
 
@@ -49,7 +51,12 @@ def natural_emittance(lattice: at.Lattice, optics: LinearOptics, mode: int = HOR
         return float(Cq * lattice.gamma**2 * i5 / (i2 - i4))
 
 
-def _of_bends(bends: list[at.Element], mode: Modes, dispersion: Array) -> Array:
+def _amplitude(mode: Modes, dispersion: Array) -> Modes:
+    """The complex amplitude of the mode in each row of the dispersion. It is the same in any frame."""
+    return np.asarray(-1j * np.einsum("ni,ij,nj->n", mode.conj(), SYMPLECTIC, dispersion))
+
+
+def _of_bends(bends: list[at.Element], mode: Modes, dispersion: Array, exit_amplitude: Modes) -> Array:
     """`mode` and `dispersion` have a row for each entrance, in the ring's frame. In its own, a bend is horizontal."""
     length, angle, gradient, e1, e2 = np.array(
         [(bend.Length, bend.BendingAngle, bend.K, bend.EntranceAngle, bend.ExitAngle) for bend in bends]
@@ -62,12 +69,18 @@ def _of_bends(bends: list[at.Element], mode: Modes, dispersion: Array) -> Array:
         if roll:
             inward[index] = inward[index] @ rolls.rotation(roll)[:4, :4]
 
-    def at_depth(share: float) -> Array:
-        """The dispersion along each bend's own x, the mode's part of it, and the mode's H."""
+    def carried_to(share: float) -> tuple[Modes, Array]:
         body, own_dispersion = _bodies(curvature, gradient, share * length)
         vector = np.einsum("nij,nj->ni", body @ inward, mode)
-        eta = np.einsum("nij,nj->ni", body @ inward, dispersion) + own_dispersion
-        amplitude = -1j * np.einsum("ni,ij,nj->n", vector.conj(), SYMPLECTIC, eta)
+        return vector, np.einsum("nij,nj->ni", body @ inward, dispersion) + own_dispersion
+
+    # Off its axis a bend's gradient deflects too. The dispersion that this makes grows evenly along the bend.
+    from_feed_down = exit_amplitude - _amplitude(*carried_to(1.0))
+
+    def at_depth(share: float) -> Array:
+        """The dispersion along each bend's own x, the mode's part of it, and the mode's H."""
+        vector, eta = carried_to(share)
+        amplitude = _amplitude(vector, eta) + share * from_feed_down
         return np.array([eta[:, 0], 2 * (amplitude * vector[:, 0]).real, 2 * np.abs(amplitude) ** 2])
 
     means = np.average([at_depth((point + 1) / 2) for point in _POINTS], axis=0, weights=_WEIGHTS)

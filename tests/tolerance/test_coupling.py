@@ -125,6 +125,14 @@ def test_a_vertical_chicane_gives_the_vertical_emittance_of_ohmis_envelope(roll)
     assert equilibrium(ring)["emittances"] == pytest.approx(ohmi_emittances(ring), rel=0.02, abs=0)
 
 
+def test_gradient_bends_off_the_axis_give_the_vertical_emittance_of_ohmis_envelope():
+    ring = small_ring.lattice(small_ring.cell(steps=100)).develop().deepcopy()
+    for number, bend in enumerate(ring[at.Dipole]):
+        bend.K = -0.1
+        at.shift_elem(bend, 0.0, 1e-4 * (-1) ** number)
+    assert equilibrium(ring)["emittances"] == pytest.approx(ohmi_emittances(ring), rel=0.02, abs=0)
+
+
 def test_the_papers_errors_leave_sls12_almost_no_coupling():
     problem = example("sls12", errors=COUPLING)
     ring, _, figures = RingSource(problem, problem.start).with_figures(1)
