@@ -7,10 +7,12 @@ import pytest
 import lattices
 import small_ring
 from problems import example
-from variator.errors import CorrectionError, CorrectionSystem, Machine, RingSource, corrected_lattice
+from variator.errors import CorrectionError, CorrectionSystem, Machine, RingSource, corrected_lattice, correction
 from variator.errors.draws import draw_errors
 from variator.errors.misalignment import misalign
 from variator.errors.seeds import Yardstick, misaligned_seed
+from variator.proposal.overview import overview
+from variator.proposal.propose import propose
 from variator.tracking.tracker import Tracker
 
 
@@ -159,3 +161,54 @@ def test_a_seed_does_not_depend_on_those_before_it(large):
     first = large.correct(4).figures
     large.correct(5)
     assert large.correct(4).figures == first
+
+
+def test_a_seed_of_bessy3_that_stalls_at_the_right_tunes_is_ramped(shared):
+    pytest.importorskip("cpymad")
+    proposal = propose(overview(shared / "lattices/bessy3.seq"))
+    machine = Machine(proposal.problem(errors={"correction": {"coupling": True}}), proposal.start)
+    figures = CorrectionSystem(machine).correct(2000010).figures
+    assert figures["orbit_rms_before"] > 2e-3 and figures["ramped"]
+    assert figures["orbit_rms_after"] < 20e-6 and max(figures["beta_beat"]) < 0.01
+
+
+def stall(monkeypatch, times):
+    """No step of the first so many attempts helps, as far off axis in strong sextupoles."""
+    settle, calls = correction._Commissioning._settle, iter(range(times))
+    monkeypatch.setattr(
+        correction._Commissioning,
+        "_settle",
+        lambda self, optics: settle(self, optics) if next(calls, None) is None else optics,
+    )
+
+
+@pytest.mark.parametrize("settings", [{}, {"optics": False}])
+def test_a_stalled_correction_is_ramped_whatever_its_tunes(monkeypatch, settings):
+    system = corrector({"correction": settings})
+    errors = draw_errors(system.machine, 1)
+    tunes = Tracker(misalign(system.machine, errors.magnets, errors.girders)).optics().tunes
+    assert tunes == pytest.approx(system.design.motion.tunes, rel=0, abs=0.005)
+    stall(monkeypatch, 1)
+    figures = system.correct(1).figures
+    assert figures["ramped"] and figures["orbit_rms_after"] < 1e-3 * figures["orbit_rms_before"]
+
+
+def test_a_correction_that_stalls_in_the_ramp_too_is_a_failure(monkeypatch, large):
+    stall(monkeypatch, 100)
+    with pytest.raises(CorrectionError, match="stalls at an orbit of"):
+        large.correct(1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"orbit": False}, {"max_kick": 1e-6}, {"correctors_x": "cor1", "correctors_y": "cor1", "orbit_cutoff": 0.99}],
+)
+def test_a_seed_that_is_poor_for_want_of_correctors_is_no_failure(settings):
+    figures = corrector({"scale": 8, "correction": settings}).correct(1).figures
+    assert figures["orbit_rms_after"] > 200e-6
+
+
+def test_responses_do_not_depend_on_how_many_slices_are_taken_at_once(monkeypatch, large):
+    whole = large.coil_response(0)
+    monkeypatch.setattr(correction, "_SLICES_AT_ONCE", 7)
+    np.testing.assert_allclose(large.coil_response(0), whole, rtol=0, atol=1e-12)

@@ -155,3 +155,16 @@ def test_stand_ins_are_added_and_every_other_element_knows_its_origin():
 def test_bad_settings_name_their_key(errors, message):
     with pytest.raises(InputError, match=message):
         machine(errors)
+
+
+def test_notices_count_the_stand_ins_and_name_their_keys():
+    bare = small_ring.lattice(small_ring.cell(instruments=False))
+    notices = machine({"correction": {"coupling": True, "correctors_x": "q?"}}, bare).notices
+    expected = [
+        ("50 stand-in monitors", "monitors"),
+        ("50 stand-in vertical", "correctors_y"),
+        ("20 stand-in skew", "skews"),
+    ]
+    for notice, (count, key) in zip(notices, expected, strict=True):
+        assert count in notice and f"errors.correction.{key}." in notice
+    assert machine().notices == ()

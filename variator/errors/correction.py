@@ -29,12 +29,27 @@ _SETTLED = 1e-3
 """Iteration ends when a step would take less than this share from the residual."""
 _NOISE = 1e-12
 """A smaller residual is rounding."""
-_ASTRAY = 0.01
-"""A correction that leaves the tunes farther from the ideal ones has gone astray."""
+_SLICES_AT_ONCE = 1000
+"""In finding the coils' responses. It bounds the memory that a finely sliced ring takes."""
+
+_STALLED_SHARE = 0.5
+"""A loop has stalled if it leaves this share of a residual in patterns that it could remove."""
+_DOUBTFUL_ORBIT = 10e-6
+"""In m rms. A loop that works leaves far less of such patterns."""
+_DOUBTFUL_PHASE = 0.01
+"""In rad rms, for the optics: it goes with a beta beat of 1 to 2 %."""
+_DOUBTFUL_TUNE = 0.01
+"""Trims that work bring the tunes far nearer to the ideal ones."""
+_ASTRAY_ORBIT = 100e-6
+"""In m rms: more than the magnets' own offsets, so that the sextupoles spoil the optics."""
+_ASTRAY_BEAT = 0.2
+"""Rms. No ring is run with such optics."""
+_ASTRAY_TUNE = 0.05
+"""More than coupling that is left uncorrected can part the tunes by."""
 
 
 class CorrectionError(ArithmeticError):
-    """A seed has no stable closed orbit, even with the sextupoles ramped."""
+    """A seed has no stable closed orbit, or its correction goes astray, even with the sextupoles ramped."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +86,13 @@ class CorrectionSystem:
         """(readings, coils): of the trims (0), or of the skew quadrupoles (1)."""
         circuits = self.coils[kind]
         in_lab = circuits.shares * rolls([self.machine.elements[i] for i in circuits.positions]) ** 2
-        by_slice = self.design.gradient_responses(circuits.positions)[kind] * (in_lab.real, in_lab.imag)[kind]
-        response = np.zeros((len(circuits.limits), len(by_slice)))
-        np.add.at(response, circuits.coil, by_slice.T)
+        weights = (in_lab.real, in_lab.imag)[kind]
+        readings = len(self.design.gradient_responses(circuits.positions[:0])[kind])
+        response = np.zeros((len(circuits.limits), readings))
+        for first in range(0, len(weights), _SLICES_AT_ONCE):
+            part = slice(first, first + _SLICES_AT_ONCE)
+            by_slice = self.design.gradient_responses(circuits.positions[part])[kind] * weights[part]
+            np.add.at(response, circuits.coil[part], by_slice.T)
         return response.T
 
     def correct(self, seed: int | Errors) -> Corrected:
@@ -99,10 +118,10 @@ class _Commissioning:
             optics = controls.optics()
             before = _size(self._orbit_errors(optics))
             after = self._settle(optics)
-        # A wild first orbit can lead the correction astray, so a ramp is the second opinion on a poor result.
-        ramped = after is None or not self._near_ideal(after)
-        if after is None or ramped:
-            after = self._ramp()
+        # Far off axis in the sextupoles, the ideal ring's responses do not hold, and no step of the loops may help.
+        ramped = False
+        if after is None or self._is_doubtful(after):
+            after, ramped = self._second_try(after)
         figures = {
             "orbit_rms_before": before,
             "ramped": ramped,
@@ -112,6 +131,24 @@ class _Commissioning:
         }
         orbit = controls.probe.orbit_through(after, self._design.slices)
         return Corrected(controls.write(), figures, orbit, controls.gradients)
+
+    def _second_try(self, first: Optics | None) -> tuple[Optics, bool]:
+        """The result of a ramp, and True. A ring with hampered correctors keeps its `first` if the ramp fails."""
+        controls = self._controls
+        everything = [*controls.kicks, *controls.gradients]
+        saved, hampered = [values.copy() for values in everything], self._is_hampered()
+        try:
+            optics = self._ramp()
+        except CorrectionError:
+            if first is None or not hampered:
+                raise
+            controls.nonlinearity = 1.0
+            for values, before in zip(everything, saved, strict=True):
+                values[:] = before
+            return controls.optics(first.orbit), False
+        if not self._is_hampered() and (left := self._astray(optics)):
+            raise CorrectionError(f"the correction stalls at {left}, even with the sextupoles ramped")
+        return optics, True
 
     def _ramp(self) -> Optics:
         controls, guess = self._controls, None
@@ -127,10 +164,38 @@ class _Commissioning:
             guess = optics.orbit
         return optics
 
-    def _near_ideal(self, optics: Optics) -> bool:
+    def _is_doubtful(self, optics: Optics) -> bool:
+        """Whether a ramp may do better."""
         settings = self._design.machine.settings.correction
-        near = np.abs(optics.tunes - self._design.motion.tunes).max() < _ASTRAY
-        return bool(near) or not (settings.orbit and settings.optics)
+        if settings.orbit and settings.optics and self._tune_error(optics) >= _DOUBTFUL_TUNE:
+            return True
+        return self._orbit_stalled(optics, _DOUBTFUL_ORBIT) or self._optics_stalled(optics)
+
+    def _is_hampered(self) -> bool:
+        """Whether a poor result is what the user asked for, with a loop that is off or at its limits."""
+        settings = self._design.machine.settings.correction
+        return not (settings.orbit and settings.optics) or bool(self._settings()["at_limit"])
+
+    def _astray(self, optics: Optics) -> str:
+        """What is plainly wrong although the loops have the means to mend it, or an empty string."""
+        orbit = _size(self._orbit_errors(optics))
+        if self._orbit_stalled(optics, _ASTRAY_ORBIT):
+            return f"an orbit of {1e3 * orbit:.2g} mm rms"
+        # An orbit that too few correctors leave excuses the optics.
+        if orbit < _ASTRAY_ORBIT and self._optics_stalled(optics):
+            beat = max(residuals(self._design, self._controls.probe, optics)["beta_beat"])
+            if beat > _ASTRAY_BEAT or self._tune_error(optics) > _ASTRAY_TUNE:
+                return f"a beta beat of {100 * beat:.0f} % and a tune error of {self._tune_error(optics):.2g}"
+        return ""
+
+    def _tune_error(self, optics: Optics) -> float:
+        return float(np.abs(optics.tunes - self._design.motion.tunes).max())
+
+    def _orbit_stalled(self, optics: Optics, least: float) -> bool:
+        return _stalled(self._system.steering, self._controls.kicks, self._orbit_errors(optics), least)
+
+    def _optics_stalled(self, optics: Optics) -> bool:
+        return _stalled(self._system.tuning, self._controls.gradients, self._optics_errors(optics), _DOUBTFUL_PHASE)
 
     def _settle(self, optics: Optics) -> Optics:
         """A trim moves the orbit, as the magnets are off axis; so the orbit is flattened again after each."""
@@ -195,6 +260,14 @@ class _Commissioning:
             "skew_max": float(np.abs(skews).max(initial=0.0)),
             "at_limit": {name: count for name, count in counts.items() if count},
         }
+
+
+def _stalled(loops: Sequence[Feedback], settings: Sequence[Array], errors: Sequence[Array], least: float) -> bool:
+    """Whether a loop could still remove most of its errors, and more than `least` rms."""
+    return any(
+        loop.removable(now, error) > max(least, _STALLED_SHARE * rms(error))
+        for loop, now, error in zip(loops, settings, errors, strict=True)
+    )
 
 
 def _size(errors: Sequence[Array]) -> float:

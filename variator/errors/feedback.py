@@ -15,8 +15,10 @@ class Feedback:
         least = cutoff * values.max(initial=0.0)
         kept = values > least
         self.inverse: Array = (right[kept].T / values[kept]) @ left[:, kept].T
-        self._metric = None
+        self._effect = values[kept, None] * right[kept]
         """Its product with a change of the settings is as long as the change of the readings."""
+        self._metric = None
+        """What a change of the settings costs, where they have limits."""
         if np.isfinite(limits).any() and kept.any():
             # What the monitors cannot see costs a little too, so that it has one answer.
             self._metric = least * np.eye(len(limits)) + (right[kept].T * (values[kept] - least)) @ right[kept]
@@ -31,6 +33,11 @@ class Feedback:
         metric, limits = self._metric / np.abs(self._metric).max(), self.limits / unit
         found = lsq_linear(metric, metric @ free / unit, (-limits, limits), method="bvls").x
         return np.asarray(np.clip(unit * found, -self.limits, self.limits))
+
+    def removable(self, settings: Array, readings: Array) -> float:
+        """The rms of the part of these readings that the loop could still remove, within its limits."""
+        change = self._effect @ (self.wanted(settings, readings) - settings)
+        return float(np.linalg.norm(change) / np.sqrt(max(len(readings), 1)))
 
     def at_limit(self, settings: Array) -> int:
         """How many of these settings are, to a thousandth."""

@@ -27,7 +27,8 @@ class Places:
     positions: list[int]
     source: str
     """For people to read."""
-    stand_in: bool = False
+    lacking: str = ""
+    """If these are stand-ins, how many the lattice has: "none", or "only 3"."""
 
 
 def find_instruments(
@@ -49,7 +50,7 @@ def find_instruments(
         if len(own) >= _PER_WAVELENGTH * tune:
             return Places(own, "the lattice’s own")
         reason = f"only {len(own)}" if own else "none"
-        return Places(spare, f"stand-ins before each focusing magnet and sextupole; the lattice has {reason}", True)
+        return Places(spare, f"stand-ins before each focusing magnet and sextupole; the lattice has {reason}", reason)
 
     monitors = [i for i, element in enumerate(elements) if _is_monitor(element)]
     correctors = [i for i, e in enumerate(elements) if isinstance(e, at.Corrector) or e.PassMethod == "CorrectorPass"]
@@ -76,7 +77,7 @@ def find_skews(
     kind = "sextupole" if any(magnet.kind == "sextupole" for magnet in magnets) else "quadrupole"
     slices = [i % len(elements) for magnet in magnets if magnet.kind == kind for i in magnet.slices]
     reason = f"only {count}" if own else "none"
-    return Places(slices, f"stand-ins: a skew coil on each {kind}; the lattice has {reason}", True)
+    return Places(slices, f"stand-ins: a skew coil on each {kind}; the lattice has {reason}", reason)
 
 
 def takes_skew(element: at.Element) -> bool:

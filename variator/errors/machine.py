@@ -51,6 +51,22 @@ class Machine:
                 "Name fewer in [errors.correction]."
             )
 
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """How many stand-ins of each kind the correction uses, and the key that names the real ones."""
+        kinds = {
+            "monitors": ("monitors", len(self.monitors)),
+            "correctors_x": ("horizontal correctors", len(self.correctors[0])),
+            "correctors_y": ("vertical correctors", len(self.correctors[1])),
+            "skews": ("skew quadrupoles", len(self.skews)),
+        }
+        return tuple(
+            f"The correction uses {count} stand-in {words}, as the lattice has {self._lacking[key]}. "
+            f"Name the real ones in errors.correction.{key}."
+            for key, (words, count) in kinds.items()
+            if key in self._lacking
+        )
+
     def ring(self, elements: Iterable[at.Element] | None = None) -> at.Lattice:
         """A whole-ring lattice of these elements, or a copy of the ideal one that shares nothing with it."""
         elements = map(clone, self.elements) if elements is None else elements
@@ -107,13 +123,13 @@ class Machine:
         except OpticsError as error:
             raise InputError(f"without any errors the lattice has {error}. Check it with `ringmoga check`.") from None
         found = find_instruments(self.elements, self.magnets, self.survey, tunes, self.settings.correction)
-        self.sources |= {
-            key: p.source for key, p in zip(("monitors", "correctors_x", "correctors_y"), found, strict=True)
-        }
         reads, *steers = (set(places.positions) for places in found)
         skews = find_skews(self.elements, self.magnets, self.survey, self.settings.correction)
+        by_key = dict(zip(("monitors", "correctors_x", "correctors_y"), found, strict=True))
         if skews.positions:
-            self.sources["skews"] = skews.source
+            by_key["skews"] = skews
+        self.sources |= {key: places.source for key, places in by_key.items()}
+        self._lacking = {key: places.lacking for key, places in by_key.items() if places.lacking}
         skewed = set(skews.positions)
         skew_slices = []
 
@@ -124,7 +140,7 @@ class Machine:
         self.with_end_kicks: set[int] = set()
         """The slices whose skew multipoles lie in a thin kick on either side, since pyAT would skip them inside."""
         for i, element in enumerate(self.elements):
-            added = [at.Monitor("stand_in_monitor")] if i in reads and found[0].stand_in else []
+            added = [at.Monitor("stand_in_monitor")] if i in reads and found[0].lacking else []
             if i in reads:
                 self.monitors.append(len(elements))
             if i in skewed and not takes_skew(element):
