@@ -1,6 +1,5 @@
 """The sextupole and octupole families of a lattice, found from its magnets' fields, names and places."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -11,7 +10,8 @@ import numpy as np
 
 from lattices.elements import rolls
 from lattices.families import Family, find_family, multipole
-from lattices.families.grouping import EQUAL, Magnet, group
+from lattices.families.grouping import EQUAL, MOST_FAMILIES, Magnet, group
+from lattices.families.idle import is_named_for, other_devices
 from lattices.families.naming import describe, free_name
 from lattices.optics.linear import Array, LinearOptics
 from lattices.optics.period import NEARLY, one_period
@@ -32,7 +32,6 @@ SOLE_SEXTUPOLE_SHARE = 1e-3
 """In place of `EMBEDDED_SHARE` where bends or quadrupoles alone correct the chromaticity, with weak terms."""
 
 _CLASSES = {2: at.Sextupole, 3: at.Octupole}
-_IDLE_NAMES = {2: re.compile(r"s(?![qk])|k?sex", re.IGNORECASE), 3: re.compile(r"o|k?oct", re.IGNORECASE)}
 
 Names = dict[str, list[int]]
 """Positions by name, in lower case."""
@@ -49,6 +48,8 @@ class Found:
     """Of one element, in m; 1 for a thin one, whose strength is integrated."""
     response: tuple[float, float]
     """The ring's chromaticity per unit of strength, estimated from the optics at the magnets' ends."""
+    names: tuple[str, ...]
+    """Those of its magnets in the lattice, each once."""
 
     @property
     def equal(self) -> bool:
@@ -65,10 +66,19 @@ def discover(lattice: at.Lattice, optics: LinearOptics) -> list[Found]:
     repeats = one_period(lattice, tolerance=NEARLY)[0].periodicity // lattice.periodicity
     roll, all_names = rolls.along(lattice), sorted(names)
 
+    for name in other_devices(lattice):
+        del names[name.casefold()]
     taken: set[str] = set()
     families = []
+    names_magnets = False
     for order in _CLASSES:
-        for members in _groups(lattice, optics, _magnets(lattice, names, order, roll), order, roll, repeats):
+        magnets = _magnets(lattice, names, order, roll)
+        local, once_a_period = _by_extent(lattice, magnets, repeats)
+        if len(magnets) - len(local) > MOST_FAMILIES:
+            local, once_a_period, names_magnets = set(magnets), set(), True
+        elif names_magnets:  # a lattice that names each sextupole names each octupole too
+            local, once_a_period = local | once_a_period, set()
+        for members in group(_described(lattice, optics, magnets, order, roll), local, once_a_period):
             label, match = describe([lattice[names[name][0]].FamName for name in members], all_names)
             indices = sorted(index for name in members for index in names[name])
             families.append((_family(lattice, free_name(label, order, taken), order, indices), match))
@@ -80,7 +90,8 @@ def discover(lattice: at.Lattice, optics: LinearOptics) -> list[Found]:
     for (family, match), dispersion in zip(families, dispersions, strict=True):
         role = "chromatic" if family.order == 2 and dispersion > least_chromatic else "harmonic"
         length = max(_length(lattice[index]) for index in family.indices)
-        found.append(Found(family, match, role, length, _response(lattice, optics, family, roll)))
+        joined = tuple({lattice[i].FamName.casefold(): lattice[i].FamName for i in family.indices}.values())
+        found.append(Found(family, match, role, length, _response(lattice, optics, family, roll), joined))
     return sorted(found, key=lambda one: (one.family.order, one.role))
 
 
@@ -135,16 +146,11 @@ def _has_multipoles(element: at.Element) -> bool:
 
 def _is_meant(element: at.Element, order: int) -> bool:
     """Whether a magnet that may be switched off is built for this order."""
-    if isinstance(element, _CLASSES[order]):
-        return True
-    idle = type(element) in (at.Multipole, at.ThinMultipole) and not (element.PolynomB.any() or element.PolynomA.any())
-    return idle and bool(_IDLE_NAMES[order].match(element.FamName))
+    return isinstance(element, _CLASSES[order]) or is_named_for(element, order)
 
 
-def _groups(
-    lattice: at.Lattice, optics: LinearOptics, names: Names, order: int, roll: Array, repeats: int
-) -> list[list[str]]:
-    """Names that make one family each."""
+def _described(lattice: at.Lattice, optics: LinearOptics, names: Names, order: int, roll: Array) -> dict[str, Magnet]:
+    """What tells the magnets of each name from the others."""
     scale = max(np.abs(optics.dispersion).max(), 1e-3)
     magnets = {}
     for name, indices in names.items():
@@ -155,13 +161,27 @@ def _groups(
         # Magnets that are off get equal settings, which in one that is upside down is the opposite field.
         build = round(lattice[indices[0]].Length, 6), 1.0 if strength else sign
         magnets[name] = Magnet(build, strength, place)
-    return group(magnets, [name for name in names if _is_single(lattice, names[name], repeats)])
+    return magnets
 
 
-def _is_single(lattice: at.Lattice, indices: list[int], repeats: int) -> bool:
-    """Whether a name belongs to one magnet a period (slices that touch are one), or to one of the periods alone."""
-    gaps = sum(any(lattice[k].Length for k in range(i + 1, j)) for i, j in pairwise(indices))
-    return gaps < repeats or (repeats > 1 and indices[-1] - indices[0] < len(lattice) / repeats)
+def _by_extent(lattice: at.Lattice, names: Names, repeats: int) -> tuple[set[str], set[str]]:
+    """The names of one magnet or one cell, and those of one magnet in each of the lattice's `repeats` periods."""
+    s = np.cumsum([0.0, *(element.Length for element in lattice)])
+    period = (1 - NEARLY * repeats) * s[-1] / repeats
+    local, once_a_period = set(), set()
+    for name, indices in names.items():
+        count = _count_magnets(lattice, indices)
+        in_one_cell = count > 1 and repeats > 1 and s[indices[-1]] - s[indices[0]] < period
+        if in_one_cell or count * lattice.periodicity == 1:
+            local.add(name)
+        elif count <= repeats:
+            once_a_period.add(name)
+    return local, once_a_period
+
+
+def _count_magnets(lattice: at.Lattice, indices: list[int]) -> int:
+    """Slices that touch are one."""
+    return 1 + sum(any(lattice[k].Length for k in range(i + 1, j)) for i, j in pairwise(indices))
 
 
 def _family(lattice: at.Lattice, name: str, order: int, indices: list[int]) -> Family:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-MANY_NAMES = 24
+MOST_FAMILIES = 64
 """With more names of one order than this, they name magnets and not families."""
+MANY_NAMES = 24
+"""With more names than this that each belong to one place, the optics there need not be equal for them to be joined."""
 EQUAL = 1e-6
 """The share by which the strengths on one power supply may differ."""
 ERROR = 0.05
@@ -31,25 +33,44 @@ Groups = dict[str, list[str]]
 """The names in each group, by the first of them."""
 
 
-def group(magnets: dict[str, Magnet], single: Collection[str]) -> list[list[str]]:
-    """Only the `single` names are joined: one that the designer gave to several magnets is a family of its own."""
-    many = len(magnets) > MANY_NAMES
-    single = magnets.keys() if many else single
+def group(magnets: dict[str, Magnet], local: Collection[str], once_a_period: Collection[str]) -> list[list[str]]:
+    """The names of each family. One that the designer gave to several magnets round the ring is a family of its own.
+
+    The `local` names belong to one magnet or one cell of the whole ring, and are gathered. Of those that come
+    `once_a_period`, only mirror twins are joined.
+    """
+    groups = {name: [name] for name in magnets if name not in local}
+    for members in _mirror_twins({name: magnet for name, magnet in magnets.items() if name in once_a_period}):
+        groups[members[0]] += groups.pop(members[1])
+    groups |= _gathered({name: magnet for name, magnet in magnets.items() if name in local})
+    return [groups[name] for name in magnets if name in groups]
+
+
+def _mirror_twins(magnets: dict[str, Magnet]) -> list[list[str]]:
+    """Pairs with equal strengths and optics. Where more are alike, the strengths are mere starting values."""
+    groups = {name: [name] for name in magnets}
+    _join(groups, magnets, EQUAL, TWIN_DISTANCES[0])
+    return [members for members in groups.values() if len(members) == 2]
+
+
+def _gathered(magnets: dict[str, Magnet]) -> Groups:
+    """Names of single magnets or cells, by their strengths."""
     groups = {name: [name] for name in magnets}
     # Among a few names, equal strengths may be mere starting values: only twins, with the same optics, are joined.
-    powered = {name: magnets[name] for name in single if magnets[name].strength}
-    _join(groups, powered, EQUAL, np.inf if many else TWIN_DISTANCES[0])
+    powered = {name: magnet for name, magnet in magnets.items() if magnet.strength}
+    _join(groups, powered, EQUAL, np.inf if len(magnets) > MANY_NAMES else TWIN_DISTANCES[0])
 
     # Magnets that are off, or that each have an error of their own, are told apart by the optics where they stand.
-    crowded = sum(bool(magnets[name].strength) for name in groups) > MANY_NAMES
-    if crowded:
+    sizes = [len(members) for name, members in groups.items() if name in powered]
+    own_errors = len(sizes) > MOST_FAMILIES or (len(sizes) > MANY_NAMES and 2 * sizes.count(1) > len(sizes))
+    if own_errors:
         groups = _without_chance(groups, magnets)
-    loose = [name for name in single if groups.get(name) == [name] and (crowded or not magnets[name].strength)]
+    loose = [name for name in magnets if groups.get(name) == [name] and (own_errors or name not in powered)]
     for distance in TWIN_DISTANCES:
         _join(groups, {name: magnets[name] for name in loose if name in groups}, ERROR, distance)
         if len(groups) <= MANY_NAMES:
             break
-    return list(groups.values())
+    return groups
 
 
 def _join(groups: Groups, magnets: dict[str, Magnet], spread: float, distance: float) -> None:

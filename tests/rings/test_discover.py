@@ -11,6 +11,7 @@ import lattices
 from lattices.errors import InputError
 from lattices.families import find_family, multipole, set_multipole
 from lattices.families.discover import discover
+from lattices.families.idle import other_devices
 from lattices.optics.linear import linear_optics
 
 SLS12 = {
@@ -160,3 +161,53 @@ def test_errors_that_were_rounded_make_no_families():
 
 def test_pairs_that_are_powered_separately_stay_apart():
     assert len(found_in(named_one_by_one(1 + 1e-3 * np.repeat(np.arange(8), 2)))) == 16
+
+
+def with_cells(count):
+    """The ring of `base.madx`, repeated to so many cells, and its sextupoles cell by cell."""
+    lattice = lattices.load(Path(__file__).parents[1] / "cases" / "base.madx").lattice
+    lattice = at.Lattice([e.deepcopy() for e in list(lattice) * (count // 16)], energy=2e9, periodicity=1)
+    return lattice, zip(lattice["sf"], lattice["sd"], strict=True)
+
+
+@pytest.mark.parametrize("spread", [0.0, 1e-3])
+@pytest.mark.parametrize("families", [8, 18, 60])
+def test_named_families_stay_apart_however_near_their_strengths(families, spread):
+    lattice, cells = with_cells(64)
+    for cell, pair in enumerate(cells):
+        for element in pair:
+            number = cell % (families // 2)
+            element.FamName, element.H = f"{element.FamName}{number}", element.H * (1 + spread * number)
+    assert len(found_in(lattice)) == families
+
+
+@pytest.mark.parametrize(("cells", "factor"), [(4, 0.0), (4, 1.0), (16, 1.0)])
+def test_single_magnets_of_a_period_stay_apart_unless_they_are_mirror_twins(cells, factor):
+    lattice = named_one_by_one([factor] * 16)
+    period = list(lattice)[: len(lattice) // 16 * cells]
+    assert len(found_in(at.Lattice(period, energy=2e9, periodicity=4))) == 2 * cells
+
+
+def test_many_strengths_of_magnets_with_names_of_their_own_are_as_many_families():
+    lattice, cells = with_cells(48)
+    for cell, pair in enumerate(cells):
+        for element in pair:
+            element.FamName, element.H = f"{element.FamName}.{cell}", element.H * (1 + 1e-3 * (cell % 20))
+    assert len(found_in(lattice)) == 40
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "every", "is_family"),
+    [
+        (at.Octupole, "SEPTUM", 16, False), (at.Octupole, "K1", 4, False), (at.Octupole, "inj_kicker", 1, False),
+        (at.Sextupole, "SEP", 16, False), (at.Sextupole, "CH", 1, False), (at.Sextupole, "K1", 4, False),
+        (at.Octupole, "OF", 16, True), (at.Octupole, "ARS_MOCT", 16, True), (at.Octupole, "m3", 1, True),
+        (at.Sextupole, "SH1", 16, True), (at.Sextupole, "sext_cor", 16, True),
+    ],
+)  # fmt: skip
+def test_idle_elements_that_are_other_devices_make_no_family(kind, name, every, is_family):
+    lattice, _ = with_cells(16)
+    for index in lattice.get_uint32_index("qf")[::every]:
+        fields = ([0] * 4, [0] * 4) if kind is at.Octupole else ()
+        lattice[int(index) + 1] = kind(name, 0.25, *fields)
+    assert (name in found_in(lattice), other_devices(lattice)) == (is_family, [] if is_family else [name])
