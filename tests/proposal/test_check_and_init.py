@@ -43,8 +43,8 @@ def proposed(lattice, *options, ideal=True):
 
 
 def assumed(text):
-    """The keys that follow a comment marked ASSUMED."""
-    blocks = text.split("\n# ASSUMED")[1:]
+    """The keys that follow a comment marked ASSUMED. That of the launch point may be commented out."""
+    blocks = text.replace("\n# launch = ", "\nlaunch = ").split("\n# ASSUMED")[1:]
     return {next(line for line in block.splitlines()[1:] if line[:1] not in "#").split()[0] for block in blocks}
 
 
@@ -81,7 +81,7 @@ def test_the_papers_ring_gets_the_papers_settings():
     assert constraints.momentum_range == [-0.05, 0.05]
     assert problem.settings.aperture.momentum_offsets == [0, -0.03, 0.03]
     assert start == pytest.approx(problem.start, rel=1e-4)
-    assert assumed(text) == {"chamber", "[[family]]"}
+    assert assumed(text) == {"chamber", "launch", "[[family]]"}
 
 
 def test_the_momentum_range_stops_before_the_tune_leaves_its_box():
@@ -180,9 +180,10 @@ def test_by_default_it_proposes_the_ring_that_will_be_built():
     settings = problem.settings
     assert settings.objectives.with_errors and settings.errors.correction.coupling
     assert (settings.tunes.quadrupoles, settings.tunes.x) == (["qm3", "qm2", "qm1"], [37.23, 37.45])
-    assert (settings.chromaticity.x, settings.beam.rf_acceptance) == ([1.777, 3.777], 0.05)
+    assert (settings.chromaticity.x, settings.beam.rf_acceptance) == ([1.777, 3.777], 0.07)
     assert start == pytest.approx(problem.start, rel=1e-3)
-    assert assumed(text) == {"chamber", "[[family]]", "x", "quadrupoles", "with_errors", "current"}
+    ideal = {"chamber", "launch", "[[family]]"}
+    assert assumed(text) == ideal | {"x", "quadrupoles", "with_errors", "current", "rf_acceptance"}
     assert "mutation" not in text
 
 

@@ -2,13 +2,17 @@
 
 import tomllib
 
+import at
 import pytest
 
+import lattices
 from variator.evaluation import Evaluator
 from variator.problem import load_problem
+from variator.proposal.as_built import BEAM
+from variator.proposal.bucket import assume_bucket
 from variator.proposal.overview import overview
 from variator.proposal.propose import propose
-from variator.proposal.text import problem_text
+from variator.proposal.text import assumptions, problem_text
 
 
 @pytest.mark.parametrize(
@@ -33,6 +37,29 @@ def test_a_file_is_understood_and_starts_feasible(shared, name, energy, tunes, p
     assert [one.family.order for one in found.families] == [2] * sextupoles + [3] * octupoles
 
     problem = load_problem(tomllib.loads(problem_text(propose(found), {})), lattice=found.ring.lattice)
+    assert problem.settings.aperture.launch is None
     assert [family.indices for family in problem.families] == [one.family.indices for one in found.families]
     evaluator = Evaluator(problem, "exact")
     assert evaluator.evaluate([evaluator.space.variables(problem.start)], track=False).feasible.all()
+
+
+def test_spear3_is_not_launched_in_its_chicane(shared):
+    proposal = propose(overview(shared / "lattices/spear3_double_beta_symm.mad", energy=3e9), ideal=False)
+    assert (proposal.launch.element, proposal.chromaticity) == ("CAVITY", [0.125, 0.0])
+    assert "'QDE' (β = 5.6 / 6.72 m), is not in a straight" in assumptions(proposal)["launch"]
+
+
+def test_the_bucket_of_diamond2_is_above_what_its_lattice_keeps(shared):
+    """Its lifetime is 0.59 h in a bucket of 2.5 %, and levels off at 4 %."""
+    proposal = propose(overview(shared / "lattices/diamond2_M-H6BA-15-1-1.opa"))
+    assert max(proposal.limits.momentum_range) < 0.03
+    assert 0.04 <= assume_bucket(proposal, BEAM).height <= 0.05
+
+
+def test_nsls2_with_its_sextupoles_off_gets_a_useful_momentum_range(shared, tmp_path):
+    lattice = lattices.load(shared / "lattices/nsls2_20170905_bare.lte", energy=3e9).lattice
+    for sextupole in lattice.select(at.Sextupole):
+        sextupole.H = 0.0
+    lattices.save(lattice, tmp_path / "off.json")
+    proposal = propose(overview(tmp_path / "off.json"))
+    assert (proposal.own_range[0], proposal.limits.reach >= 0.025) == (-0.01, True)

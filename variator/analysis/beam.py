@@ -42,7 +42,10 @@ class Beam(Rf):
 
 
 def beam_parameters(lattice: at.Lattice, settings: BeamSettings) -> Beam:
-    """The beam in a 4D `lattice`. Raises `InputError` if the two together give no RF bucket or no equilibrium."""
+    """The beam in a 4D `lattice`. Raises `InputError` if the two together give no RF bucket or no equilibrium.
+
+    Give the lattice as it was read: `one_period` overlooks cavities, so it drops a lone one or repeats it.
+    """
     compaction, i2, i3, i4, i5 = _integrals(lattice)
     frequency, voltage, notices = _cavities(lattice)
     harmonic = settings.harmonic_number or round((frequency or DEFAULT_FREQUENCY) * lattice.circumference / LIGHT)
@@ -85,6 +88,11 @@ def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
         return _bucket(lattice.energy, compaction, i2, harmonic, voltage, None), notices
     except InputError:
         return None, (f"The lattice's cavities make no bucket, {fixed}",)
+
+
+def momentum_compaction(lattice: at.Lattice) -> float:
+    """To first order, of a 4D `lattice`."""
+    return _integrals(lattice)[0]
 
 
 def _integrals(lattice: at.Lattice) -> tuple[float, ...]:

@@ -56,14 +56,14 @@ def _from_lattice(lattice: Path, out: Path, reading: dict[str, Any], *, ideal: b
 
     found = overview(lattice, **reading)
     try:
-        proposal = propose(found)
+        proposal = propose(found, ideal=ideal)
     except InputError as error:
         raise InputError(f"{lattice}: {error}") from None
     as_built = None if ideal else propose_as_built(proposal)
     source = {"builtin": found.builtin, "use": None} if found.builtin else {"file": _relative(lattice, out.parent)}
     keys = {name: value for name, value in (source | reading | source).items() if value is not None}
 
-    remarks = [f"Notice: {notice}" for notice in found.ring.notices]
+    remarks = [f"Notice: {notice}" for notice in (*found.ring.notices, *(as_built.notices if as_built else ()))]
     remarks += [f"Assumed: {text}" for text in assumptions(proposal, as_built).values()]
     remarks += [f"Left out: {text}" for text in (as_built.left_out if as_built else ())]
     variables = count_variables(proposal, as_built)

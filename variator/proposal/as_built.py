@@ -5,10 +5,11 @@ from typing import Any
 
 from lattices.errors import InputError
 from variator.analysis.beam import beam_parameters, own_rf
-from variator.errors import CorrectionError, RingSource
+from variator.errors import CorrectionError, CorrectionSystem, Machine
 from variator.evaluation.model import Model
 from variator.evaluation.tunes import TuneKnobs
 from variator.problem.beam import BeamSettings
+from variator.proposal.bucket import Bucket, assume_bucket
 from variator.proposal.propose import Proposal
 from variator.proposal.quadrupoles import quadrupole_choices, tune_range
 from variator.tracking.tracker import OpticsError
@@ -17,8 +18,9 @@ CHROMATICITY_REACH = 2.0
 """How far above its target the chromaticity may go. Never below: the designer may need it against instabilities."""
 BEAM = {"current": 1e-3, "emittance_y": 10e-12}
 """The paper's."""
-MOST_MAGNETS = 2500
-"""With more in the whole ring, correcting its seeds takes minutes each."""
+MOST_RESPONSES = 2500**2
+"""Monitors times the magnets of one loop of the correction. A larger response matrix takes minutes and gigabytes to
+invert. Slices cost little, since a magnet has one setting."""
 
 
 @dataclass
@@ -28,7 +30,10 @@ class AsBuilt:
     chromaticity: list[list[float]]
     tunes: dict[str, Any] | None = None
     beam: dict[str, Any] | None = None
+    bucket: Bucket | None = None
+    """None if the lattice's own cavities make one."""
     with_errors: bool = False
+    notices: tuple[str, ...] = ()
     left_out: list[str] = field(default_factory=list)
 
 
@@ -38,11 +43,11 @@ def propose_as_built(proposal: Proposal) -> AsBuilt:
     if found.tunes is None:
         found.left_out.append("[tunes], as no two quadrupole families move the two tunes independently.")
     try:
-        found.beam = _beam(proposal)
+        found.beam, found.bucket = _beam(proposal)
     except InputError as error:
         found.left_out.append(f"[beam], and so the lifetime ({error})")
     try:
-        _try_a_seed(proposal)
+        found.notices = _try_a_seed(proposal).notices
         found.with_errors = True
     except (CorrectionError, InputError, OpticsError) as error:
         found.left_out.append(f"objectives.with_errors: {str(error).rstrip('.')}. Describe your own [errors].")
@@ -63,22 +68,26 @@ def _tunes(proposal: Proposal) -> dict[str, Any] | None:
     return None
 
 
-def _beam(proposal: Proposal) -> dict[str, Any]:
-    """The lattice's own cavities if they make a bucket, else one as high as the momenta that the problem asks for."""
-    lattice, table = proposal.overview.period, dict(BEAM)
-    if own_rf(lattice)[0] is None:
-        table["rf_acceptance"] = max(map(abs, proposal.limits.momentum_range))
-    beam_parameters(lattice, BeamSettings.model_validate(table))
-    return table
-
-
-def _try_a_seed(proposal: Proposal) -> None:
+def _beam(proposal: Proposal) -> tuple[dict[str, Any], Bucket | None]:
+    """The table, and the bucket that is assumed unless the lattice's own cavities make one."""
     lattice = proposal.overview.ring.lattice
-    magnets = sum(hasattr(element, "PolynomB") for element in lattice) * lattice.periodicity
-    if magnets > MOST_MAGNETS:
-        raise InputError(f"with {magnets} magnets and slices, correcting the seeds would take long")
-    source = RingSource(proposal.problem(errors={"correction": {"coupling": True}}), proposal.start)
+    if own_rf(lattice)[0] is None:
+        bucket = assume_bucket(proposal, BEAM)
+        return BEAM | {"rf_acceptance": bucket.height}, bucket
+    beam_parameters(lattice, BeamSettings.model_validate(BEAM))
+    return dict(BEAM), None
+
+
+def _try_a_seed(proposal: Proposal) -> Machine:
+    """The machine, if its seeds can be corrected in good time."""
+    machine = Machine(proposal.problem(errors={"correction": {"coupling": True}}), proposal.start)
+    monitors = len(machine.monitors)
+    magnets = max(len(machine.trimmed), len(machine.skews), *map(len, machine.correctors))
+    if monitors * magnets > MOST_RESPONSES:
+        raise InputError(f"with {monitors} monitors and {magnets} magnets to set, the correction would take long")
+    correction = CorrectionSystem(machine)
     try:
-        source.ring(1)
+        correction.correct(1)
     except CorrectionError:
-        source.ring(2)
+        correction.correct(2)
+    return machine

@@ -30,6 +30,11 @@ class Limits:
     orbit: float
     min_linear: float
 
+    @property
+    def reach(self) -> float:
+        """The momentum range on its shorter side."""
+        return min(map(abs, self.momentum_range))
+
 
 def round_up(value: float, digits: int = 2) -> float:
     """The next number with so many significant digits.
@@ -67,8 +72,13 @@ def find_limits(model: Model, strengths: Array) -> Limits:
         momentum_range=[0.0 - below, above],
         offsets=[0.0, *(optics.delta for optics in off)],
         orbit=round_up(max(ORBIT, 1.5 * orbit)),
-        min_linear=min(MIN_LINEAR, round(shortest / 2, 4)),
+        min_linear=min(MIN_LINEAR, _half(shortest)),
     )
+
+
+def _half(aperture: float) -> float:
+    """To 0.1 mm; or to two digits, as at a collider's interaction point, where an aperture is some µm."""
+    return round(aperture / 2, 4) if aperture >= 1e-3 else float(f"{aperture / 2:.2g}")
 
 
 def _reach(path: Array, tunes: Array, box: Array) -> float:

@@ -10,6 +10,7 @@ import lattices
 from lattices.errors import InputError
 from lattices.families import ORDERS, multipole, set_multipole
 from lattices.families.discover import Found, discover
+from lattices.families.idle import other_devices
 from lattices.optics.linear import Array, LinearOptics, chromaticity_of, linear_optics
 from lattices.optics.period import NEARLY, one_period
 from lattices.optics.radiation import natural_emittance
@@ -18,6 +19,8 @@ from lattices.ring import Ring
 from lattices.rings import NAMES
 
 ORDER_NAMES = {order: name for name, order in ORDERS.items()}
+_LISTED = 6
+"""Of the names in a notice; more would hide its point."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Overview:
     optics: LinearOptics
     families: list[Found]
     period: at.Lattice
-    """One true period, with every family's magnets told from the others'."""
+    """One true period, with every family's magnets told from the others'. It may lack the ring's cavities."""
     natural_chromaticity: Array
     """With the families' sextupole terms off."""
 
@@ -58,9 +61,31 @@ def overview(
         )
         ring = replace(ring, notices=(*ring.notices, notice))
     families = discover(ring.lattice, optics)
+    ring = replace(ring, notices=(*_family_notices(ring.lattice, families), *ring.notices))
     labels = {index: found.family.name for found in families for index in found.family.indices}
     period, _ = one_period(ring.lattice, labels, tolerance=NEARLY)
     return Overview(ring, builtin, optics, families, period, _natural_chromaticity(period, families))
+
+
+def _family_notices(lattice: at.Lattice, families: list[Found]) -> list[str]:
+    notices = []
+    if merged := [found for found in families if len(found.names) > 1]:
+        into = "one family" if len(merged) == 1 else f"{len(merged)} families"
+        listed = _listed([f"{found.family.name} ({len(found.names)} names)" for found in merged])
+        notices.append(
+            f"{sum(len(found.names) for found in merged)} names of magnets that are alike are merged into {into}: "
+            f"{listed}. To power them apart, give each its own [[family]] in the problem file."
+        )
+    if devices := other_devices(lattice):
+        notices.append(
+            f"Idle sextupoles or octupoles that seem to be septa or kickers are left out: {_listed(devices)}. "
+            "To power one, give it a [[family]] in the problem file."
+        )
+    return notices
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_LISTED]) + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
 
 
 def _natural_chromaticity(period: at.Lattice, families: list[Found]) -> Array:

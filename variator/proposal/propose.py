@@ -9,6 +9,7 @@ import numpy as np
 
 from lattices.errors import InputError
 from lattices.families.discover import Found
+from variator.analysis.beam import momentum_compaction
 from variator.arrays import Array
 from variator.evaluation.constraints import Constraints
 from variator.evaluation.model import Model
@@ -16,16 +17,26 @@ from variator.evaluation.space import Space
 from variator.problem import Problem
 from variator.problem.problem import RESERVED
 from variator.problem.reader import parse_settings
+from variator.proposal.launch import Launch, find_launch
 from variator.proposal.limits import OFFSET, Limits, find_limits, round_up
 from variator.proposal.overview import ORDER_NAMES, Overview
+from variator.proposal.widening import flatten_tunes
 from variator.tracking.tracker import OpticsError
 
 CHROMATICITY = 1.0
 """The target in a plane whose chromaticity the lattice leaves uncorrected."""
+LEAST_RANGE = 0.01
+"""Of momentum. With less, the off-momentum objectives say nothing new."""
+_LEAST_UNDESIGNED_RANGE = 0.015
+"""In its place where the sextupoles are off, so that the start is nobody's design and need not stay feasible."""
+_WANTED_RANGE = 0.03
+"""What a fit seeks in place of less."""
 
 _ACCEPTANCE = 11e-6
 """In m rad: that of the paper's 10 mm pipe at its peak β of 9 m."""
 _HALF_WIDTHS = 0.010, 0.040
+_LARGE_ORBIT = 1e-3
+"""In m. A larger closed orbit is there by design, as in a collider's crossing, and the chamber makes room for it."""
 _APERTURE_KEYS = ("EApertures", "RApertures")
 _INITIAL_SHARE = 0.1
 """Of a family's bound: how far from the start its first population is drawn, unless too few are then feasible."""
@@ -39,12 +50,17 @@ class Proposal:
     """None if the lattice's own apertures cover it."""
     chromaticity: list[float]
     own_chromaticity: bool
+    uncorrected: bool
+    """Whether the lattice leaves the chromaticity of a plane uncorrected."""
+    launch: Launch
     families: list[dict[str, Any]]
     """The keys of each `[[family]]`, in the order of the overview's."""
     limits: Limits
     variables: int
     start: Array
-    """The lattice's own strengths, moved to the target chromaticity."""
+    """The lattice's own strengths, moved to the target chromaticity; or those fitted for a wider momentum range."""
+    own_range: list[float] | None = None
+    """If the `start` was fitted: the momentum range of the lattice's own strengths, which are then not feasible."""
     narrowed: bool = False
     """Whether the families' initial ranges had to be narrowed for children to be feasible."""
 
@@ -54,7 +70,11 @@ class Proposal:
         return {
             "lattice": {"chamber": self.chamber},
             "chromaticity": dict(zip("xy", self.chromaticity, strict=True)),
-            "aperture": {"momentum_offsets": limits.offsets, "min_linear": limits.min_linear},
+            "aperture": {
+                "momentum_offsets": limits.offsets,
+                "min_linear": limits.min_linear,
+                "launch": self.launch.element,
+            },
             "constraints": {
                 "orbit": limits.orbit,
                 "momentum_range": limits.momentum_range,
@@ -69,8 +89,11 @@ class Proposal:
         return Problem(parse_settings(self.tables() | tables, "the proposal"), self.overview.ring)
 
 
-def propose(overview: Overview) -> Proposal:
-    """Raises `InputError` if the lattice's families cannot set its chromaticity."""
+def propose(overview: Overview, *, ideal: bool = True) -> Proposal:
+    """Raises `InputError` if the lattice's families cannot set its chromaticity.
+
+    Unless the ring is `ideal`, its chromaticity must not drive the head-tail instability.
+    """
     chromatic = [found.family.name for found in overview.families if found.role == "chromatic"]
     if len(chromatic) < 2:
         raise InputError(
@@ -80,12 +103,16 @@ def propose(overview: Overview) -> Proposal:
         )
     own = overview.optics.chromaticity
     uncorrected = own < np.fmin(overview.natural_chromaticity, -2) / 2
-    target = np.where(uncorrected, CHROMATICITY, own.round(3) + 0.0).tolist()
-    chamber = _chamber(overview)
+    kept = (own.round(3) + 0.0).tolist()
+    target = np.where(uncorrected, CHROMATICITY, kept).tolist()
+    if not ideal and min(target) < 0 and momentum_compaction(overview.period) > 0:
+        target = [max(value, 0.0) for value in target]
+    chamber, launch = _chamber(overview), find_launch(overview)
 
     draft = {
         "lattice": {"chamber": chamber},
         "chromaticity": dict(zip("xy", target, strict=True)),
+        "aperture": {"launch": launch.element},
         "family": _families(overview.families, np.array([found.family.strength for found in overview.families])),
     }
     problem = Problem(parse_settings(draft, "the proposal"), overview.ring)
@@ -96,13 +123,33 @@ def propose(overview: Overview) -> Proposal:
         limits = find_limits(model, start)
     except OpticsError as error:
         raise InputError(f"at a chromaticity of {target[0]:g} / {target[1]:g} the lattice has {error}.") from None
-    if not any(limits.momentum_range):
+    families = _families(overview.families, start)
+    proposal = Proposal(
+        overview, chamber, target, target == kept, bool(uncorrected.any()), launch, families, limits, space.size, start
+    )
+    if space.size and limits.reach < (_LEAST_UNDESIGNED_RANGE if proposal.uncorrected else LEAST_RANGE):
+        proposal = _with_wider_range(proposal, space, model)
+    if not any(proposal.limits.momentum_range):
         raise InputError(
             "the tunes cross an integer or a stop band within ±0.05 % of momentum. Move the working point."
         )
-    families = _families(overview.families, start)
-    proposal = Proposal(overview, chamber, target, not uncorrected.any(), families, limits, space.size, start)
+    if not proposal.limits.min_linear:
+        raise InputError("the closed orbit lies outside the lattice's apertures. Check them, and the kickers.")
     return _with_feasible_children(proposal, space, model)
+
+
+def _with_wider_range(proposal: Proposal, space: Space, model: Model) -> Proposal:
+    """Around strengths that show a useful momentum range to be within reach, if a fit finds any."""
+    low, high = space.box(proposal.problem().initial)
+    try:
+        fitted = flatten_tunes(space, model, proposal.start, high - low, _WANTED_RANGE)
+        limits = find_limits(model, fitted)
+    except OpticsError:
+        return proposal
+    if limits.reach < LEAST_RANGE or limits.reach <= proposal.limits.reach:
+        return proposal
+    families = _families(proposal.overview.families, fitted)
+    return replace(proposal, families=families, limits=limits, start=fitted, own_range=proposal.limits.momentum_range)
 
 
 def _with_feasible_children(proposal: Proposal, space: Space, model: Model) -> Proposal:
@@ -135,7 +182,9 @@ def _chamber(overview: Overview) -> list[float] | None:
     if covered > lattice.cell_length / 4:
         return None
     wanted = max(np.sqrt(_ACCEPTANCE * optics.beta[:, 0].max()), 3 * OFFSET * np.abs(optics.dispersion).max())
-    return [round(float(np.clip(wanted, *_HALF_WIDTHS)), 3), _HALF_WIDTHS[0]]
+    orbit = np.abs(optics.orbit[:, [0, 2]]).max(axis=0)
+    half_axes = np.array([np.clip(wanted, *_HALF_WIDTHS), _HALF_WIDTHS[0]]) + 1.5 * orbit * (orbit > _LARGE_ORBIT)
+    return [round(half, 3) for half in half_axes.tolist()]
 
 
 def _families(families: list[Found], start: Array, *, narrowing: float | None = None) -> list[dict[str, Any]]:

@@ -9,8 +9,10 @@ import tomli_w
 from variator.problem.search import default_search
 from variator.problem.settings import FORMAT, ApertureSettings
 from variator.proposal.as_built import CHROMATICITY_REACH, AsBuilt
+from variator.proposal.bucket import MOST_SYNCHROTRON_TUNE, Bucket
+from variator.proposal.launch import Launch, Place
 from variator.proposal.limits import MIN_LINEAR, OFFSET, ORBIT, RANGE
-from variator.proposal.propose import Proposal
+from variator.proposal.propose import LEAST_RANGE, Proposal
 from variator.proposal.quadrupoles import TUNE_REACH
 
 WIDTH = 110
@@ -29,18 +31,16 @@ def assumptions(proposal: Proposal, as_built: AsBuilt | None = None) -> dict[str
     if not proposal.own_chromaticity:
         own = "{:.2f} / {:.2f}".format(*proposal.overview.optics.chromaticity)
         x, y = proposal.chromaticity
-        found["x"] = f"A chromaticity of {x:g} / {y:g}, as the lattice's own, {own}, is not corrected."
+        fault = "is not corrected" if proposal.uncorrected else "is negative and would drive the head-tail instability"
+        found["x"] = f"A chromaticity of {x:g} / {y:g}, as the lattice's own, {own}, {fault}."
+    found["launch"] = _launch_assumption(proposal.launch)
     for plane, tune, widened in zip("xy", proposal.overview.optics.tunes, limits.widened, strict=True):
         if widened:
             found[f"tune_{plane}"] = (
                 f"The {plane} tune may cross the half-integer, as the footprint from {tune:.3f} soon meets it."
             )
     if limits.momentum_range != [-RANGE, RANGE]:
-        low, high = (100 * end for end in limits.momentum_range)
-        found["momentum_range"] = (
-            f"A momentum range of {low:+g} to {high:+g} %, where the starting strengths keep the tunes in the box. "
-            f"Widen it to ask for more; the paper has ±{100 * RANGE:g} %."
-        )
+        found["momentum_range"] = _range_assumption(proposal)
     if limits.offsets != [0.0, -OFFSET, OFFSET]:
         listed = ", ".join(f"{100 * delta:g}" for delta in limits.offsets)
         found["momentum_offsets"] = f"Apertures at {listed} %, to fit the momentum range and the chamber."
@@ -56,6 +56,60 @@ def assumptions(proposal: Proposal, as_built: AsBuilt | None = None) -> dict[str
     return found | (_as_built_assumptions(as_built, found) if as_built else {})
 
 
+def _launch_assumption(launch: Launch) -> str:
+    def described(place: Place) -> str:
+        return "{!r} (β = {:.3g} / {:.3g} m)".format(place.element, *place.beta)
+
+    start, better = described(launch.start), launch.better
+    if launch.in_straight:
+        return (
+            f"Apertures are measured at the lattice's first element, {start}. Set aperture.launch to where you inject."
+        )
+    if better is None:
+        return (
+            f"Apertures are measured at the lattice's first element, {start}, which is not in a straight. "
+            "Put a marker where you inject, and name it in aperture.launch."
+        )
+    other = f"{described(better)}, in a straight of {better.free:.1f} m"
+    if launch.moved:
+        return (
+            f"Apertures are measured at {other}, as the lattice's first element, {start}, is not in a straight. "
+            "Set aperture.launch to where you inject."
+        )
+    return (
+        f"Apertures are measured at the lattice's first element, {start}, which is not in a straight. "
+        f"A better aperture.launch is {other}."
+    )
+
+
+def _range_assumption(proposal: Proposal) -> str:
+    def per_cent(ends: list[float]) -> str:
+        return "{:+g} to {:+g} %".format(*(100 * end for end in ends))
+
+    opening = f"A momentum range of {per_cent(proposal.limits.momentum_range)}, where"
+    if proposal.own_range:
+        return (
+            f"{opening} fitted strengths keep the tunes in the box; the initial ranges lie around those. "
+            f"The lattice's own reach only {per_cent(proposal.own_range)}, so they are not feasible."
+        )
+    if proposal.limits.reach < LEAST_RANGE:
+        cure = f"No strengths were found that reach ±{100 * LEAST_RANGE:g} %: add families, or move the working point."
+    else:
+        cure = f"Widen it to ask for more; the paper has ±{100 * RANGE:g} %."
+    return f"{opening} the starting strengths keep the tunes in the box. {cure}"
+
+
+def _bucket_assumption(bucket: Bucket) -> str:
+    if bucket.lowered:
+        reason = f"as a higher one would have a synchrotron tune over {MOST_SYNCHROTRON_TUNE:g}"
+    else:
+        reason = "high enough that the lattice and not the bucket limits the lifetime"
+    return (
+        f"The lattice has no RF that makes a bucket, so one of ±{100 * bucket.height:g} %, {reason}. "
+        "Put in your own, or rf_voltage."
+    )
+
+
 def _as_built_assumptions(as_built: AsBuilt, ideal: Mapping[str, str]) -> dict[str, str]:
     more = f"The search may raise the chromaticity by up to {CHROMATICITY_REACH:g}. A single number holds it."
     found = {"x": f"{ideal.get('x', '')} {more}".strip()}
@@ -64,12 +118,11 @@ def _as_built_assumptions(as_built: AsBuilt, ideal: Mapping[str, str]) -> dict[s
             f"The tunes may move by up to {TUNE_REACH:g}, with these quadrupoles. Delete the table to hold them."
         )
     if as_built.beam:
-        bucket = as_built.beam.get("rf_acceptance")
         found["current"] = (
-            "The paper's 1 mA a bunch and 10 pm vertical emittance"
-            + (f", and an RF bucket of ±{100 * bucket:g} %" if bucket else "")
-            + ". Lifetimes go with them, so put in your own."
+            "The paper's 1 mA a bunch and 10 pm vertical emittance. Lifetimes go with them, so put in your own."
         )
+    if as_built.bucket:
+        found["rf_acceptance"] = _bucket_assumption(as_built.bucket)
     if as_built.with_errors:
         found["with_errors"] = (
             "Rings with the alignment errors of the paper's Table IV, and with orbit, optics and coupling corrected. "
@@ -105,6 +158,7 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
         key("turns", aperture.turns),
         key("rays", aperture.rays),
         key("min_linear", limits.min_linear, "m"),
+        _launch_line(proposal.launch, assumed["launch"]),
         "\n[constraints]",
         key("orbit", limits.orbit, "m, limit on the nonlinear part of the off-momentum orbit"),
         key("momentum_range", limits.momentum_range),
@@ -125,6 +179,12 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
     return "\n".join(lines) + "\n"
 
 
+def _launch_line(launch: Launch, assumed: str) -> str:
+    """The key is commented out unless the launch point is moved."""
+    line = f"launch = {_value((launch.better or launch.start).element)}"
+    return _comment(f"ASSUMED: {assumed}") + (line if launch.moved else f"# {line}")
+
+
 def count_variables(proposal: Proposal, as_built: AsBuilt | None) -> int:
     return proposal.variables + (0 if as_built is None else 4 if as_built.tunes else 2)
 
@@ -135,7 +195,8 @@ def _as_built_lines(as_built: AsBuilt, key: Callable[..., str]) -> list[str]:
         lines += ["\n[tunes]  # the working point as variables", key("quadrupoles", tunes["quadrupoles"])]
         lines += [f"{plane} = {_value(tunes[plane])}" for plane in "xy"]
     if as_built.with_errors:
-        lines += ["\n[objectives]", key("with_errors", True), "\n[errors.correction]", key("coupling", True)]
+        lines += ["\n[objectives]", key("with_errors", True), "\n[errors.correction]"]
+        lines.append("".join(_comment(f"Notice: {notice}") for notice in as_built.notices) + key("coupling", True))
     if as_built.beam:
         units = {"current": "A in a bunch", "emittance_y": "m"}
         lines += ["\n[beam]", *(key(name, value, units.get(name, "")) for name, value in as_built.beam.items())]
