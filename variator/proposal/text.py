@@ -105,8 +105,8 @@ def _bucket_assumption(bucket: Bucket) -> str:
     else:
         reason = "high enough that the lattice and not the bucket limits the lifetime"
     return (
-        f"The lattice has no RF that makes a bucket, so one of ±{100 * bucket.height:g} %, {reason}. "
-        "Put in your own, or rf_voltage."
+        f"An RF bucket of ±{100 * bucket.height:g} %, {reason}. "
+        "The lattice has no cavities that make one, so put in your own, or rf_voltage."
     )
 
 
