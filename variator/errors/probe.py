@@ -54,7 +54,7 @@ class Probe:
 
     def motion(self, optics: Optics) -> Motion:
         tracker, orbit = self.tracker, optics.orbit_along
-        _, rows = tracker.folded(0.0)
+        rows = tracker.folded(np.zeros(1), np.arange(len(orbit)))[1][:, 0]
         seen = rows[:, :, :4] @ optics.transfer[tracker.atoms.observation_stretch, :, :4] @ optics.modes
         modes = seen[:, :, ::2] + 1j * seen[:, :, 1::2]
         beside = tracker.optics(_DELTA_STEP, guess=optics.orbit)

@@ -104,8 +104,15 @@ class Tracker:
     """
 
     def __init__(
-        self, lattice: at.Lattice, *, knobs: Knobs | None = None, scheme: Scheme = EXACT, marks: Collection[int] = ()
+        self,
+        lattice: at.Lattice,
+        *,
+        knobs: Knobs | None = None,
+        scheme: Scheme = EXACT,
+        marks: Collection[int] = (),
+        slots: int = _MOST_SLOTS,
     ) -> None:
+        """The maps of up to `slots` momenta are kept."""
         if lattice.is_6d:
             raise ValueError("the lattice has cavities or radiation on; pass lattice.disable_6d(copy=True)")
         builder = AtomBuilder(lattice, knobs or {}, scheme, marks)
@@ -123,7 +130,7 @@ class Tracker:
         """About how many multiply-adds a period spends on steps that are tracked as they are."""
         self.fields = builder.fields
 
-        self._folds = _empty_folds(atoms)
+        self._folds = _empty_folds(atoms, slots)
         self._has_chamber = atoms.chamber_shape != tables.OPEN
         self._chambers = envelope.chamber_table(atoms.chamber_shape, atoms.chamber)
         self._walls = _needed_walls(atoms)
@@ -225,10 +232,14 @@ class Tracker:
         tightest = envelope.tightest(self.atoms.observation_stretch, self.reach(optics, ends), groups, _CHAMBER_MARGIN)
         return tightest & self._has_chamber
 
-    def folded(self, delta: float) -> tuple[Array, Array]:
-        """Copies of the `maps` and `observations` of `tables.Folds` at this momentum."""
-        slot = fold_at(self.atoms, self._folds, float(delta))
-        return self._folds.maps[slot].copy(), self._folds.observations[slot].copy()
+    def folded(self, deltas: Array, points: Indices) -> tuple[Array, Array]:
+        """The `maps` of `tables.Folds`, and its `observations` at these `points`. Their second axis is the momenta."""
+        maps = np.empty((len(self.atoms.nodes) + 1, len(deltas), 4, MAP_ROW))
+        rows = np.empty((len(points), len(deltas), 2, MAP_ROW))
+        for k, delta in enumerate(deltas.tolist()):
+            slot = fold_at(self.atoms, self._folds, delta)
+            maps[:, k], rows[:, k] = self._folds.maps[slot], self._folds.observations[slot, points]
+        return maps, rows
 
     def program(self, optics: Optics, walls: Mask, *, phases: bool) -> tables.TurnProgram:
         """The kernel's instructions about this orbit, checking the chamber at the points `walls`."""
@@ -275,12 +286,12 @@ class Tracker:
         return _Solved(results, transfer, slot)
 
 
-def _empty_folds(atoms: tables.Atoms) -> tables.Folds:
+def _empty_folds(atoms: tables.Atoms, most: int) -> tables.Folds:
     maps = len(atoms.nodes) + 1, 4, MAP_ROW
     observations = len(atoms.chamber_shape), 2, MAP_ROW
     runs = len(atoms.runs), 4, MAP_ROW
     bytes_a_slot = 8 * sum(math.prod(shape) for shape in (maps, observations, runs))
-    slots = int(np.clip(_CACHE_BYTES // bytes_a_slot, 1, _MOST_SLOTS))
+    slots = int(np.clip(_CACHE_BYTES // bytes_a_slot, 1, most))
     return tables.Folds(
         delta=np.zeros(slots),
         revision=np.zeros(slots, np.int64),

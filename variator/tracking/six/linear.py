@@ -9,7 +9,7 @@ from variator.arrays import Array, Indices, Mask
 from variator.tracking.kernels import tables
 from variator.tracking.kernels.coordinates import DELTA
 from variator.tracking.six.exact import ExactTracker
-from variator.tracking.tracker import Optics, Tracker
+from variator.tracking.tracker import EXACT_ORBIT, Optics, Tracker
 
 _STEP = 1e-6
 """Of central differences: in δ, and in the amplitude of a mode."""
@@ -79,20 +79,21 @@ def tracked_rays(particles: Array) -> Array:
     return np.asarray((particles[..., 1:6, :] - particles[..., 6:11, :]).swapaxes(-1, -2) / (2 * _STEP))
 
 
-def neighbouring_optics(tracker: Tracker) -> tuple[Optics, Optics, Optics]:
-    """On momentum, a little below and a little above."""
-    centre = tracker.optics()
-    return centre, tracker.optics(-_STEP, guess=centre.orbit), tracker.optics(_STEP, guess=centre.orbit)
+def dispersion(tracker: Tracker, optics: Optics) -> Array:
+    """At the start, from the on-momentum `optics`."""
+    beside = tracker.scan([_STEP], guess=optics.orbit, tolerance=EXACT_ORBIT).orbits[0]
+    return np.asarray((beside - optics.orbit) / _STEP)
 
 
 def slope(below: Array, above: Array) -> Array:
-    """The derivative by δ, from values in the `neighbouring_optics`."""
+    """The derivative by δ, from values a step below and a step above."""
     return (above - below) / (2 * _STEP)
 
 
 def linear_motion(tracker: Tracker, exact: ExactTracker) -> LinearMotion:
     """From both trackers of one lattice. Raises `OpticsError` if it has no stable closed orbit."""
-    centre, below, above = neighbouring_optics(tracker)
+    centre = tracker.optics()
+    below, above = (tracker.optics(delta, guess=centre.orbit) for delta in (-_STEP, _STEP))
     rays = np.zeros((6, 5))
     rays[:4, :4] = centre.modes
     rays[:4, DISPERSION], rays[DELTA, DISPERSION] = slope(below.orbit, above.orbit), 1.0
@@ -101,8 +102,8 @@ def linear_motion(tracker: Tracker, exact: ExactTracker) -> LinearMotion:
 
     walls = tracker.atoms.chamber_shape != tables.OPEN
     middle, half_width = np.hsplit(tracker.atoms.chamber[walls], 2)
-    along, dispersion = centre.along[walls], slope(below.orbit_along, above.orbit_along)[walls]
+    along, shift = centre.along[walls], slope(below.orbit_along, above.orbit_along)[walls]
     off_centre, envelopes = along[..., tables.ORBIT] - middle, along[..., tables.FIRST_MODE :]
-    chamber = np.dstack([off_centre, dispersion, envelopes]) / half_width[..., None]
+    chamber = np.dstack([off_centre, shift, envelopes]) / half_width[..., None]
     elliptic = tracker.atoms.chamber_shape[walls] == tables.ELLIPSE
     return LinearMotion(exact.step_s, seen[:, 0], rays, chamber, elliptic, tracker.observation_position[walls])

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from variator.arrays import Array, Indices
-from variator.tracking.constants import SYMPLECTIC_FORM
 from variator.tracking.kernels.maps import CONSTANT, MAP_SIZE
 from variator.tracking.kernels.six import instructions as op
-from variator.tracking.six.lens_form import LensForm
+from variator.tracking.kernels.six.map_fits import FitTables, fit_maps
 
 _SAMPLES = 9
 """The momenta at which each map is folded."""
@@ -19,16 +18,8 @@ _USUAL = 0.4
 """Of the range in δ. Few particles get farther, so errors beyond it count less."""
 _TOLERANCE = 1e-2
 """For the sum of the errors of a ring's maps. They add up coherently, to a tune error of this over 4π at worst."""
-_MATRIX_STRICTNESS = 100
-"""A fitted matrix is not symplectic, and so damps or excites. It must be so many times closer."""
 _BETA, _DISPERSION, _UNRELATED = 5.0, 0.02, 10.0
 """A typical β and dispersion in m, by which the terms are compared. Those between the planes may be so much worse."""
-_STRONGEST_LENS = 30.0
-"""In 1/m. Stronger ones would cancel each other and cost digits."""
-
-# The terms of the path in the kernel's order, as pairs of factors among x, px, y, py, 1.
-_PAIRS = np.array([(0, 0), (0, 1), (1, 1), (0, 4), (1, 4), (2, 2), (2, 3), (3, 3), (2, 4), (3, 4),
-                   (0, 2), (0, 3), (1, 2), (1, 3)]).T  # fmt: skip
 _OWN_PLANE = np.array([[1, 1, 0, 0, 1]] * 2 + [[0, 0, 1, 1, 0]] * 2, dtype=bool)
 """The terms of a 4×5 map that keep the planes apart and the vertical orbit on the axis."""
 _SIZES = np.array([_BETA**0.5, _BETA**-0.5] * 2)
@@ -57,6 +48,7 @@ class Momenta:
         self._fitter = cache(self._least_squares)
         self._coordinate_scales = self.scales[:, None] ** np.array([1, 2, 1, 2, 0])
         """(momenta, 5): what the kernel multiplies x, px, y, py and 1 by."""
+        self._tables = self._fit_tables()
 
     def fit(self, values: Array, degree: int) -> Array:
         """Polynomials along the last axis, highest power first. They are exact on momentum, where orbits close."""
@@ -75,35 +67,13 @@ class Momenta:
             -1, 2 * op.CHAMBER_ROW
         )
 
-    def fit_maps(self, maps: Array, periods: int) -> Iterator[Fitted]:
-        """The cheapest instruction that is good enough for each of the `maps` (n, momenta, 4, 5) of a period."""
-        tolerance = _TOLERANCE / max(len(maps) * periods, 1)
-        paths = self._paths(maps)
-        scales = self._coordinate_scales
-        maps = np.moveaxis(maps * (scales[:, :4, None] / scales[:, None]), 1, -1)
-        coupled = maps[:, ~_OWN_PLANE].any(axis=(1, 2))
-        left = np.arange(len(maps))
-
-        with np.errstate(all="ignore"):
-            form = LensForm.of(maps)
-            weak_enough = form.strongest_lens < _STRONGEST_LENS
-            for degree in op.LENS_DEGREES:
-                fits = [self.fit(part[left], n) for part, n in zip(form, (degree, degree + 1, 1), strict=True)]
-                fitted = LensForm(*map(self._values, fits)).maps()
-                good = (self._errors(fitted, maps[left]) < tolerance) & weak_enough[left]
-                numbers = _rows(self.fit(paths[left, : 2 * op.PLANE_TERMS], degree - 1), *fits)
-                for instruction, kind in ((op.FLAT_LENSES, ~coupled[left]), (op.COUPLED_LENSES, coupled[left])):
-                    yield Fitted(instruction, degree, left[good & kind], numbers[good & kind])
-                left = left[~good]
-        for degree in range(1, _SAMPLES):
-            if not len(left):
-                return
-            terms = self.fit(maps[left], degree)
-            good = self._errors(self._values(terms), maps[left]) < tolerance / _MATRIX_STRICTNESS
-            good |= degree == _SAMPLES - 1
-            numbers = _rows(self.fit(paths[left], 2), np.moveaxis(terms, -1, 1))
-            yield Fitted(op.MATRIX, degree, left[good], numbers[good])
-            left = left[~good]
+    def fit_maps(self, maps: Array, members: Indices, periods: int) -> Iterator[Fitted]:
+        """The cheapest instruction that is good enough for these `members` of a period's `maps` (n, momenta, 4, 5)."""
+        fitted = fit_maps(maps, members, self._tables, _TOLERANCE / max(len(members) * periods, 1))
+        kinds = fitted.instructions * _SAMPLES + fitted.degrees
+        for kind in np.unique(kinds).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            yield Fitted(*divmod(kind, _SAMPLES), members[rows], fitted.numbers[rows, : fitted.sizes[rows[0]]])
 
     def _least_squares(self, degree: int) -> Array:
         """(momenta, degree + 1): from values to coefficients."""
@@ -113,25 +83,17 @@ class Momenta:
         higher = np.linalg.pinv(powers) @ (self._weights[:, None] * (np.eye(_SAMPLES) - centre))
         return np.vstack([higher / reach ** np.arange(degree, 0, -1)[:, None], centre]).T
 
-    def _values(self, coefficients: Array) -> Array:
-        return np.asarray(coefficients @ np.vander(self.u, coefficients.shape[-1]).T)
-
-    def _errors(self, found: Array, wanted: Array) -> Array:
-        return np.asarray((np.abs(found - wanted) * (self._weights / _UNITS[..., None])).max(axis=(1, 2, 3)))
-
-    def _paths(self, maps: Array) -> Array:
-        """(n, 14, momenta), scaled. Symplecticity fixes the path through z → M z + d, but for a function of δ alone.
-
-        It is zᵀ Mᵀ J (½ ∂M/∂δ z + ∂d/∂δ).
-        """
-        slopes = polynomial.polyder(self._fitter(_SAMPLES - 1).T[::-1])
-        derivative = polynomial.polyval(self.u, slopes).T * self.scales[:, None] ** 2
-        change = (derivative @ maps.reshape(-1, _SAMPLES, MAP_SIZE)).reshape(maps.shape)
-        form = (maps[..., :4].swapaxes(-1, -2) @ (SYMPLECTIC_FORM @ change))[..., _PAIRS[0], _PAIRS[1]]
+    def _fit_tables(self) -> FitTables:
+        fitters = np.zeros((_SAMPLES, _SAMPLES, _SAMPLES))
+        for degree in range(1, _SAMPLES):
+            fitters[degree, : degree + 1] = self._fitter(degree).T
+        by_u = polynomial.polyval(self.u, polynomial.polyder(fitters[-1, ::-1])).T
         scales = self._coordinate_scales
-        factors = np.where(_PAIRS[0] == _PAIRS[1], 0.5, 1.0) * self.scales[:, None] ** 2
-        return np.asarray((form * (factors / (scales[:, _PAIRS[0]] * scales[:, _PAIRS[1]]))).swapaxes(1, 2))
-
-
-def _rows(*parts: Array) -> Array:
-    return np.hstack([part.reshape(len(part), np.prod(part.shape[1:])) for part in parts])
+        return FitTables(
+            u=self.u,
+            fitters=fitters,
+            slopes=np.ascontiguousarray(by_u * self.scales[:, None] ** 2),
+            map_scales=(scales[:, :4, None] / scales[:, None]).reshape(_SAMPLES, MAP_SIZE),
+            path_scales=self.scales[:, None] / scales,
+            weights=np.outer(self._weights, 1 / _UNITS),
+        )

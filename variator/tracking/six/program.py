@@ -38,23 +38,20 @@ class Layout:
 
     def __init__(self, tracker: Tracker, momenta: Momenta, walls: Indices) -> None:
         self._atoms = atoms = tracker.atoms
-        maps, at_walls = [], []
-        for delta in momenta.deltas:
-            folded, observed = tracker.folded(delta)
-            maps.append(folded)
-            at_walls.append(observed[walls])
+        maps, rows = tracker.folded(momenta.deltas, walls)
         kinds = np.append(atoms.kind[atoms.nodes], tables.MARK)
-        self._stretches = stretches = join_maps(np.stack(maps, axis=1), momenta.scales, kinds)
+        stretches = join_maps(maps, momenta.scales, kinds)
+        self._last, self._drifts, self._before = stretches.last, stretches.drifts, stretches.before
         self._kinds = kinds[stretches.last]
         self._nodes = np.minimum(stretches.last, len(atoms.nodes) - 1)
 
         mapped = np.flatnonzero(np.isnan(stretches.drifts[:, 0]))
         self._blocks = [
-            _Block(fitted.instruction, fitted.degree, mapped[fitted.members] * _STAGES + _MAP, fitted.numbers)
-            for fitted in momenta.fit_maps(stretches.maps[mapped], atoms.periodicity)
+            _Block(fitted.instruction, fitted.degree, fitted.members * _STAGES + _MAP, fitted.numbers)
+            for fitted in momenta.fit_maps(stretches.maps, mapped, atoms.periodicity)
         ]
         # x and y at each wall from the chamber's centre, in the coordinates at the start of its long stretch.
-        rows, before = np.stack(at_walls, axis=1), stretches.before[atoms.observation_stretch[walls]]
+        before = stretches.before[atoms.observation_stretch[walls]]
         centre, half_width = np.split(atoms.chamber[walls, None], 2, axis=-1)
         shift, rows = rows[..., CONSTANT] - centre, rows[..., :CONSTANT] @ before
         rows[..., CONSTANT] += shift
@@ -65,7 +62,7 @@ class Layout:
     def entries(self, maps: Indices, points: Array) -> tuple[Indices, Array]:
         """To pass through `points` (n, 4) at the start of these of the tracker's `maps`: where a particle enters the
         program, as a place of `assemble`, and its coordinates there at each of the momenta, (n, momenta, 4)."""
-        before = self._stretches.before[maps]
+        before = self._before[maps]
         earlier = np.linalg.solve(before[..., :4], (points[:, None] - before[..., CONSTANT])[..., None])[..., 0]
         return self._stretch_of(maps) * _STAGES + _MAP, np.asarray(earlier, dtype=float)
 
@@ -89,7 +86,7 @@ class Layout:
         return np.ascontiguousarray(table[:, :_PLACE]), numbers, table[:, _PLACE]
 
     def _stretch_of(self, maps: Indices) -> Indices:
-        return np.searchsorted(self._stretches.last, maps)
+        return np.searchsorted(self._last, maps)
 
     def _kicks(self) -> Iterator[_Block]:
         """Normal sextupoles first, then normal octupoles, then all other terms."""
@@ -130,12 +127,12 @@ class Layout:
 
     def _drifts_and_sextupoles(self, sextupoles: _Block, others: Indices) -> list[_Block]:
         """Sextupole kicks with only drifts between them make one instruction. `others` are the places in use."""
-        length, x, y = self._stretches.drifts.T
+        length, x, y = self._drifts.T
         drifts, stretches = np.column_stack([length, length / 2, x, y]), sextupoles.places // _STAGES
         earlier = np.searchsorted(np.sort(others), sextupoles.places)
         follows = np.zeros(len(stretches), bool)
         # A particle that enters the program must find the start of an instruction.
-        entered = np.diff(self._stretches.last, prepend=-1) > 1
+        entered = np.diff(self._last, prepend=-1) > 1
         follows[1:] = (np.diff(stretches) == 1) & (np.diff(earlier) == 0) & ~entered[stretches[1:]]
         firsts, counts = np.flatnonzero(~follows), np.zeros(len(stretches), np.int64)
         counts[firsts] = np.diff(firsts, append=len(stretches))

@@ -64,6 +64,12 @@ class QuickTracker:
         before = np.searchsorted(marked, np.arange(len(lattice)), side="right")
         self._map_after = np.array([0, *(tracker.mark_node[position] + 1 for position in marked)])[before]
         self._revision = -1
+        self._path: Array | None = None
+        """The polynomial for the part of the path that depends on δ alone, which the maps leave open."""
+
+    @property
+    def has_path(self) -> bool:
+        return self._path is not None
 
     def probes(self, end: PeriodEnd) -> Array:
         """Particles on the linear off-momentum orbits, which `update` needs tracked. The middle one is on momentum."""
@@ -71,10 +77,10 @@ class QuickTracker:
         delta = self._largest * even * np.abs(even)  # close together where they are surely stable
         return np.column_stack([end.orbit + np.outer(delta, end.dispersion), delta, np.zeros(_PROBES)])
 
-    def update(self, optics: Optics, end: PeriodEnd, probes: Array) -> None:
+    def update(self, optics: Optics, end: PeriodEnd, probes: Array | None) -> None:
         """Take the tracker's strengths. The `probes` have gone through an exact period without RF or radiation.
 
-        They give the part of the path that depends on δ alone, which the maps leave open.
+        They give the part of the path that depends on δ alone; without them, the last ones stand.
         """
         if self._revision != self._tracker.atoms.revision[-1]:
             self._layout = Layout(self._tracker, self._momenta, self._walls)
@@ -85,11 +91,13 @@ class QuickTracker:
         self._orbit = optics.transfer[:, :, CONSTANT]
 
         found = self._to_end(self.probes(end), np.zeros(_PROBES, np.int64))
-        stable = np.abs(probes - found)[:, :4].max(axis=1) < _ASTRAY
-        missing, delta = (probes - found)[:, PATH], probes[:, DELTA]
-        degree = min(op.END_PATH_DEGREE, stable.sum() // 2)
-        if degree:
-            period_end[-degree - 1 :] = np.polyfit((delta / (1 + delta))[stable], missing[stable], degree)
+        if probes is not None:
+            stable = np.abs(probes - found)[:, :4].max(axis=1) < _ASTRAY
+            missing, delta = (probes - found)[:, PATH], probes[:, DELTA]
+            degree = min(op.END_PATH_DEGREE, stable.sum() // 2)
+            self._path = np.polyfit((delta / (1 + delta))[stable], missing[stable], degree) if degree else np.zeros(1)
+        assert self._path is not None
+        period_end[-len(self._path) :] = self._path
         # The RF frequency follows the length of the closed orbit.
         period_end[-1] = -np.nan_to_num(found[_PROBES // 2, PATH])
         period_end[: op.END_PATH] = np.concatenate(end)

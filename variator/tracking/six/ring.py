@@ -34,6 +34,8 @@ _NOTICEABLE_LOSS = 0.05
 """A larger share of the energy loss, if it is in magnets that cannot radiate, gets a notice."""
 _ELEMENTS_A_WALL = 192
 """The chamber is checked at the tightest places of each part of the period that is about so long."""
+_SLOTS = 2
+"""The 4D tracker keeps the maps of so few momenta: with a mark at each element they take megabytes each."""
 _FEWEST_TURNS = 4
 """Between two looks at the losses, each of which costs as much as a turn or two."""
 
@@ -57,6 +59,7 @@ class SixRing:
 
     With no `scheme`, the cheapest quick form that agrees with the exact one is taken; `EXACT` is the exact form.
     Unless it may be `rough`, that form has two slices a magnet or more: with one, the apertures come out too wide.
+    A rough ring also keeps the path that its bends add off momentum when its knobs change, which saves an exact pass.
     Raises `OpticsError` if there is no stable closed orbit.
     """
 
@@ -69,7 +72,7 @@ class SixRing:
         scheme: Scheme | None = None,
         rough: bool = False,
     ) -> None:
-        self.period, self.rf, self._checked = period, rf, scheme is None
+        self.period, self.rf, self._checked, self._rough = period, rf, scheme is None, rough
         self.exact = ExactTracker(period, knobs=knobs, radiate=rf is not None)
         self.element_s: Array = self.exact.step_s[self.exact.first_step]
         """In m: the entrance of each element, then the period's end."""
@@ -150,7 +153,7 @@ class SixRing:
     def _build(self, scheme: Scheme, knobs: Knobs | None) -> None:
         self.scheme = scheme
         marks = () if scheme == EXACT else range(len(self.period))  # a kick may be given at any element
-        self._tracker = Tracker(self.period, knobs=knobs, scheme=scheme, marks=marks)
+        self._tracker = Tracker(self.period, knobs=knobs, scheme=scheme, marks=marks, slots=_SLOTS)
         self.motion = motion = linear.linear_motion(self._tracker, self.exact)
         self.excitation = motion.excitation(self.exact.first_step)
         """At `element_s`, √H of each mode: its amplitude after a unit momentum kick."""
@@ -192,9 +195,12 @@ class SixRing:
         return PeriodEnd(wave, loss, damping, orbit[:4], dispersion, (self.largest, wavelength / 2)), unaccounted
 
     def _update(self) -> None:
-        optics, below, above = linear.neighbouring_optics(self._tracker)
-        self.modes, self.dispersion = optics.modes, linear.slope(below.orbit, above.orbit)
+        optics = self._tracker.optics()
+        self.modes, self.dispersion = optics.modes, linear.dispersion(self._tracker, optics)
         self._end = end = self._end._replace(orbit=optics.orbit, dispersion=self.dispersion)
+        if self.quick and self.quick.has_path and self._rough:
+            self.quick.update(optics, end, None)
+            return
         probes = self.quick.probes(end) if self.quick else np.append(optics.orbit, (0.0, 0.0))[None]
         probes = self._exact_pass(probes, radiation=False)
         # The RF frequency follows the length of the closed orbit.
