@@ -75,5 +75,6 @@ nav:
       - Agreement with other codes: other-codes.md
       - Cost and scaling: scaling.md
       - Beside the paper: paper.md
+      - Six real rings: real-rings.md
       - SSRL-X: ssrlx.md
       - Architecture: architecture.md

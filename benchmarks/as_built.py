@@ -54,7 +54,7 @@ def own_verdict(problem, strengths, count):
     }
 
 
-def area_by_pyat(file, ours):
+def area_by_pyat(file, ours, turns=TURNS):
     """On our rays and by our rule: 18 rungs out to 1.5 linear apertures, and the last gap halved to 20 µm."""
     ring = at.load_lattice(file)
     orbit = ring.find_orbit4()[0]
@@ -62,10 +62,10 @@ def area_by_pyat(file, ours):
     def survives(directions, lengths):
         particles = np.tile(orbit[:, None], len(lengths))
         particles[[0, 2]] += (directions * lengths[:, None]).T
-        end = ring.track(np.asfortranarray(particles), TURNS, refpts=len(ring))[0]
+        end = ring.track(np.asfortranarray(particles), turns, refpts=len(ring))[0]
         return np.isfinite(end[0, :, 0, -1])
 
-    gap, low, going = ours.linear / 12, np.zeros(RAYS), np.ones(RAYS, bool)
+    gap, low, going = ours.linear / 12, np.zeros_like(ours.linear), np.ones(len(ours.linear), bool)
     for _ in range(18):
         if going.any():
             going[going] = survives(ours.directions[going], (low + gap)[going])

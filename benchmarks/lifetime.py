@@ -31,7 +31,7 @@ def main(problem: Path, points: int, near: bool) -> None:
     if loaded.settings.beam is None:
         raise click.UsageError("the problem needs a [beam] table")
     period = one_period(loaded.lattice(chamber=True))[0]
-    beam = beam_parameters(period, loaded.settings.beam)
+    beam = beam_parameters(loaded.lattice(), loaded.settings.beam)
     momentum_aperture(period, beam, points=1)  # compiles
 
     clock = time.process_time()

@@ -12,7 +12,7 @@ import click
 import numpy as np
 
 from variator.analysis import beam_parameters, lifetime
-from variator.analysis.lifetimes import tracked_lifetime
+from variator.analysis.lifetimes import FEWER_KICKS, tracked_lifetime
 from variator.analysis.momentum import loss_turns
 from variator.analysis.touschek import Scattering, hours
 from variator.errors import corrected_lattice
@@ -61,7 +61,7 @@ def main(seeds):
     for name, lattice in rings.items():
         default, default_time = timed(lambda: tracked_lifetime(SixRing(lattice, beam, scheme=of_cell.scheme), beam))  # noqa: B023
         cheapest = FAST_SCHEMES[0]
-        quick, quick_time = timed(lambda: tracked_lifetime(SixRing(lattice, beam, scheme=cheapest), beam, quick=True))  # noqa: B023
+        quick, quick_time = timed(lambda: tracked_lifetime(SixRing(lattice, beam, scheme=cheapest), beam, FEWER_KICKS))  # noqa: B023
         ring = SixRing(lattice, beam, scheme=of_cell.scheme)
         raster = raster_lifetime(ring, beam)
         click.echo(

@@ -17,9 +17,9 @@ import numpy as np
 import lattices
 from variator import load_problem, read_run
 from variator.errors import Machine, corrected_lattice
-from variator.errors.study import GRADIENT_SEEDS, MISALIGNED_SEEDS, study_tolerance
 from variator.problem import Problem
 from variator.report.subject import Subject
+from variator.studies.tolerance import GRADIENT_SEEDS, MISALIGNED_SEEDS, study_tolerance
 from variator.workers import connect
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "sls12.toml"

@@ -21,7 +21,8 @@ from scipy.linalg import block_diag
 
 from variator import load_problem
 from variator.errors import Machine, RingSource
-from variator.errors.seeds import Yardstick
+from variator.evaluation.start import Start
+from variator.studies.seeds import model_of
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "sls12.toml"
 RF_VOLTAGE, HARMONIC = 1.4e6, 480
@@ -119,8 +120,8 @@ def by_pyat(ring: at.Lattice, machine: Machine, ideal_betas: np.ndarray) -> dict
 def measured(source: RingSource, seed: int) -> dict:
     start = time.process_time()
     ring, origin, figures = source.with_figures(seed)
-    seconds, yardstick = time.process_time() - start, Yardstick.of(source.correction.machine, None)
-    return figures | {"seconds": seconds, **yardstick.assess(ring, origin, pictures=False)}
+    seconds, sampling = time.process_time() - start, Start.of(source.problem, source.strengths).area
+    return figures | {"seconds": seconds, "area": sampling.aperture(model_of(source.problem, ring, origin)).area}
 
 
 def main() -> None:

@@ -53,8 +53,11 @@ def _run(run: Run) -> Figure:
         raise InputError(f"{run.path}: no generation is saved yet, so there is nothing to draw.")
     if not run.front or len(run.objective_names) < 2:
         return search.convergence(run.history, len(run.objective_names))
-    points, best = np.array([solution.objectives for solution in run.front]), run.front[0]
-    return search.front(points, best.objectives, None, run.objective_names, f"id {best.id}")
+    figures, units = run.figures, run.units if run.figures else None
+    points = [figures[solution.id] if figures else solution.objectives for solution in run.front]
+    return search.front(
+        np.array(points), points[0], figures.get(None), run.objective_names, f"id {run.front[0].id}", units
+    )
 
 
 @_plot.register

@@ -94,7 +94,7 @@ def optimise(
         progress: Called after each generation with its `generation`, `generations`, `evaluated`, `seconds`,
             `feasible_share`, `offspring_feasible_share`, `hypervolume`, `best` and `best_sum`, by the fast model.
             If it returns `True`, the search ends there.
-        **search: Keys of the problem's `[search]` table, such as `generations`, `seed` and `selector`.
+        **search: Keys of the problem's `[search]` table, such as `generations`, `minutes`, `seed` and `selector`.
 
     Examples:
         >>> run = ringmoga.optimise("ideal.toml", "short", generations=2, workers=1)

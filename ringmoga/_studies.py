@@ -38,7 +38,7 @@ def dynamic_aperture(
     """The linear aperture, and the last survivor before the first loss, on a fan of rays from the closed orbit.
 
     The tunes clip nothing here, as they do in a search. Without a chamber, an ellipse of twice the dynamic aperture
-    stands in for the linear one.
+    stands in for the linear one. The pages take an area on the problem's `errors.rays` and for its `aperture.turns`.
 
     Args:
         source: A lattice, a problem, a run or a solution, or the path of one.

@@ -14,6 +14,7 @@ from variator.analysis import Beam, Lifetime, MomentumAperture
 from variator.analysis.injection import Injection, inject
 from variator.analysis.points import MOST_POINTS
 from variator.evaluation.measures.injection import bunch_of
+from variator.evaluation.start import Start
 from variator.problem.objectives import InjectionSettings
 from variator.problem.problem import Strengths
 from variator.problem.reader import parse_table
@@ -79,6 +80,8 @@ def lifetime(
 ) -> Lifetime:
     """The Touschek lifetime in hours from tracking, beside that of the linear RF bucket.
 
+    For a problem, a run or a solution it is that of the pages, with the start's beam, unless `beam` or `exact` is set.
+
     Args:
         source: A lattice, a problem, a run or a solution, or the path of one.
         strengths: In place of the source's own.
@@ -95,7 +98,13 @@ def lifetime(
         True
     """
     points, studied = _points(points), Studied.of(source, strengths)
-    found = analysis.lifetime(studied.lattice, studied.needed_beam(beam), points=points, exact=exact)
+    subject, needed = studied.subject, studied.needed_beam(beam)
+    if subject and beam is None and not exact:
+        start = Start.of(subject.problem, subject.strengths)
+        assert start.lifetime is not None
+        found = start.lifetime.in_full(start.at(subject.strengths), points)
+    else:
+        found = analysis.lifetime(studied.lattice, needed, points=points, exact=exact)
     tell(found.aperture.notices)
     return found
 

@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import time
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -16,8 +17,10 @@ import tomli_w
 
 from variator.analysis.apertures import Aperture
 from variator.cli import main, pisa_variator
-from variator.evaluation.performance import Merit
+from variator.evaluation.evaluator import OnRing
+from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import Batch, Evaluation, violation
+from variator.evaluation.yardstick import Merit
 
 NAMES = ("sd", "sfh", "sxx_mh")
 CORNERS = np.array([[1.0, 0, 0], [0, 1.0, 0], [0, 0, 1.0]])
@@ -52,9 +55,10 @@ class Space:
     size, mutation = 3, np.full(3, 2.0)
     low, high = np.full(3, -10.0), np.full(3, 10.0)
     is_target = np.zeros(3, bool)
+    starts_on_target, start_chromaticity = False, (0.0, 0.0)
 
     def __init__(self, start):
-        self._start = start
+        self._start, self.baseline = start, START
 
     def sample(self, rng, count):
         return rng.uniform(-10, 10, (count, 3))
@@ -69,18 +73,29 @@ class Toy:
     constraint_names = ("bounds", "ball", "steps")
     objective_names = ("first", "second", "third")
     reference = np.ones(3)
-    units = ("", "", "")
+    units = samplings = ("", "", "")
+    ranking, requirements, first_focus = Ranking.plain(3), (), np.empty(0)
+    yardstick = SimpleNamespace(area="5 rays")
     noisy, screens, rings, exact_cost = False, True, (None,), 1.0
     radius = 4.0
 
     def __init__(self, problem, model="fast"):
-        self.space, self._names = Space(problem.start), problem.names
+        self.problem, self.space, self._names = problem, Space(problem.start), problem.names
 
-    def build_rings(self, engine):
+    def build_rings(self, engine, progress):
+        pass
+
+    def release(self, ring):
         pass
 
     def assess(self, ring, strengths):
-        return [Merit(self.describe(row).apertures[0], None) for row in strengths]
+        return OnRing({}, Merit(self.describe(strengths).apertures[0], None))
+
+    def read(self, ring, strengths, **how):
+        return self.assess(ring, strengths)
+
+    def conclude(self, strengths, rings, start):
+        return self.describe(strengths)
 
     def constraints(self, x):
         # Whole numbers, so that infeasible individuals often tie.
@@ -90,14 +105,14 @@ class Toy:
     def objectives(self, x):
         return ((x[:, None] - CORNERS) ** 2).sum(axis=2) / SCALE
 
-    def evaluate(self, variables, *, track=True, gate=None, draw=None):
+    def evaluate(self, variables, *, track=True, draw=None, guides=()):
         if variables.ndim == 3:
             variables = np.array([row[violation(self.constraints(row)).argmin()] for row in variables])
         constraints = self.constraints(variables)
         tracked = (constraints >= 0).all(axis=1) & track
         objectives = np.where(tracked[:, None], self.objectives(variables), 1.0)
         reasons = tuple("=too far, it seems" if far else "" for far in constraints[:, 1] < -6)
-        return Batch(variables.copy(), constraints, objectives, reasons, variables)
+        return Batch(variables.copy(), constraints, objectives, reasons, variables, np.empty((len(variables), 0)))
 
     def describe(self, strengths):
         """The exact model gives a thousandth more than the fast one."""
@@ -121,9 +136,10 @@ def instead(evaluator=Toy):
     nothing = {"find_faults": lambda _: [], "nothing_to_gain": lambda _: []}
     with (
         patch.multiple("variator.runs.job", Evaluator=evaluator, **nothing),
-        patch("variator.search.islands.strategy.DrivingStart") as driving_start,
+        patch("variator.search.islands.box.DrivingStart") as driving_start,
     ):
         driving_start.return_value.propose.return_value = []
+        driving_start.return_value.valley_at_the_start.return_value = np.eye(3)
         yield
 
 

@@ -14,7 +14,7 @@ from problems import EXAMPLES, example
 from variator import InputError, evaluate
 from variator.cli import main
 from variator.evaluation import Evaluator
-from variator.evaluation.gate import SCREENED, Gate
+from variator.evaluation.gate import SCREENED, Gate, Guide
 
 SHORT = {"turns": 20}
 PAIR = [{"name": "SF", "match": "SF*", "role": "chromatic"}, {"name": "SD", "match": "SD*", "role": "chromatic"}]
@@ -130,12 +130,16 @@ def test_the_gate_stops_only_those_that_cannot_win():
     evaluator = Evaluator(example("sls12"))
     row = near_start(evaluator, 1, 0.0)
     full = evaluator.evaluate(row).objectives
-    stopped = evaluator.evaluate(row, gate=Gate(full / 4, 0.1))
+
+    def gated(front, cost):
+        return evaluator.evaluate(row, guides=[Guide(Gate(evaluator.ranking, cost, front.min(axis=0), front))])
+
+    stopped = gated(full / 4, 0.1)
     assert stopped.reasons == (SCREENED,)
     assert (full / 4 < stopped.objectives).all()
     assert (stopped.objectives <= full).all()
-    for gate in (Gate(full / 4, 0.5), Gate(np.array([[0.5, 0, 0]]), 0.1)):
-        np.testing.assert_array_equal(evaluator.evaluate(row, gate=gate).objectives, full)
+    for front, cost in (full / 4, 0.5), (np.array([[0.5, 0, 0]]), 0.1):
+        np.testing.assert_array_equal(gated(front, cost).objectives, full)
 
 
 def test_linear_knobs_redo_the_projection_and_move_the_emittance():

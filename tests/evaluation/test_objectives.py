@@ -10,7 +10,7 @@ from variator import InputError, evaluate, load_problem, optimise, read_run
 from variator.analysis import beam_parameters, lifetime
 from variator.errors import corrected_lattice
 from variator.evaluation import Evaluator
-from variator.evaluation.gate import SCREENED, Gate
+from variator.evaluation.gate import SCREENED, Gate, Guide
 from variator.evaluation.rings import FIRST_SEARCH_SEED
 
 
@@ -25,7 +25,8 @@ def test_lifetime_as_an_objective():
     assert fast.describe(spoiled).objectives[3] == pytest.approx(1 - hours / 4.35, rel=0, abs=0.2)  # on 8 points
     assert fast.describe(problem.start).objectives[3] < fast.describe(spoiled).objectives[3] - 0.1
 
-    stopped = fast.evaluate([fast.space.variables(problem.start)], gate=Gate(np.zeros((1, 4)), 0.0))
+    guide = Guide(Gate(fast.ranking, 0.0, np.zeros(4), np.zeros((1, 4))))
+    stopped = fast.evaluate([fast.space.variables(problem.start)], guides=[guide])
     assert (stopped.reasons[0], stopped.objectives[0, 3]) == (SCREENED, 1.0)
 
 

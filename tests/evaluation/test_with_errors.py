@@ -14,11 +14,12 @@ from variator import InputError
 from variator.analysis import beam_parameters, lifetime
 from variator.errors import corrected_lattice
 from variator.evaluation import Evaluator
-from variator.evaluation.measures.base import Effort, MeasureError, Reading
+from variator.evaluation.measures.base import Effort, Look, Measure, MeasureError, Reading
 from variator.evaluation.objectives import Objective
-from variator.evaluation.performance import Comparison, Merit, Performance
-from variator.evaluation.rings import FIRST_CONFIRMING_SEED, worst_tenth
-from variator.evaluation.scoring import score
+from variator.evaluation.performance import Comparison, Performance
+from variator.evaluation.rings import FIRST_CONFIRMING_SEED
+from variator.evaluation.scoring import score, take_reading
+from variator.evaluation.yardstick import Merit
 
 SEEDS = {"with_errors": True, "search_seeds": 4, "confirming_seeds": 2}
 
@@ -73,13 +74,13 @@ def test_a_child_gives_the_same_bits_on_any_worker_whatever_came_before(fast):
 
 
 @dataclass
-class Table:
+class Table(Measure):
     """A measure that looks its value up by seed. None is a ring without a stable orbit."""
 
     values: dict
-    name, unit, reference, expensive = "table", "", 1.0, False
+    name = "table"
 
-    def __call__(self, ring, trial, effort):
+    def __call__(self, ring, trial, look):
         if self.values[ring.built.name] is None:
             raise MeasureError("no closed orbit")
         return Reading(self.values[ring.built.name])
@@ -88,20 +89,20 @@ class Table:
 def scored(fast, *rows):
     names = [ring.built.name for ring in fast.seeds.models]
     objectives = [Objective(Table(dict(zip(names, row, strict=True))), fast.seeds) for row in rows]
-    return score(objectives, fast._check(fast.problem.start), Effort.SEARCH, None)
+    look = Look(Effort.SEARCH)
+    return score(objectives, [[take_reading(o.measure, r, None, look) for r in fast.seeds.models] for o in objectives])
 
 
 @given(st.lists(st.floats(0, 0.99), min_size=8, max_size=8))
 def test_failing_on_one_seed_ranks_below_any_solution_that_fails_on_none(fast, values):
-    failing = scored(fast, [0.0, 0.0, None, 0.0], [0.0] * 4)
-    assert (scored(fast, values[:4], values[4:]).values < failing.values).all()
-    assert failing.reason == "seed 1000003: no closed orbit"
+    failing, reason = scored(fast, [0.0, 0.0, None, 0.0], [0.0] * 4)
+    assert (scored(fast, values[:4], values[4:])[0] < failing).all()
+    assert reason == "seed 1000003: no closed orbit"
 
 
 def test_one_poor_seed_costs_more_than_its_share_of_the_mean(fast):
-    even, uneven = scored(fast, [0.2] * 4, [0.1, 0.1, 0.1, 0.5]).values
+    even, uneven = scored(fast, [0.2] * 4, [0.1, 0.1, 0.1, 0.5])[0]
     assert (even, uneven) == pytest.approx((0.2, 0.35), rel=1e-12)
-    assert worst_tenth(np.arange(20.0), lowest=True) == 0.5
 
 
 def merit(area, hours):

@@ -8,7 +8,7 @@ import pytest
 
 from problems import example
 from variator.analysis import beam_parameters, touschek_lifetime
-from variator.analysis.lifetimes import tracked_lifetime
+from variator.analysis.lifetimes import FEWER_KICKS, tracked_lifetime
 from variator.tracking.schemes import EXACT, FAST_SCHEMES
 from variator.tracking.six.ring import SixRing
 
@@ -43,7 +43,7 @@ def test_a_sharp_edge_gives_the_lifetime_of_that_acceptance(sls12, height, slope
         return (edges[positions, 0] < kicks) & (kicks < edges[positions, 1])
 
     assert lifetime_if(ring, beam, survives) == pytest.approx(wanted, rel=0.025)
-    assert lifetime_if(ring, beam, survives, quick=True) == pytest.approx(wanted, rel=0.04)
+    assert lifetime_if(ring, beam, survives, sampling=FEWER_KICKS) == pytest.approx(wanted, rel=0.04)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -58,9 +58,11 @@ def test_speckled_losses_count_by_their_weight(sls12, seed):
 
 def test_a_ring_that_keeps_nothing_has_no_lifetime_and_one_that_keeps_all_that_of_the_largest_kick(sls12):
     ring, beam = sls12
-    assert lifetime_if(ring, beam, lambda _, kicks: kicks != kicks, quick=True) == 0
+    assert lifetime_if(ring, beam, lambda _, kicks: kicks != kicks, sampling=FEWER_KICKS) == 0
     wanted = touschek_lifetime(ring.period, beam, ring.farthest)
-    assert lifetime_if(ring, beam, lambda _, kicks: kicks == kicks, quick=True) == pytest.approx(wanted, rel=0.01)
+    assert lifetime_if(ring, beam, lambda _, kicks: kicks == kicks, sampling=FEWER_KICKS) == pytest.approx(
+        wanted, rel=0.01
+    )
 
 
 def test_a_whole_ring_with_vanishing_errors_has_the_lifetime_of_its_cell(sls12):

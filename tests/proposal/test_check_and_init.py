@@ -185,6 +185,18 @@ def test_by_default_it_proposes_the_ring_that_will_be_built():
     ideal = {"chamber", "launch", "[[family]]"}
     assert assumed(text) == ideal | {"x", "quadrupoles", "with_errors", "current", "rf_acceptance"}
     assert "mutation" not in text
+    assert Evaluator(problem, "exact").objective_names == ("area with errors", "lifetime with errors")
+    assert (settings.for_gain, settings.constraints.form, settings.search.minutes) == (True, "bounds", 5)
+
+
+def test_the_papers_apertures_with_errors_are_an_option():
+    lattices.save(small_ring.lattice(), "ring.json")
+    assert "A run will take about" in ringmoga("init", "ring.json", "-o", "p.toml", "--apertures").stdout
+    settings = load_problem("p.toml").settings
+    assert (settings.objectives.apertures, settings.with_errors, settings.objective) == (True, True, [])
+    assert (settings.for_gain, settings.constraints.form, settings.errors.quick) == (False, "paper", False)
+    assert (settings.search.minutes, settings.search.generations, settings.search.offspring) == (None, 90, 150)
+    assert "one of the two" in ringmoga("init", "ring.json", "--apertures", "--ideal", status=2).stderr
 
 
 def test_quadrupoles_with_names_of_their_own_are_grouped_by_their_gradients():

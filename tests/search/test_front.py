@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import toy
+from variator.evaluation.ranking import Ranking
+from variator.search.confirmation import Confirmation
 from variator.search.dispatch import Models
-from variator.search.front import candidates, confirm, non_dominated
+from variator.search.front import candidates, non_dominated
 from variator.search.population import Population, State
 from variator.search.progress import hypervolume
 from variator.search.selector.selection import fit_constraints
@@ -22,8 +24,10 @@ def population(strengths, objectives):
 
 
 def confirmed(problem, exact, archive):
-    pool = SimpleNamespace(map=lambda function, batches: [function(Models(None, exact), b) for b in batches])
-    return confirm(pool, State(1, archive, archive.ids, archive), problem, toy.Toy(problem))
+    models, state = Models(toy.Toy(problem), exact), State(1, archive, archive.ids, archive)
+    pool = SimpleNamespace(size=1, map=lambda function, batches, **_: [function(models, batch) for batch in batches])
+    confirmation = Confirmation(pool, models)
+    return confirmation.outcome(state, confirmation.shortlist(state, 80))
 
 
 @given(tables)
@@ -53,7 +57,7 @@ def test_hypervolume_of_a_box(objectives):
 def test_candidates_keep_the_ends_the_best_sums_and_the_spread():
     x = np.linspace(0, 1, 300)
     points = np.column_stack([x**2, (1 - x) ** 2])
-    picked = candidates(population(x[:, None], points))
+    picked = candidates(population(x[:, None], points), Ranking.plain(2), limit=80)
     assert len(set(picked.ids)) == len(picked) == 80
     places = np.sort(picked.strengths[:, 0])
     assert (places[0], places[-1]) == (0, 1)
@@ -80,5 +84,7 @@ def test_the_lattices_own_strengths_lead_if_nothing_beats_them(problem):
         def describe(self, strengths):
             return super().describe(np.full(3, 1 / 3) if (strengths == problem.start).all() else strengths)
 
-    outcome = confirmed(problem, OwnIsBest(problem), population(np.array([[1.0, 0, 0]]), np.zeros((1, 3))))
+    exact = OwnIsBest(problem)
+    exact.space.starts_on_target, exact.space.baseline = True, problem.start
+    outcome = confirmed(problem, exact, population(np.array([[1.0, 0, 0]]), np.zeros((1, 3))))
     assert [*outcome.front] == [0, 2]

@@ -53,7 +53,8 @@ def test_run_shows_progress_a_table_and_a_picture(local):
     best, start = run.solution(), evaluate(run.problem)
     assert evaluate(run.problem, best.strengths).objectives == best.objectives
     assert sum(best.objectives) < sum(start.objectives)
-    assert all(word in output.splitlines()[2] for word in ("generation 3/25", "left", "feasible", "hypervolume"))
+    third = next(line for line in output.splitlines() if line.startswith("generation 3/25"))
+    assert all(word in third for word in ("left", "feasible", "hypervolume"))
     sums = next(line for line in output.splitlines() if line.startswith("sum")).split()
     assert sums[1:3] == [f"{sum(start.objectives):.4f}", f"{sum(best.objectives):.4f}"]
     assert "\x1b" not in output

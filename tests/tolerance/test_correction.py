@@ -10,9 +10,11 @@ from problems import example
 from variator.errors import CorrectionError, CorrectionSystem, Machine, RingSource, corrected_lattice, correction
 from variator.errors.draws import draw_errors
 from variator.errors.misalignment import misalign
-from variator.errors.seeds import Yardstick, misaligned_seed
+from variator.evaluation.start import Start
+from variator.evaluation.yardstick import Yardstick
 from variator.proposal.overview import overview
 from variator.proposal.propose import propose
+from variator.studies.seeds import misaligned_seed
 from variator.tracking.tracker import Tracker
 
 
@@ -23,7 +25,8 @@ def corrector(errors=None, ring=None, strengths=None):
 
 def studied(corrector, seed):
     machine = corrector.machine
-    return misaligned_seed(RingSource(machine.problem, machine.strengths), Yardstick.of(machine, None), seed)
+    yardstick = Yardstick(Start.of(machine.problem, machine.strengths).area, None)
+    return misaligned_seed(RingSource(machine.problem, machine.strengths), yardstick, seed)
 
 
 def uncorrected_ring(machine, seed):

@@ -11,8 +11,8 @@ import small_ring
 from lattices.errors import InputError
 from variator.cli import main
 from variator.errors import CorrectionError, Machine, RingSource, lattice_files
-from variator.errors.journal import fingerprint
 from variator.problem import load_problem
+from variator.studies.journal import fingerprint
 
 TABLE = {"lattices": "seeds/*.mat", "gradients": []}
 

@@ -15,10 +15,12 @@ import small_ring
 from variator.analysis import beam_parameters, lifetime
 from variator.cli import main
 from variator.errors import Machine
-from variator.errors.beating import Beating, area_lost_at, central_hull, summarise_case
-from variator.errors.journal import Journal, fingerprint
-from variator.errors.seeds import Yardstick
-from variator.errors.study import GRADIENTS, MISALIGNMENTS, study_tolerance
+from variator.evaluation.start import Start
+from variator.evaluation.yardstick import Yardstick
+from variator.studies.beating import Beating, area_lost_at, central_hull, summarise_case
+from variator.studies.journal import Journal, fingerprint
+from variator.studies.seeds import model_of, record_of
+from variator.studies.tolerance import GRADIENTS, MISALIGNMENTS, study_tolerance
 from variator.tracking.tracker import Tracker
 from variator.workers import connect
 
@@ -40,16 +42,25 @@ def unbroken():
     return study(machine())
 
 
+def sampling(built):
+    return Start.of(built.problem, built.strengths).area
+
+
+def without_errors(built):
+    return record_of(Yardstick(sampling(built), None), model_of(built.problem, built.ring(), built.origin))
+
+
 def test_zero_errors_give_the_ideal_results():
     built = machine({"scale": 0})
     results, period = study(built, seeds=1, gradient_seeds=1), built.problem.lattice(chamber=True)
     ideal, (seed,) = results["ideal"], results["seeds"]
-    assert {key: seed[key] for key in ideal} == ideal
+    # A seed is the ring written out, and the ideal area that of one period.
+    np.testing.assert_allclose(seed["aperture"], ideal["aperture"], rtol=0, atol=1e-12)
+    assert (seed["lifetime_hours"], seed["momentum_aperture"]) == (ideal["lifetime_hours"], ideal["momentum_aperture"])
     assert seed["orbit_rms_before"] == seed["orbit_rms_after"] == 0
-    assert [(case["mean_beta_beat"], case["mean_area"]) for case in results["beta_beating"]] == [(0, ideal["area"])] * 4
-    # The ring written out is the ring that the report studies in one period.
+    assert [(case["mean_beta_beat"], case["mean_area"]) for case in results["beta_beating"]] == [(0, seed["area"])] * 4
     tracker, beam = Tracker(period), beam_parameters(period, built.problem.settings.beam)
-    area = Yardstick.of(built, None).aperture(tracker, tracker.optics()).area
+    area = sampling(built).of_tracker(tracker).area
     assert ideal["area"] == pytest.approx(area, rel=0.01, abs=0)
     assert ideal["lifetime_hours"] == pytest.approx(lifetime(period, beam, points=3).tracked, rel=0.01, abs=0)
 
@@ -59,18 +70,18 @@ def test_the_aperture_is_that_at_the_launch_point_on_the_problems_fan():
     launched = machine(aperture=aperture | {"launch": "qd"})
     first = [element.FamName for element in cell].index("qd")
     turned = machine(aperture=aperture, ring=small_ring.lattice(cell[first:] + cell[:first]))
-    found, expected = (Yardstick.of(built, None).assess(built.ring(), built.origin) for built in (launched, turned))
+    found, expected = (without_errors(built) for built in (launched, turned))
     np.testing.assert_allclose(found["aperture"], expected["aperture"], rtol=0, atol=1e-4)
     assert 0 < found["aperture"][0][1] < 1e-5
 
-    here, at_start = (Beating(built, Yardstick.of(built, None)).measure(0.002, 1) for built in (launched, machine()))
+    here, at_start = (Beating(built, sampling(built)).measure(0.002, 1) for built in (launched, machine()))
     assert here["beta_beat"] == pytest.approx(at_start["beta_beat"], rel=1e-8, abs=0)
     assert here["area"] == pytest.approx(found["area"], rel=0.15, abs=0)
 
 
 def test_a_ring_without_a_chamber_is_tracked_to_its_dynamic_aperture():
     built = machine(lattice={"chamber": "none"})
-    x, y = np.transpose(Yardstick.of(built, None).assess(built.ring(), built.origin)["aperture"])[:, 1]
+    x, y = np.transpose(without_errors(built)["aperture"])[:, 1]
     particles = np.outer([x, 0, y, 0, 0, 0], [0.9, 1.6])
     assert list(np.isfinite(built.ring().track(particles, nturns=40)[0][0, :, 0, -1])) == [True, False]
 
@@ -139,7 +150,7 @@ def test_gradient_errors_beat_as_in_pyat():
     cell = small_ring.cell()
     cell[3:4] = cell[3].divide([0.5, 0.5])
     built = machine({}, ring=small_ring.lattice(cell))
-    beating, ring = Beating(built, Yardstick.of(built, None)), built.ring()
+    beating, ring = Beating(built, sampling(built)), built.ring()
     places = sorted(built.positions(magnet)[0] for magnet in built.magnets)
     ideal = ring.get_optics(places)[2].beta
     errors = []
@@ -155,7 +166,7 @@ def test_gradient_errors_beat_as_in_pyat():
 
 def test_unstable_gradient_seeds_are_counted():
     built = machine({"scale": 30})
-    beating = Beating(built, Yardstick.of(built, None))
+    beating = Beating(built, sampling(built))
     case = summarise_case(0.01, [beating.measure(0.01, seed) for seed in range(1, 13)])
     assert 0 < case["failed"] == 12 - sum("area" in seed for seed in case["seeds"])
     assert summarise_case(0.01, [{"seed": 1, "failure": "unstable"}])["mean_area"] is None

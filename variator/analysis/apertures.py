@@ -33,6 +33,8 @@ class Fan:
     first_angle: float = FIRST_ANGLE
     extent: tuple[float, float] | None = None
     """The half-axes in m of an ellipse that ends the rays, and scales the planes in place of the chamber."""
+    shift: float = 0.0
+    """Turns the inner rays by this share of their spacing. A search would fit rays that never move."""
 
     @property
     def full_reach(self) -> float:
@@ -42,7 +44,9 @@ class Fan:
     @property
     def angles(self) -> Array:
         first = max(self.first_angle, _FLATTEST)
-        return first + np.arange(self.rays) * ((np.pi - 2 * first) / (self.rays - 1))
+        places = np.arange(float(self.rays))
+        places[1:-1] += self.shift
+        return first + places * ((np.pi - 2 * first) / (self.rays - 1))
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,15 @@ from variator.analysis.beam import Beam
 from variator.analysis.losses import KickSampling, loss_rate
 from variator.analysis.momentum import MomentumAperture, aperture_at, loss_turns
 from variator.analysis.points import choose_points
-from variator.analysis.touschek import SPACING, Scattering, hours
+from variator.analysis.touschek import Scattering, hours
 from variator.shown import Shown
 from variator.tracking.schemes import EXACT, Scheme
 from variator.tracking.six.first_loss import Progress
 from variator.tracking.six.ring import SixRing
 
-_QUICK = KickSampling(classes=18, halvings=3, margin=3)
-_DEFAULT = KickSampling(classes=48, halvings=3, margin=5)
+USUAL_KICKS = KickSampling(classes=48, halvings=3, margin=5)
+FEWER_KICKS = KickSampling(classes=18, halvings=3, margin=3, spacing=0.1)
 _PARTS = 500
-_QUICK_SPACING = 0.1
-"""Between the places where the rate is taken, in m."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,17 +51,29 @@ def lifetime(
     `points` set the aperture alone. With the `scheme` of an earlier result, no quick form is chosen and checked.
     """
     ring = SixRing(one_period(lattice)[0], beam, scheme=EXACT if exact else scheme)
+    return lifetime_of(ring, beam, points=points, progress=progress)
+
+
+def lifetime_of(
+    ring: SixRing,
+    beam: Beam,
+    sampling: KickSampling = USUAL_KICKS,
+    *,
+    points: int | None = None,
+    progress: Progress | None = None,
+) -> Lifetime:
+    """`tracked_lifetime`, with the momentum aperture and the reference."""
     aperture = aperture_at(ring, choose_points(ring, points), progress=_half(progress, 0))
-    scattering = Scattering(ring.period, ring.motion, beam)
-    reference = scattering.lifetime(np.zeros(1), np.full((1, 2), beam.rf_acceptance))
-    rate = loss_rate(ring, scattering, _DEFAULT, aperture.turns, _half(progress, 1))
-    return Lifetime(reference, hours(rate), aperture, ring.scheme)
+    reference = Scattering(ring.period, ring.motion, beam).lifetime(np.zeros(1), np.full((1, 2), beam.rf_acceptance))
+    return Lifetime(reference, tracked_lifetime(ring, beam, sampling, _half(progress, 1)), aperture, ring.scheme)
 
 
-def tracked_lifetime(ring: SixRing, beam: Beam, *, quick: bool = False) -> float:
-    """In hours, as `Lifetime.tracked`. A `quick` estimate tracks fewer kicks."""
-    scattering = Scattering(ring.period, ring.motion, beam, spacing=_QUICK_SPACING if quick else SPACING)
-    return hours(loss_rate(ring, scattering, _QUICK if quick else _DEFAULT, loss_turns(beam)))
+def tracked_lifetime(
+    ring: SixRing, beam: Beam, sampling: KickSampling = USUAL_KICKS, progress: Progress | None = None
+) -> float:
+    """In hours, from the tracked kicks that are lost, each counted by its Touschek rate."""
+    scattering = Scattering(ring.period, ring.motion, beam, spacing=sampling.spacing)
+    return hours(loss_rate(ring, scattering, sampling, loss_turns(beam), progress))
 
 
 def _half(progress: Progress | None, earlier: int) -> Progress | None:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from variator.analysis.points import GOLDEN
-from variator.analysis.touschek import Scattering
+from variator.analysis.touschek import SPACING, Scattering
 from variator.arrays import Array, Indices, Mask
 from variator.tracking.six.first_loss import Progress, survives
 from variator.tracking.six.ring import SixRing
@@ -43,6 +43,8 @@ class KickSampling:
     """How often the rungs are halved between a ladder's first loss and its last survivor."""
     margin: int
     """The closest rungs that must survive inside the first loss. Rare losses farther in are missed."""
+    spacing: float = SPACING
+    """Between the places where the rate is taken, in m."""
 
 
 def loss_rate(
@@ -57,7 +59,7 @@ def loss_rate(
     kicks = ring.farthest * np.exp(-(rungs + stagger) * _COARSEST / fine)
     signs = np.tile([-1.0, 1.0], sampling.classes)
 
-    classes = _Classes(ring, scattering, sampling.classes)
+    classes = KickClasses(ring, scattering, sampling.classes)
     within = (rungs * _SILVER + stagger) % 1
     positions = classes.positions(np.arange(ladders)[:, None] // 2, within)
 
@@ -100,7 +102,7 @@ def _doubtful(fate: Indices, stride: int, margin: int) -> Mask:
     return np.asarray(near & (rungs % stride == 0) & (fate == _UNTRACKED))
 
 
-class _Classes:
+class KickClasses:
     """The places of a `Scattering`, sorted by √H and cut into `count` classes that lose about equally."""
 
     def __init__(self, ring: SixRing, scattering: Scattering, count: int) -> None:

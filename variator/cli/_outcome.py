@@ -3,6 +3,7 @@
 import io
 import math
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -11,18 +12,22 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from variator.evaluation.performance import Comparison
+from variator.evaluation import Evaluator
+from variator.evaluation.optics import launch_beta
+from variator.evaluation.performance import NOTICEABLE, Comparison
+from variator.evaluation.ranking import TIE
 from variator.evaluation.results import Evaluation
 from variator.runs.job import Result
-from variator.runs.run import FRONT, INDIVIDUALS, PICTURE
+from variator.runs.run import FRONT, INDIVIDUALS, PICTURE, SOLUTIONS
 from variator.runs.storage import replace_file
-from variator.search.front import OWN_ID, PROJECTED_ID
+from variator.search.outcome import OWN_ID, Outcome
 
 SHOWN, COLUMN_WIDTH = 5, 13
+_BY_THE_SUM = "Objectives by the exact model; lower is better."
 
 
 def show_outcome(result: Result, out: Path) -> None:
-    outcome = result.outcome
+    outcome, exact = result.outcome, result.exact
     if outcome is None or result.state is None:
         click.echo(f"The search has ended without a front. Its individuals are in {out / INDIVIDUALS}.")
         return
@@ -32,32 +37,70 @@ def show_outcome(result: Result, out: Path) -> None:
     from variator.report.summary import draw_summary
 
     console = Console()
-    labels = max(*map(len, result.problem.names), *(len(name) + 4 for name in result.objective_names))
+    labels = max(*map(len, exact.problem.names), *(len(name) + 6 for name in exact.objective_names))
     best = [*outcome.front.items()][: min(max((console.width - labels) // COLUMN_WIDTH - 1, 1), SHOWN)]
     columns = {"start": outcome.start, **{f"id {id_}": evaluation for id_, evaluation in best}}
-    console.print("", _solutions(columns, result), "")
-    click.echo("Objectives by the exact model; lower is better. Strengths are PolynomB (b3 = k2/2, b4 = k3/6).")
-    if violated := [name for name, value in outcome.start.constraints.items() if value < 0]:
-        click.echo(f"The lattice's own strengths (start) violate: {', '.join(violated)}.")
-    best_id, first = best[0]
-    for label, evaluation in ("The start", outcome.start), (f"Solution {best_id}", first):
-        if evaluation.reason.startswith("seed "):
-            click.echo(f"{label} fails on {evaluation.reason}. That adds 1 to its objectives with errors.")
+    console.print("", _solutions(columns, exact), "")
+    for remark in _on_the_table(outcome, exact):
+        click.echo(remark)
     if outcome.comparison:
-        console.print("", _gains(outcome.comparison, best_id), "")
+        console.print("", _gains(outcome.comparison, best[0][0]), "")
+        click.echo(f"Areas are by survival alone, with {exact.yardstick.area}.")
         click.echo(outcome.comparison.verdict())
-    if best_id in (OWN_ID, PROJECTED_ID) and result.problem.settings.search.include_start:
-        click.echo("The search found nothing better than the lattice's own strengths.")
+    for remark in _on_the_best(outcome, exact):
+        click.echo(remark)
 
-    picture = io.BytesIO()
-    summary = draw_summary(outcome.start, outcome.front, result.objective_names, outcome.comparison)
+    picture, units = io.BytesIO(), exact.units if all(exact.ranking.logarithmic) else None
+    summary = draw_summary(outcome.start, outcome.front, exact.objective_names, outcome.comparison, units)
     summary.savefig(picture, format="png", dpi=120)
     replace_file(out / PICTURE, picture.getvalue())
-    count = len(outcome.front)
+    count, folder = len(outcome.front), shlex.quote(str(out))
     click.echo(f"Searched {result.state.evaluated} individuals in {result.state.generation} generations.")
+    if result.out_of_time:
+        click.echo(f"The time was up. To go on: ringmoga run --resume --out {folder} --minutes M")
     click.echo(f"{count} solution{'s' * (count > 1)} in {out / FRONT}, drawn in {out / PICTURE}.")
-    folder = shlex.quote(str(out))
+    click.echo(f"{out / SOLUTIONS} has them in mm² and hours.")
     click.echo(f"Next: ringmoga export {folder} -o best.mat, or ringmoga report {folder}")
+
+
+def _on_the_table(outcome: Outcome, exact: Evaluator) -> Iterator[str]:
+    by = "The gain is the weighted geometric mean over the start." if exact.ranking.by_gain else _BY_THE_SUM
+    yield f"{by} Strengths are PolynomB (b3 = k2/2, b4 = k3/6)."
+    for number, sampling in enumerate(exact.samplings):
+        if sampling and _shows_figure(number, exact):
+            yield f"The figure of f{number + 1} is its own, with {sampling}."
+    if outcome.start_id != OWN_ID:
+        own = "{:.2f} / {:.2f}".format(*exact.space.start_chromaticity)
+        yield f"The start is the lattice (chromaticity {own}), moved to the nearest allowed chromaticity and tunes."
+    if violated := [name for name, value in outcome.start.constraints.items() if value < 0]:
+        yield f"The lattice's own strengths (start) violate: {', '.join(violated)}."
+    best_id, best = next(iter(outcome.front.items()))
+    penalty = "counts as 0" if exact.ranking.by_gain else "adds 1 to its objectives with errors"
+    for label, evaluation in ("The start", outcome.start), (f"Solution {best_id}", best):
+        if evaluation.reason.startswith("seed "):
+            yield f"{label} fails on {evaluation.reason}. That {penalty}."
+
+
+def _on_the_best(outcome: Outcome, exact: Evaluator) -> Iterator[str]:
+    best_id, best = next(iter(outcome.front.items()))
+    ranking, start = exact.ranking, outcome.start
+    yield from (f"Required: {standing}." for standing in best.requirements)
+    if ranking.by_gain and (best_id == outcome.start_id or not ranking.no_worse(best.objectives, start.objectives)):
+        is_a_tie = best_id != outcome.start_id and ranking.no_worse(best.objectives, start.objectives, slack=TIE)
+        tie = f" The first is below it by less than {100 * TIE:g} %, which is within the scatter."
+        yield "No solution gains over the start without being worse in one of the figures." + tie * bool(is_a_tie)
+    if best_id == outcome.start_id:
+        yield "The search found nothing better than the lattice's own strengths."
+    elif exact.problem.optics_vary:
+        beta = launch_beta(exact.start.at(exact.problem.strengths(best)).working_point())
+        if (growth := math.sqrt((beta / exact.start.beta).prod()) - 1) > NOTICEABLE:
+            yield f"Of that area, {100 * growth:.0f} % is from a larger β at the launch point, which accepts no more."
+
+
+def _shows_figure(number: int, exact: Evaluator) -> bool:
+    """The paper's objectives are left as it has them; the second table gives their area."""
+    entries = len(exact.problem.settings.objective)
+    return bool(exact.units[number]) and number >= len(exact.units) - entries
 
 
 def _table(*headings: str) -> Table:
@@ -67,15 +110,24 @@ def _table(*headings: str) -> Table:
     return table
 
 
-def _solutions(columns: dict[str, Evaluation], result: Result) -> Table:
-    table, shown, problem = _table(*columns), columns.values(), result.problem
-    for number, name in enumerate(result.objective_names):
+def _solutions(columns: dict[str, Evaluation], exact: Evaluator) -> Table:
+    table, shown, problem, ranking = _table(*columns), columns.values(), exact.problem, exact.ranking
+    for number, (name, unit) in enumerate(zip(exact.objective_names, exact.units, strict=True)):
+        figures = [f"{e.figures[number]:.4g}" for e in shown]
+        if ranking.logarithmic[number]:
+            table.add_row(Text(f"{name}, {unit}"), *figures)
+            continue
         table.add_row(Text(f"f{number + 1}  {name}"), *(f"{e.objectives[number]:.4f}" for e in shown))
-        figures = [e.figures[number] for e in shown]
-        # The paper's objectives are left as it has them; the second table gives their area.
-        if number >= len(result.objective_names) - len(problem.settings.objective) and not math.isnan(figures[-1]):
-            table.add_row(f"    in {result.units[number]}", *(f"{figure:.4g}" for figure in figures))
-    table.add_row("sum", *(f"{sum(e.objectives):.4f}" for e in shown), style="bold", end_section=True)
+        if _shows_figure(number, exact):
+            table.add_row(f"    in {unit}", *figures)
+    if ranking.by_gain:
+        totals = [f"{ranking.gain(e.objectives, columns['start'].objectives):.2f}" for e in shown]
+    else:
+        totals = [f"{ranking.cost(e.objectives):.4f}" for e in shown]
+    label = "gain" if ranking.by_gain else "sum" if set(ranking.weights) == {1} else "weighted sum"
+    table.add_row(label, *totals, style="bold", end_section=True)
+    for standings in zip(*(e.requirements for e in shown), strict=True):
+        table.add_row(f"{standings[0].name} margin", *(s.shown(s.margin, "+.3g") for s in standings))
     if problem.optics_vary:
         for plane, name in enumerate("xy"):
             table.add_row(f"tune {name}", *(f"{e.tunes[plane]:.4f}" for e in shown))

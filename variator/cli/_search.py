@@ -1,5 +1,6 @@
 """What `run` and `pisa-variator` share: their options, and a sitting as the user sees it."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Those named after a key of `[search]` replace it."""
     options: list[Callable[..., Any]] = [
         click.option("--generations", type=int, metavar="N", help="The last generation, counted from the start."),
+        click.option("--minutes", type=float, metavar="M", help="End within M minutes, confirmation included."),
         click.option("--seed", type=int, metavar="S", help="Seed of the random numbers."),
         click.option("--resume", is_flag=True, help="Go on with the run in the folder, or begin one if there is none."),
         click.option("--overwrite", is_flag=True, help="Replace the run in the folder."),
@@ -44,6 +46,7 @@ def make_job(
     base: str | None = None,
     **options: Any,
 ) -> "Job":
+    began = time.monotonic()  # the imports count too
     from variator.cli._problem import read_problem
     from variator.moga.job import moga_job
     from variator.moga.namelists import is_moga_input
@@ -56,6 +59,7 @@ def make_job(
         resume=resume,
         overwrite=overwrite,
         start_from=start_from,
+        began=began,
     )
     if problem is None:
         return job
@@ -71,8 +75,9 @@ def sit(job: "Job", engine: Engine, *, port: "VariatorPort | None" = None) -> No
     from variator.runs.run import STATE
 
     try:
-        with live_progress() as observer:
-            result = carry_out(replace(job, observers=[*job.observers, observer]), engine, port=port)
+        with live_progress(job.began) as display:
+            shown = replace(job, observers=[*job.observers, display.generation], steps=display.step)
+            result = carry_out(shown, engine, port=port)
     except (KeyboardInterrupt, OSError, ProtocolError, WorkerError) as error:
         saved = (job.out / STATE).exists()
         advice = f"Every finished generation is in {job.out}; go on with --resume." if saved else ""

@@ -2,13 +2,12 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
 
-Reporter = Callable[[str, int, int], None]
-"""Takes a step's name, how many of its parts are done, and how many it has."""
+from variator.workers import Reporter
 
 _QUIET_SECONDS = 10
 
@@ -17,7 +16,7 @@ _QUIET_SECONDS = 10
 def show_steps() -> Iterator[Reporter]:
     """A bar a step on a terminal. In a log, a line as each step starts and ends, and one every ten seconds."""
     if not sys.stderr.isatty():
-        yield _Lines()
+        yield StepLines()
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
@@ -35,12 +34,13 @@ def show_steps() -> Iterator[Reporter]:
         yield report
 
 
-class _Lines:
-    def __init__(self) -> None:
+class StepLines:
+    def __init__(self, *, to_stderr: bool = True) -> None:
+        self._to_stderr = to_stderr
         self._shown: dict[str, float] = {}
 
     def __call__(self, step: str, done: int, total: int) -> None:
         now = time.monotonic()
         if done == total or step not in self._shown or now - self._shown[step] > _QUIET_SECONDS:
             self._shown[step] = now
-            click.echo(f"{step}: {done} of {total}", err=True)
+            click.echo(f"{step}: {done} of {total}", err=self._to_stderr)

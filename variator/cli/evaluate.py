@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 if TYPE_CHECKING:
+    from variator.evaluation import Evaluator
     from variator.evaluation.results import Evaluation
 
 UNITS = "Strengths are pyAT's PolynomB (b3 = k2/2, b4 = k3/6; integrated for thin magnets)."
@@ -52,7 +53,7 @@ def command(problem: Path, changes: dict[str, float], model: Literal["exact", "f
         seconds = time.perf_counter() - start
         click.echo(json.dumps({**_data(result), "model": model, "seconds": seconds}, indent=2))
     else:
-        click.echo(_text(result, evaluator.objective_names, evaluator.units))
+        click.echo(_text(result, evaluator))
 
 
 def _data(result: "Evaluation") -> dict[str, Any]:
@@ -66,13 +67,15 @@ def _data(result: "Evaluation") -> dict[str, Any]:
         "reason": result.reason or None,
         "objectives": result.objectives,
         "figures": [value if math.isfinite(value) else None for value in result.figures],
+        "requirements": [standing.data() for standing in result.requirements],
         "apertures": [
             {"delta": a.delta, "linear": a.linear.tolist(), "dynamic": a.dynamic.tolist()} for a in result.apertures
         ],
     }
 
 
-def _text(result: "Evaluation", objectives: tuple[str, ...], units: tuple[str, ...]) -> str:
+def _text(result: "Evaluation", evaluator: "Evaluator") -> str:
+    objectives, units, ranking = evaluator.objective_names, evaluator.units, evaluator.ranking
     width = max(map(len, [*result.strengths, *result.constraints, *objectives])) + 4
     lines = [UNITS, *(f"  {name:{width}}{value:12.6g}" for name, value in result.strengths.items())]
     lines += ["", "Tunes         {:.5f} / {:.5f}".format(*result.tunes)]
@@ -81,10 +84,14 @@ def _text(result: "Evaluation", objectives: tuple[str, ...], units: tuple[str, .
     lines += ["", f"Constraints (each holds at 0 or more): {verdict}{result.reason and ', ' + result.reason}"]
     for name, value in result.constraints.items():
         lines.append(f"  {name:{width}}{value:12.4g}{'  violated' if value < 0 else ''}")
-    lines += ["", f"Objectives (lower is better): sum {sum(result.objectives):.4f}"]
+    lines += [f"  Required: {standing}." for standing in result.requirements]
+    total = "" if ranking.by_gain else f": sum {ranking.cost(result.objectives):.4f}"
+    lines += ["", f"Objectives (lower is better){total}"]
     for number, (name, value) in enumerate(zip(objectives, result.objectives, strict=True), 1):
         figure, unit = result.figures[number - 1], units[number - 1]
         in_units = f"  {figure:8.4g} {unit}" if math.isfinite(figure) else ""
+        if in_units and (sampling := evaluator.samplings[number - 1]):
+            in_units += f" ({sampling})"
         lines.append(f"  {f'f{number} {name}':{width}}{value:12.4f}{in_units}")
     lines += ["", "Apertures in mm, on rays from +x to -x"]
     for aperture in result.apertures:

@@ -16,12 +16,17 @@ from variator.cli._lattice import bends_option, lattice_arguments
 @click.option("-o", "--out", type=click.Path(path_type=Path), default="problem.toml", show_default=True)
 @bends_option
 @click.option("--ideal", is_flag=True, help="The paper's problem: no errors, and fixed tunes and chromaticity.")
+@click.option(
+    "--apertures", is_flag=True, help="The paper's three apertures with errors, in place of area and lifetime."
+)
 @click.option("--force", is_flag=True, help="Replace the problem file if it exists.")
-def command(lattice: Path, out: Path, ideal: bool, force: bool, **reading: Any) -> None:
+def command(lattice: Path, out: Path, ideal: bool, apertures: bool, force: bool, **reading: Any) -> None:
     """Write a commented problem file that runs as written.
 
     LATTICE is a file, the name of a built-in ring, or the common.in of Bmad's moga.
     """
+    if ideal and apertures:
+        raise InputError("--ideal has the paper's three apertures already, without errors. Give one of the two.")
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give the name of a file, such as {out / 'problem.toml'}.")
     if out.exists() and lattice.exists() and out.samefile(lattice):
@@ -38,7 +43,7 @@ def command(lattice: Path, out: Path, ideal: bool, force: bool, **reading: Any) 
             raise InputError(f"{lattice}: --use, --energy and --bends do not apply to moga's input. Leave them out.")
         text, remarks = convert(lattice, lambda path: _relative(path, out.parent))
     else:
-        text, remarks = _from_lattice(lattice, out, reading, ideal=ideal)
+        text, remarks = _from_lattice(lattice, out, reading, ideal=ideal, apertures=apertures)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
     for remark in remarks:
@@ -46,7 +51,9 @@ def command(lattice: Path, out: Path, ideal: bool, force: bool, **reading: Any) 
     click.echo(f"Wrote {out}. Next: ringmoga run {shlex.quote(str(out))} --out run")
 
 
-def _from_lattice(lattice: Path, out: Path, reading: dict[str, Any], *, ideal: bool) -> tuple[str, list[str]]:
+def _from_lattice(
+    lattice: Path, out: Path, reading: dict[str, Any], *, ideal: bool, apertures: bool
+) -> tuple[str, list[str]]:
     """The text of the problem file, and what to tell the user. `reading` holds the options for the lattice."""
     from variator.proposal.as_built import propose_as_built
     from variator.proposal.forecast import forecast
@@ -59,7 +66,7 @@ def _from_lattice(lattice: Path, out: Path, reading: dict[str, Any], *, ideal: b
         proposal = propose(found, ideal=ideal)
     except InputError as error:
         raise InputError(f"{lattice}: {error}") from None
-    as_built = None if ideal else propose_as_built(proposal)
+    as_built = None if ideal else propose_as_built(proposal, for_gain=not apertures)
     source = {"builtin": found.builtin, "use": None} if found.builtin else {"file": _relative(lattice, out.parent)}
     keys = {name: value for name, value in (source | reading | source).items() if value is not None}
 
@@ -70,8 +77,8 @@ def _from_lattice(lattice: Path, out: Path, reading: dict[str, Any], *, ideal: b
     remarks.append(f"{len(found.families)} families give {variables} variables.")
     if not variables:
         remarks.append("The chromaticity fixes both families. To have something to search, split one or add more.")
-    remarks += forecast(proposal, with_errors=bool(as_built and as_built.with_errors))
-    return problem_text(proposal, keys, as_built), remarks
+    text = problem_text(proposal, keys, as_built)
+    return text, remarks + forecast(text, found.ring)
 
 
 def _relative(path: Path, folder: Path) -> str:

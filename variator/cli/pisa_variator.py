@@ -1,6 +1,7 @@
 """`pisa-variator`: the variator alone, for a selector that is started by hand."""
 
 import logging
+import time
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -70,6 +71,7 @@ def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> Non
             if RunFolder(job.out).has_results:
                 options = {**job.options, "seed": (read_run(job.out).problem.settings.search.seed + 1) % 2**31}
                 job = replace(job, out=_next_free(first), options=options, resume=False, overwrite=False)
+                job = replace(job, began=time.monotonic())
                 log.warning("The search was reset. It begins again in %s with seed %d.", job.out, options["seed"])
 
 

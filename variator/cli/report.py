@@ -14,7 +14,7 @@ from variator.workers import Engine
 @click.command("report")
 @subject_options
 @click.option("--top", type=click.IntRange(min=0), default=5, show_default=True, metavar="N",
-              help="Shortlist the N solutions with the lowest sums, each with its lifetime.")  # fmt: skip
+              help="Shortlist the N best solutions, each with its lifetime.")  # fmt: skip
 @click.option("--quick", is_flag=True, help="A first look: 11 rays, and coarse maps.")
 @worker_options
 def command(source: Path, id_: int | None, out: Path | None, top: int, quick: bool, engine: Engine) -> None:
@@ -30,11 +30,12 @@ def command(source: Path, id_: int | None, out: Path | None, top: int, quick: bo
     for notice in data["notices"]:
         if notice not in subject.notices:
             click.echo(f"Notice: {notice}", err=True)
+    for_gain = subject.problem.settings.for_gain
     if data["with_errors"]:
-        click.echo("On the ideal ring, but for the objectives with errors:")
+        click.echo("On the ideal ring:" if for_gain else "On the ideal ring, but for the objectives with errors:")
     if data["start"]:
-        click.echo(_verdict("Start", data["start"]))
-    click.echo(_verdict(f"Solution {subject.id}" if subject.run else "The lattice", data))
+        click.echo(_verdict("Start", data["start"], for_gain))
+    click.echo(_verdict(f"Solution {subject.id}" if subject.run else "The lattice", data, for_gain))
     if data["start"] and data["with_errors"]:
         click.echo(data["with_errors"]["verdict"])
     if subject.problem.settings.beam is None:
@@ -43,8 +44,9 @@ def command(source: Path, id_: int | None, out: Path | None, top: int, quick: bo
     click.echo(f"Wrote {out / 'report.html'}, with report.json and report-figures/ beside it.")
 
 
-def _verdict(label: str, case: dict[str, Any]) -> str:
-    parts = [f"dynamic aperture {1e6 * case['aperture_area']:.1f} mm^2", f"objective sum {sum(case['objectives']):.4f}"]
+def _verdict(label: str, case: dict[str, Any], for_gain: bool) -> str:
+    parts = [f"dynamic aperture {1e6 * case['aperture_area']:.1f} mm^2"]
+    parts += [] if for_gain else [f"objective sum {case['cost']:.4f}"]
     if case["lifetime_hours"]:
         parts.append("lifetime {tracked:.2f} h (reference {reference:.2f} h)".format(**case["lifetime_hours"]))
     return f"{label}: {', '.join(parts)}{'' if case['feasible'] else ', infeasible'}"

@@ -1,6 +1,6 @@
 """Sets of corrected rings, ours or the designer's, whose correction follows the families' strengths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import at
@@ -33,21 +33,26 @@ class BuiltRing:
     """The whole ring in 4D, with its chamber, its errors and the correction for the base strengths."""
     origin: Indices
     """The position in `problem.ring.lattice` of each element; −1 for those that it lacks."""
-    knobs: Knobs
-    knob_map: KnobMap
+    knobs: Knobs = field(default_factory=dict)
+    knob_map: KnobMap | None = None
+    """None for a ring that serves one set of strengths only."""
+
+    def position_of(self, index: int) -> int:
+        """Where the ring begins if it is to begin at this element of the problem's lattice."""
+        return int(np.argmax(self.origin == index)) if index else 0
 
     def knob_values(self, strengths: Array) -> Array:
         """The values of `knobs` once the ring is corrected anew for these strengths, to first order."""
-        return self.knob_map(strengths)
+        return self.knob_map(strengths) if self.knob_map else np.empty(0)
 
     def lattice_at(self, strengths: Array) -> at.Lattice:
         """A copy of `lattice` with those values."""
         elements = [clone(element) for element in self.lattice]
         for (position, order), value in zip(self.knobs, self.knob_values(strengths), strict=True):
             index = power(order)
-            field = field_of(elements[position], index + 1)
-            (field.real if order >= 0 else field.imag)[index] = value
-            set_field(elements[position], field)
+            terms = field_of(elements[position], index + 1)
+            (terms.real if order >= 0 else terms.imag)[index] = value
+            set_field(elements[position], terms)
         return at.Lattice(elements, **self.lattice.attrs)
 
 

@@ -29,12 +29,18 @@ class _Tunes(NamedTuple):
     """Of the probes."""
 
 
-def choose_scheme(problem: Problem, exact: Model, strengths: Array) -> tuple[Scheme, float]:
-    """The scheme, and the margin that covers its errors in the chromatic tunes, judged at these strengths."""
+def choose_scheme(problem: Problem, exact: Model, strengths: Array, *, rough: bool = True) -> tuple[Scheme, float]:
+    """The scheme, and the margin that covers its errors in the chromatic tunes, judged at these strengths.
+
+    Unless it may be `rough`, it has two slices a magnet or more: with one, the apertures come out too wide.
+    """
     exact.set(strengths)
     probes = _probes(problem, exact)
     wanted = _tunes(exact, probes)
+    exact.tracker.drop_maps()
     for scheme in FAST_SCHEMES:
+        if scheme.slices == 1 and not rough:
+            continue
         model = Model(problem, scheme)
         model.set(strengths)
         found = _tunes(model, probes)

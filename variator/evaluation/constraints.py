@@ -19,6 +19,8 @@ _OPTICS_MARGIN = 0.01
 _WORST_BOUNDS = -1e6
 """The floor of the bounds' constraint. It lies far down, so that wild strengths can still be told apart."""
 _SIDES = ("negative", "positive")
+_KINDS = {"paper": ("orbit", "footprint"), "scan": ("stable", "orbit", "footprint"), "bounds": ()}
+"""The constraints that each form has on either side."""
 
 
 class _Side(NamedTuple):
@@ -49,7 +51,7 @@ def excess(values: Array, bounds: Array) -> Array:
 
 
 class Constraints:
-    """The paper's five (its eqs. 11 to 13), or the nine of the form "scan"; see docs/method.md."""
+    """The paper's five (its eqs. 11 to 13), the nine of the form "scan", or the bounds alone; see docs/method.md."""
 
     def __init__(self, problem: Problem, model: Model, tunes: Array, *, margin: float = 0.0) -> None:
         """`tunes` lie in the default tune box. `margin` narrows it, so that what a fast `model` passes really holds."""
@@ -72,7 +74,7 @@ class Constraints:
         if problem.settings.tunes:
             share = _OPTICS_MARGIN if model.scheme.is_fast else 0.0
             self._optics_limits = OpticsLimits(problem.settings.tunes, model, margin=share)
-        kinds = ("stable", "orbit", "footprint") if self._scan else ("orbit", "footprint")
+        kinds = _KINDS[settings.form]
         self.names = (
             "bounds",
             *(f"{kind}_{side}" for kind in kinds for side in _SIDES),
@@ -101,7 +103,9 @@ class Constraints:
         self, model: Model, strengths: Array, point: WorkingPoint, found: dict[float, Optics]
     ) -> tuple[Array, str]:
         """The values, and why optics failed if they did. Optics solved on the way are added to `found`."""
-        if self._scan:
+        if self._settings.form == "bounds":
+            negative = positive = _Side([], "")
+        elif self._scan:
             negative, positive = (self._scan_side(model, point, side) for side in range(2))
         else:
             negative, positive = (self._paper_side(model, point, side, found) for side in range(2))

@@ -2,7 +2,11 @@
 
 import logging
 import math
-from typing import Literal
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,30 +15,43 @@ from lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation.calibration import choose_scheme
 from variator.evaluation.constraints import Constraints
-from variator.evaluation.gate import SCREENED, Gate
+from variator.evaluation.gate import SCREENED, Guide
 from variator.evaluation.measures.aperture import DynamicAperture
-from variator.evaluation.measures.base import Effort, Measure, Trial
+from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Reading, Trial
 from variator.evaluation.measures.custom import Custom
 from variator.evaluation.measures.driving_terms import term_limits
 from variator.evaluation.model import Model
-from variator.evaluation.objectives import choose_objectives
-from variator.evaluation.performance import Merit, assess
-from variator.evaluation.results import Batch, Evaluation
+from variator.evaluation.objectives import Gauge, choose_objectives, choose_requirements
+from variator.evaluation.optics import emittance
+from variator.evaluation.ranking import Ranking
+from variator.evaluation.results import Batch, Evaluation, Standing
 from variator.evaluation.rings import RingSet, Seeds
-from variator.evaluation.scoring import median_apertures, score, take_reading
+from variator.evaluation.scoring import Result, median_apertures, median_figures, score, take_reading
 from variator.evaluation.space import TUNES, Space
 from variator.evaluation.start import Start
+from variator.evaluation.yardstick import Merit, Yardstick
 from variator.problem import Problem, load_problem
 from variator.problem.problem import Strengths
 from variator.problem.reader import ProblemSource
 from variator.tracking.schemes import EXACT
 from variator.tracking.tracker import OpticsError
 from variator.tracking.trust import compare_with_pyat
-from variator.workers import Engine
+from variator.workers import Engine, Reporter, silent
 
 log = logging.getLogger(__name__)
 
 ModelName = Literal["exact", "fast"]
+
+_UNMEASURED = -1.0
+"""The constraint of a requirement that was not tracked: as if nothing had survived."""
+
+
+class OnRing(NamedTuple):
+    """One set of strengths on one of `Evaluator.rings`."""
+
+    results: dict[int, Result]
+    """By the number of each objective, and then of each requirement, that has this ring."""
+    merit: Merit | None = None
 
 
 class Evaluator:
@@ -56,8 +73,7 @@ class Evaluator:
             self.space = Space(problem, as_given)
         except OpticsError as error:
             raise InputError(f"the lattice as it stands has {error}. Check it with `ringmoga check`.") from None
-        self.projected_start = self.space.project(self.space.variables(problem.start), as_given)[0]
-        """The lattice's own strengths, moved to the nearest target tunes and chromaticity."""
+        self.projected_start = self.space.projected_start
         exact = Model(problem, base=self.projected_start)
         self.scheme, margin = choose_scheme(problem, as_given, self.projected_start) if fast else (EXACT, 0.0)
         self.model = exact if self.scheme == EXACT else Model(problem, self.scheme, base=self.projected_start)
@@ -68,18 +84,25 @@ class Evaluator:
         self.seeds = Seeds(self.model, self.scheme, confirming=not fast)
         try:
             self.objectives = choose_objectives(self.start, RingSet(self.model), self.seeds)
+            self.requirements = choose_requirements(self.start, RingSet(self.model), self.seeds)
         except OpticsError as error:
             raise InputError(f"the objectives cannot be measured at the starting strengths: {error}.") from None
         self.objective_names = tuple(objective.name for objective in self.objectives)
         self.units = tuple(objective.measure.unit for objective in self.objectives)
+        self.samplings = tuple(objective.measure.sampling for objective in self.objectives)
         self.reference = np.array([objective.measure.reference for objective in self.objectives])
+        for_gain = problem.settings.for_gain
+        logarithmic = tuple(for_gain and objective.measure.proportional for objective in self.objectives)
+        self.ranking = Ranking(tuple(objective.weight for objective in self.objectives), logarithmic, for_gain)
+        self._gauges: list[Gauge] = [*self.objectives, *self.requirements]
 
         self._constraints = Constraints(problem, self.model, tunes, margin=margin)
         limits = problem.settings.constraints
         self._limits: list[Measure] = [*term_limits(problem, limits.driving_terms or {})]
         """The constraints beyond those of `Constraints`: measures whose readings must be 0 or more."""
         self._limits += [Custom(as_given, spec, constraint=True) for spec in limits.python or ()]
-        self.constraint_names = (*self._constraints.names, *(limit.name for limit in self._limits))
+        further = [limit.name for limit in self._limits] + [requirement.name for requirement in self.requirements]
+        self.constraint_names = (*self._constraints.names, *further)
         if len(set(self.constraint_names)) < len(self.constraint_names):
             twice = max(self.constraint_names, key=self.constraint_names.count)
             raise InputError(f"two constraints are called {twice!r}. Rename the function.")
@@ -88,69 +111,143 @@ class Evaluator:
 
     @property
     def noisy(self) -> bool:
-        """Whether an individual's objectives in a search depend on the rings that it met."""
-        return any(objective.rings is self.seeds for objective in self.objectives)
+        """Whether what a search sees of an individual depends on the draw."""
+        return any(gauge.noisy for gauge in self._gauges)
 
     @property
     def screens(self) -> bool:
         """Whether a brief look can tell that an individual is too poor to be tracked in full."""
-        return not self.noisy and any(o.measure.unit and not o.expensive for o in self.objectives)
+        return not self.noisy and any(o.measure.cost is Cost.TRACKING_4D and not o.expensive for o in self.objectives)
 
     @property
-    def rings(self) -> list[Model]:
-        """Those that `assess` takes: the ideal one, then any seeds."""
-        return [self.start.ideal, *(self.seeds.models if self.noisy else ())]
+    def first_focus(self) -> Array:
+        """The `Guide.focus` for individuals near the start."""
+        return np.concatenate([gauge.measure.first_focus for gauge in self._gauges])
 
-    def build_rings(self, engine: Engine) -> None:
+    @cached_property
+    def rings(self) -> list[Model]:
+        """The ideal ring, then any seeds, then those of `objectives.error_seeds`."""
+        seeds = self.seeds.models if self.problem.settings.with_errors else []
+        return [*dict.fromkeys([self.model, *seeds, *(ring for g in self._gauges for ring in g.rings.models)])]
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        """The start's. Where an objective is the aperture on momentum in 6D, the area is tracked as that is."""
+        measures = (objective.measure for objective in self.objectives)
+        in_6d = next((m for m in measures if isinstance(m, DynamicAperture) and m.form_6d and not m.delta), None)
+        return Yardstick(in_6d.in_6d if in_6d else self.start.area, self.start.lifetime)
+
+    def build_rings(self, engine: Engine, progress: Reporter = silent) -> None:
         """Make the rings with errors on these workers, which is quicker than making them here on first use."""
-        for objective in self.objectives:
-            objective.rings.build(engine)
+        for gauge in self._gauges:
+            gauge.rings.build(engine, progress)
+            if isinstance(gauge.rings, Seeds):
+                self.notices = (*dict.fromkeys([*self.notices, *gauge.rings.notices]),)
 
     def evaluate(
-        self, variables: ArrayLike, *, track: bool = True, gate: Gate | None = None, draw: int | None = None
+        self, variables: ArrayLike, *, track: bool = True, draw: int | None = None, guides: Sequence[Guide] = ()
     ) -> Batch:
         """Project and evaluate a row of variables each. Only feasible individuals are tracked, and only if `track`.
 
         Given several candidates for each, shaped (n, candidates, size), it takes the first feasible one, or else the
-        least infeasible. With a `gate`, only those that pass it after a few turns are tracked in full.
-        The number `draw` picks a few of the rings with errors; without it, every individual meets all.
+        least infeasible. The number `draw` picks a few of the rings with errors, and the rays and kicks; without it,
+        every individual meets all rings. There may be one of `guides` for each individual.
         """
         individuals = np.asarray(variables, dtype=float)
         if individuals.ndim == 2:  # one candidate each
             individuals = individuals[:, None]
-        count = len(individuals)
+        count, at_start = len(individuals), self._at_start if track else []
         chosen, strengths = np.empty((count, self.space.size)), np.empty((count, len(self.problem.names)))
-        constraints = np.empty((count, len(self.constraint_names)))
+        constraints = np.full((count, len(self.constraint_names)), _UNMEASURED if track else 0.0)
         objectives, reasons = np.tile(self.reference, (count, 1)), []
+        focus = np.full((count, len(self.first_focus) if track else 0), np.nan)
         for i, candidates in enumerate(individuals):
             chosen[i], trial = self._choose(candidates)
-            strengths[i], constraints[i], reason = np.nan_to_num(trial.strengths), trial.constraints, trial.reason
+            strengths[i], untracked, reason = np.nan_to_num(trial.strengths), len(trial.constraints), trial.reason
+            constraints[i, :untracked] = trial.constraints
             if track and not trial.violation:
-                objectives[i], reason = self._track(trial, gate, draw)
+                guide = guides[i] if guides else Guide()
+                results: list[list[Result]] = [[] for _ in self._gauges]
+                constraints[i, untracked:] = self._meet_requirements(trial, guide, draw, results, at_start)
+                if (constraints[i] >= 0).all():
+                    objectives[i], reason = self._track(trial, guide, draw, results)
+                focus[i] = self._focus_of(results)
             reasons.append(reason)
-        return Batch(strengths, constraints, objectives, tuple(reasons), chosen)
+        return Batch(strengths, constraints, objectives, tuple(reasons), chosen, focus)
 
     def describe(self, strengths: ArrayLike) -> Evaluation:
         """These strengths as given, on all rings, without projection, and with objectives even if infeasible."""
-        trial = self._check(np.asarray(strengths, dtype=float))
-        point, unknown = trial.point, (math.nan, math.nan)
-        found = score(self.objectives, trial, self._effort, None) if point else None
+        strengths = np.asarray(strengths, dtype=float)
+        return self.conclude(strengths, [self.read(ring, strengths) for ring in range(len(self.rings))])
+
+    def read(self, number: int, strengths: Array, *, focus: Array | None = None, merit: bool = False) -> OnRing:
+        """All that is measured on one of `rings`; with `merit`, also the area and the lifetime of the pages.
+
+        A `focus` is for the fast model, which then samples as in a search.
+        """
+        yardstick = self.yardstick if merit and self._has_merit(number) else None  # making it moves the ideal ring
+        ring, trial, guide = self.rings[number], self._check(strengths), Guide(focus=focus)
+        ring.set(strengths)
+        results = {
+            i: take_reading(gauge.measure, ring, trial, self._look(i, guide, None if focus is None else number))
+            for i, gauge in enumerate(self._gauges)
+            if trial.point and ring in gauge.rings.models
+        }
+        return OnRing(results, yardstick.assess(ring) if yardstick else None)
+
+    def assess(self, number: int, strengths: Array) -> OnRing:
+        """As `read`, but for the merit alone."""
+        yardstick = self.yardstick if self._has_merit(number) else None
+        self.rings[number].set(strengths)
+        return OnRing({}, yardstick.assess(self.rings[number]) if yardstick else None)
+
+    def release(self, number: int) -> None:
+        """Free the trackers of one of `rings` if it is a seed. One at a time keeps a worker small."""
+        if number:
+            self.rings[number].forget()
+
+    def conclude(self, strengths: Array, rings: Sequence[OnRing], start: Sequence[OnRing] | None = None) -> Evaluation:
+        """From what was `read` on each of `rings`. With that of the `start`, it need not be measured again."""
+        at_start = self._at_start if start is None else start
+        trial, results = self._check(strengths), self._by_gauge(rings)
+        point, unknown, count = trial.point, (math.nan, math.nan), len(self.objectives)
+        values, reason = score(self.objectives, results[:count])
+        standings = [self._standing(i, row, self._by_gauge(at_start)[i]) for i, row in enumerate(results) if i >= count]
+        constraints = [*trial.constraints.tolist(), *(standing.constraint for standing in standings)]
+        natural = math.nan
+        with suppress(OpticsError):
+            natural = emittance(self.model, point) if point else natural
         return Evaluation(
             strengths=dict(zip(self.problem.names, trial.strengths.tolist(), strict=True)),
             tunes=tuple(point.optics.tunes.tolist()) if point else unknown,
             chromaticity=tuple(point.chromaticity.tolist()) if point else unknown,
-            constraints=dict(zip(self.constraint_names, trial.constraints.tolist(), strict=True)),
-            objectives=tuple((found.values if found else self.reference).tolist()),
-            apertures=median_apertures(self.objectives, found.readings if found else [[]] * len(self.objectives)),
-            reason=trial.reason or (found.reason if found else ""),
-            figures=found.figures if found else (math.nan,) * len(self.objectives),
+            constraints=dict(zip(self.constraint_names, constraints, strict=True)),
+            objectives=tuple(values.tolist()),
+            apertures=median_apertures(self.objectives, results[:count]),
+            reason=trial.reason or reason,
+            figures=median_figures(results[:count]),
+            requirements=tuple(standings),
+            emittance=natural,
         )
 
-    def assess(self, ring: int, strengths: list[Array]) -> list[Merit]:
-        """The area and the lifetime of one of `rings`, for each set of strengths."""
-        measures = (objective.measure for objective in self.objectives)
-        in_6d = next((m for m in measures if isinstance(m, DynamicAperture) and m.form_6d and not m.delta), None)
-        return [assess(self.start, self.rings[ring], row, in_6d=in_6d) for row in strengths]
+    @cached_property
+    def _at_start(self) -> list[OnRing]:
+        """The start on each of `rings`, for the requirements that it is the limit of."""
+        if all(requirement.entry.limit != "start" for requirement in self.requirements):
+            return []
+        return [self.read(number, self.space.baseline) for number in range(len(self.rings))]
+
+    def _has_merit(self, number: int) -> bool:
+        """The seeds of `objectives.error_seeds` have none, as the search has seen them."""
+        return not number or (self.problem.settings.with_errors and self.rings[number] in self.seeds.models)
+
+    def _by_gauge(self, rings: Sequence[OnRing]) -> list[list[Result]]:
+        return [[ring.results[i] for ring in rings if i in ring.results] for i in range(len(self._gauges))]
+
+    def _standing(self, number: int, results: Sequence[Result], at_start: Sequence[Result]) -> Standing:
+        unmeasured = [Reading(math.nan)]
+        found, start = ([result.reading for result in row] or unmeasured for row in (results, at_start))
+        return self.requirements[number - len(self.objectives)].standing(found, start)
 
     def _choose(self, candidates: Array) -> tuple[Array, Trial]:
         """The first feasible row of variables, or else the least infeasible."""
@@ -176,22 +273,69 @@ class Evaluator:
         values, reason = self._constraints.measure(self.model, strengths, point, known)
         for limit in self._limits:
             so_far = Trial(strengths, values, reason, self.model, point)
-            reading, failure = take_reading(limit, self.model, so_far, self._effort)
-            values, reason = np.append(values, reading.value), reason or failure
+            result = take_reading(limit, self.model, so_far, Look(self._effort))
+            values, reason = np.append(values, result.reading.value), reason or result.failure
         return Trial(strengths, values, reason, self.model, point, known)
 
     def _failed(self, strengths: Array, reason: str) -> Trial:
         values = np.append(self._constraints.failed(strengths), [limit.reference for limit in self._limits])
         return Trial(strengths, values, reason, self.model)
 
-    def _track(self, trial: Trial, gate: Gate | None, draw: int | None) -> tuple[Array, str]:
-        if gate is not None:
-            brief = score(self.objectives, trial, Effort.BRIEF, draw).values
-            unmeasured = [i for i, objective in enumerate(self.objectives) if objective.expensive]
-            if not gate.admits(brief, unmeasured):
-                return brief, SCREENED
-        found = score(self.objectives, trial, self._effort, draw)
-        return found.values, found.reason
+    def _meet_requirements(
+        self, trial: Trial, guide: Guide, draw: int | None, results: list[list[Result]], at_start: Sequence[OnRing]
+    ) -> list[float]:
+        """Their constraints. They are tracked for all their turns, or a search would meet them only in part."""
+        constraints = []
+        for number, requirement in enumerate(self.requirements, len(self.objectives)):
+            results[number] = self._measure(number, trial, replace(guide, length=1.0), draw, requirement.rings_a_child)
+            met = {result.seed for result in results[number]}
+            start = [result for result in self._by_gauge(at_start)[number] if result.seed in met]
+            constraints.append(self._standing(number, results[number], start).constraint)
+        return constraints
+
+    def _track(self, trial: Trial, guide: Guide, draw: int | None, results: list[list[Result]]) -> tuple[Array, str]:
+        """The objectives, cheapest first, for as long as the gate admits the individual."""
+        gate, count = guide.gate, len(self.objectives)
+        if gate and self.screens:  # more turns only lose more particles, so a brief look is optimistic
+            brief = [
+                [] if objective.expensive else [take_reading(objective.measure, self.model, trial, Look(Effort.BRIEF))]
+                for objective in self.objectives
+            ]
+            values = score(self.objectives, brief)[0]
+            if not gate.admits(values, np.array([bool(row) for row in brief])):
+                return values, SCREENED
+        measured = np.zeros(count, dtype=bool)
+        for number in sorted(range(count), key=lambda number: self.objectives[number].measure.cost):
+            if gate and not self.screens and measured.any():
+                values = score(self.objectives, results[:count])[0]
+                if not gate.admits(values, measured):
+                    return values, SCREENED
+            results[number], measured[number] = self._measure(number, trial, guide, draw), True
+        return score(self.objectives, results[:count])
+
+    def _measure(
+        self, number: int, trial: Trial, guide: Guide, draw: int | None, rings: int | None = None
+    ) -> list[Result]:
+        """The objective or requirement of this number, on the rings of one `draw`, or else on all."""
+        gauge, results = self._gauges[number], []
+        for ring in gauge.rings.models if draw is None else gauge.rings.drawn(draw, number, rings):
+            if ring is not trial.ideal:
+                ring.set(trial.strengths)
+            results.append(take_reading(gauge.measure, ring, trial, self._look(number, guide, draw)))
+        return results
+
+    def _look(self, number: int, guide: Guide, draw: int | None) -> Look:
+        if guide.focus is None:
+            return Look(self._effort, draw)
+        ends = np.cumsum([len(gauge.measure.first_focus) for gauge in self._gauges])
+        return Look(self._effort, draw, guide.length, np.split(guide.focus, ends)[number])
+
+    def _focus_of(self, results: Sequence[Sequence[Result]]) -> Array:
+        parts = []
+        for gauge, row in zip(self._gauges, results, strict=True):
+            seen = [result.reading.focus for result in row if result.reading.focus is not None]
+            parts.append(np.mean(seen, axis=0) if seen else np.nan * gauge.measure.first_focus)
+        return np.concatenate(parts)
 
 
 def evaluate(

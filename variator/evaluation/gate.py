@@ -1,8 +1,11 @@
-"""Giving up on an individual that a few turns already show to be too poor."""
+"""How a child is to be measured, and giving up on one that is plainly poor."""
 
 from dataclasses import dataclass
 
-from variator.arrays import Array
+import numpy as np
+
+from variator.arrays import Array, Mask
+from variator.evaluation.ranking import Ranking
 
 SCREENED = "screened out: its objectives are those of a short tracking"
 """The reason given for an individual that did not pass."""
@@ -10,16 +13,29 @@ SCREENED = "screened out: its objectives are those of a short tracking"
 
 @dataclass(frozen=True)
 class Gate:
-    """What an individual has to beat. More turns only lose more particles, so brief objectives are optimistic."""
+    """What an individual has to beat, with what is known of it so far, to be measured further."""
 
-    front: Array
-    """The objectives of the best so far, a row each."""
-    total: float
-    """An objective sum that passes even if the front dominates it."""
+    ranking: Ranking
+    cost: float
+    """A lower one passes."""
+    hopes: Array
+    """The best that can be expected of each objective, which stands in for one that is not measured yet."""
+    front: Array | None = None
+    """The objectives of the best so far, a row each. What none of them dominates passes too."""
 
-    def admits(self, objectives: Array, unmeasured: list[int]) -> bool:
-        """The `unmeasured` objectives are taken to equal the best so far."""
-        if unmeasured:
-            objectives = objectives.copy()
-            objectives[unmeasured] = self.front[:, unmeasured].min(axis=0)
-        return bool(objectives.sum() < self.total or not (self.front <= objectives).all(axis=1).any())
+    def admits(self, objectives: Array, measured: Mask) -> bool:
+        objectives = np.where(measured, objectives, self.hopes)
+        if self.ranking.cost(objectives) < self.cost:
+            return True
+        return self.front is not None and not (self.front <= objectives).all(axis=1).any()
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What a strategy knows that makes a child cheaper to measure."""
+
+    gate: Gate | None = None
+    focus: Array | None = None
+    """Where the measures should look: a mean of the `Batch.focus` of similar individuals."""
+    length: float = 1.0
+    """The share of the turns that the noisy objectives track."""

@@ -1,12 +1,15 @@
 """A ring in the trackers, whose magnets follow an individual's strengths: the ideal one, or one with errors."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import at
 import numpy as np
 
 from lattices.optics.period import NEARLY, TOLERANCE
+from variator.analysis.momentum import MomentumAperture
 from variator.arrays import Array
 from variator.errors import BuiltRing
 from variator.evaluation.period import Period
@@ -43,6 +46,8 @@ class SixForm:
 
     rf: Rf
     scheme: Scheme
+    rough: bool = False
+    """Whether it need only be good enough for a search."""
 
 
 class Model:
@@ -57,10 +62,16 @@ class Model:
         """The ideal ring unless one that is `built` with errors is given. Its magnets begin at the strengths `base`."""
         self.problem, self.scheme, self.built = problem, scheme, built
         self.base = self.strengths = problem.start if base is None else base
+        self.forget()
+
+    def forget(self) -> None:
+        """Free the trackers, which take tens of megabytes on a large ring."""
+        self._trackers: dict[Scheme, tuple[Tracker, Array]] = {}
+        """Each 4D tracker, and the strengths that it holds."""
         self._six: dict[SixForm, tuple[SixRing, Array]] = {}
         """Each 6D ring, and the strengths that it holds."""
-        self._in_tracker = self.base
-        """The strengths that the 4D tracker holds."""
+        self.measured: dict[Hashable, Any] = {}
+        """What is known at the present strengths, by how it was measured."""
 
     def __getstate__(self) -> _Arguments:
         return self.problem, self.scheme, self.base, self.built
@@ -87,22 +98,35 @@ class Model:
         """Where in the `period` the elements stand that have these positions in the problem's lattice."""
         return np.flatnonzero(np.isin(self._period.origin, indices)).tolist()
 
+    def from_the_lattice_start(self, aperture: MomentumAperture) -> MomentumAperture:
+        """A momentum aperture of the `period`, with its places counted as in the lattice file."""
+        if not self.problem.launch:
+            return aperture
+        s = (aperture.s + self.problem.ring.lattice.get_s_pos(self.problem.launch)[0]) % aperture.period
+        order = np.argsort(s, kind="stable")
+        positions = np.array(self._period.origin)[aperture.positions[order]]
+        return replace(
+            aperture, s=s[order], positions=positions, tracked=aperture.tracked[order], linear=aperture.linear[order]
+        )
+
     def set(self, strengths: Array) -> None:
         """Each tracker takes them when it is next asked for."""
-        self.strengths = strengths.copy()
-
-    @cached_property
-    def _tracker(self) -> Tracker:
-        tracker = Tracker(self.period, knobs=self.knobs, scheme=self.scheme)
-        tracker.set_knobs(self._period.knob_values(self.base))
-        return tracker
+        self.strengths, self.measured = strengths.copy(), {}
 
     @property
     def tracker(self) -> Tracker:
-        if self._in_tracker is not self.strengths:
-            self._tracker.set_knobs(self._period.knob_values(self.strengths))
-            self._in_tracker = self.strengths
-        return self._tracker
+        return self.in_4d(self.scheme)
+
+    def in_4d(self, scheme: Scheme) -> Tracker:
+        if scheme not in self._trackers:
+            tracker = Tracker(self.period, knobs=self.knobs, scheme=scheme)
+            tracker.set_knobs(self._period.knob_values(self.base))
+            self._trackers[scheme] = tracker, self.base
+        tracker, held = self._trackers[scheme]
+        if held is not self.strengths:
+            tracker.set_knobs(self._period.knob_values(self.strengths))
+            self._trackers[scheme] = tracker, self.strengths
+        return tracker
 
     @property
     def exact_cost(self) -> float:
@@ -116,7 +140,8 @@ class Model:
     def in_6d(self, form: SixForm) -> SixRing:
         """The ring with RF and radiation. Raises `OpticsError` if it has no stable closed orbit."""
         if form not in self._six:
-            self._six[form] = SixRing(self.period, form.rf, knobs=self.knobs, scheme=form.scheme), np.empty(0)
+            ring = SixRing(self.period, form.rf, knobs=self.knobs, scheme=form.scheme, rough=form.rough)
+            self._six[form] = ring, np.empty(0)
         ring, held = self._six[form]
         if held is not self.strengths:
             self._six[form] = ring, np.empty(0)  # in case these strengths fail halfway

@@ -1,37 +1,13 @@
 """A set of strengths in a designer's units: the aperture in mm² and the lifetime in hours, ideal and with errors."""
 
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from variator.analysis.apertures import Aperture, linear_aperture, measure_aperture
-from variator.analysis.lifetimes import tracked_lifetime
-from variator.arrays import Array
-from variator.evaluation.measures.aperture import DynamicAperture
-from variator.evaluation.model import Model
-from variator.evaluation.rings import worst_tenth
-from variator.evaluation.start import Start
-from variator.tracking.tracker import OpticsError
+from variator.evaluation.summary import Summary
+from variator.evaluation.yardstick import Merit
 
 NOTICEABLE = 0.02
 """A smaller relative change is within the scatter of chaotic rays and of the lifetime's sampling."""
-
-
-@dataclass(frozen=True)
-class Merit:
-    """The aperture and the lifetime of one ring."""
-
-    aperture: Aperture | None
-    """On momentum, by survival alone. None without a stable orbit."""
-    hours: float | None
-    """None without a `[beam]` table."""
-
-    @property
-    def area(self) -> float:
-        return self.aperture.area if self.aperture else 0.0
 
 
 class Spread(NamedTuple):
@@ -44,6 +20,11 @@ class Spread(NamedTuple):
     @property
     def expected(self) -> float:
         return self.ideal if self.median is None else self.median
+
+    @property
+    def worst(self) -> float:
+        """The worst tenth; without seeds there is only the ideal ring."""
+        return self.ideal if self.worst_tenth is None else self.worst_tenth
 
 
 @dataclass(frozen=True)
@@ -76,33 +57,8 @@ class Performance:
 def _spread(ideal: float, seeds: list[float]) -> Spread:
     if not seeds:
         return Spread(ideal, None, None)
-    return Spread(ideal, float(np.median(seeds)), worst_tenth(seeds, lowest=True))
-
-
-def assess(start: Start, ring: Model, strengths: Array, *, in_6d: DynamicAperture | None = None) -> Merit:
-    """The aperture is that of a tolerance study, unless the problem asks for one `in_6d`."""
-    settings, beam = ring.problem.settings, start.beam
-    fan = start.fan(settings.errors.rays)
-    form = start.form_6d if beam else None
-    aperture = None
-    hours = 0.0 if beam else None
-    ring.set(strengths)
-    with suppress(OpticsError):
-        optics = ring.tracker.optics()
-        if in_6d:
-            aperture = in_6d.track_in_6d(ring, linear_aperture(ring.tracker, optics, in_6d.fan), in_6d.ladder)
-        else:
-            turns = settings.aperture.turns
-            aperture = measure_aperture(ring.tracker, optics, rays=fan, turns=turns, reach=fan.full_reach)
-        if beam and form:
-            hours = tracked_lifetime(ring.in_6d(form), beam)
-    return Merit(aperture, hours)
-
-
-def performances(merits: Sequence[Sequence[Merit]]) -> list[Performance]:
-    """One for each set of strengths, from a row of merits for the ideal ring and then for each seed."""
-    ideal, *seeds = merits
-    return [Performance(merit, tuple(row[number] for row in seeds)) for number, merit in enumerate(ideal)]
+    summary = Summary(seeds)
+    return Spread(ideal, summary.median, summary.worst_tenth)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Period:
 
     @classmethod
     def with_errors(cls, problem: Problem, built: BuiltRing) -> Self:
-        first = int(np.argmax(built.origin == problem.launch)) if problem.launch else 0
+        first = built.position_of(problem.launch)
         count = len(built.lattice)
         knobs = {((position - first) % count, n): label for (position, n), label in built.knobs.items()}
         return cls(_rotated(built.lattice, first), np.roll(built.origin, -first).tolist(), knobs, built.knob_values)

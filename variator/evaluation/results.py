@@ -1,6 +1,8 @@
 """What an evaluation gives."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +27,55 @@ class Batch:
     reasons: tuple[str, ...]
     """Why the optics failed, or an empty string."""
     variables: Array
+    focus: Array
+    """What the measures have learned of where to look; NaN where they did not look."""
 
     @property
     def feasible(self) -> Mask:
         return np.asarray((self.constraints >= 0).all(axis=1))
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How a set of strengths stands against one `[[requirement]]`. Figures are in SI units or hours."""
+
+    name: str
+    """That of its constraint."""
+    words: str
+    """What is required, for people."""
+    reached: float
+    limit: float
+    at_least: bool
+    """False if the limit is an upper one."""
+    factor: float
+    """From SI units to the `unit` that people read."""
+    unit: str
+
+    @property
+    def margin(self) -> float:
+        """What is to spare; negative if the requirement is not met."""
+        if self.reached == self.limit:  # also where both are infinite
+            return 0.0
+        return self.reached - self.limit if self.at_least else self.limit - self.reached
+
+    @property
+    def constraint(self) -> float:
+        """The margin as a share, from −1 to 1."""
+        size = max(abs(self.reached), abs(self.limit))
+        return math.copysign(1.0, self.margin) if math.isinf(size) else self.margin / (size or 1.0)
+
+    def data(self) -> dict[str, Any]:
+        """As JSON holds it."""
+        figures = {"reached": self.reached, "limit": self.limit, "margin": self.margin}
+        finite = {key: value if math.isfinite(value) else None for key, value in figures.items()}
+        return {"name": self.name, **finite, "met": self.constraint >= 0, "text": str(self)}
+
+    def shown(self, figure: float, spec: str = ".4g") -> str:
+        return f"{self.factor * figure:{spec}} {self.unit}".strip()
+
+    def __str__(self) -> str:
+        needed = f"{'at least' if self.at_least else 'at most'} {self.shown(self.limit)}"
+        return f"{self.words}: {self.shown(self.reached)} for {needed}, a margin of {self.shown(self.margin, '+.3g')}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +95,10 @@ class Evaluation(Shown):
     """Why the optics failed, or an empty string."""
     figures: tuple[float, ...] = ()
     """Each objective in its own unit (mm², h or %), as the median over its rings; NaN if it has none."""
+    requirements: tuple[Standing, ...] = ()
+    """For each `[[requirement]]`: its `name`, what is `reached`, the `limit` and the `margin`, in SI units or hours."""
+    emittance: float = math.nan
+    """The natural horizontal one of the ideal ring, in m."""
 
     _in_repr = ("objectives", "feasible", "tunes", "chromaticity")
 

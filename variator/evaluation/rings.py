@@ -1,7 +1,5 @@
 """The sets of rings that objectives are measured on, and how their readings become one number."""
 
-import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,23 +10,20 @@ from lattices.errors import InputError
 from variator.arrays import Array
 from variator.errors import BuiltRing, CorrectionError, RingSource
 from variator.evaluation.model import Model
+from variator.evaluation.summary import Summary
 from variator.tracking.schemes import Scheme
 from variator.tracking.tracker import OpticsError
-from variator.workers import Engine
+from variator.workers import Engine, Reporter, silent
 
 FIRST_SEARCH_SEED, FIRST_CONFIRMING_SEED = 1_000_001, 2_000_001
 """Far above the seeds of a tolerance study, which so judges on errors that no part of a run has seen."""
 
 
-def worst_tenth(values: Sequence[float] | Array, *, lowest: bool) -> float:
-    """The mean of the `lowest` or the highest tenth, and of one at least."""
-    ordered = np.sort(values) if lowest else np.sort(values)[::-1]
-    return float(ordered[: math.ceil(len(ordered) / 10)].mean())
-
-
 class RingSet:
     """The ideal ring alone."""
 
+    vary = False
+    """Whether a search meets other rings in each draw."""
     must_all_hold = False
     """Whether an individual that fails on one ring ranks below all that fail on none."""
 
@@ -39,10 +34,10 @@ class RingSet:
     def models(self) -> list[Model]:
         return [self.ideal]
 
-    def build(self, engine: Engine) -> None:
+    def build(self, engine: Engine, progress: Reporter = silent) -> None:
         """Make the rings on these workers now, rather than here on first use."""
 
-    def drawn(self, draw: int, objective: int) -> list[Model]:
+    def drawn(self, draw: int, objective: int, count: int | None = None) -> list[Model]:
         """Those that the individuals of one `draw` meet for the objective of this number."""
         return self.models
 
@@ -54,14 +49,16 @@ class RingSet:
 class Seeds(RingSet):
     """Misaligned and corrected rings, whose correction follows an individual's strengths."""
 
-    must_all_hold = True
+    vary = True
 
     def __init__(self, ideal: Model, scheme: Scheme, *, confirming: bool) -> None:
         super().__init__(ideal)
+        self._by_median = ideal.problem.settings.for_gain
+        self.must_all_hold = self.vary and not self._by_median
+        self.notices: tuple[str, ...] = ()
+        """What a user should know of the rings, once they are made."""
         self._scheme, self._confirming = scheme, confirming
         self._models: list[Model] = []
-        self.uncorrected: list[int] = []
-        """The seeds that could not be corrected, and gave way to the next."""
 
     @property
     def models(self) -> list[Model]:
@@ -70,23 +67,25 @@ class Seeds(RingSet):
             self._keep(source, [_corrected(source, number) for number in self._numbers(source)])
         return self._models
 
-    def build(self, engine: Engine) -> None:
+    def build(self, engine: Engine, progress: Reporter = silent) -> None:
         if not self._models:
             source = RingSource(self.ideal.problem, self.ideal.base)
             with engine(source) as pool:
-                self._keep(source, pool.map(_corrected, self._numbers(source)))
+                step = "Correcting the seeds that confirm" if self._confirming else "Correcting the search's seeds"
+                self._keep(source, pool.map(_corrected, self._numbers(source), step=step, progress=progress))
 
-    def drawn(self, draw: int, objective: int) -> list[Model]:
+    def drawn(self, draw: int, objective: int, count: int | None = None) -> list[Model]:
         """Each draw takes the next rings, and each objective others, so that no ring decides a generation."""
-        each, count = self.ideal.problem.settings.objectives.seeds_each, len(self.models)
+        each, total = self.ideal.problem.settings.objectives.seeds_each, len(self.models)
         # After each lap through the rings, the objectives are paired with them in another way.
-        laps = draw * each // count
-        first = draw * each + objective * (1 + laps % max(count - 1, 1))
-        return [self.models[(first + k) % count] for k in range(min(each, count))]
+        laps = draw * each // total
+        first = draw * each + objective * (1 + laps % max(total - 1, 1))
+        return [self.models[(first + k) % total] for k in range(min(max(count or 0, each), total))]
 
     def combine(self, values: Array) -> float:
-        """Half the mean and half the worst tenth: a designer gets one ring, and it may be a poor one."""
-        return (float(values.mean()) + worst_tenth(values, lowest=False)) / 2
+        """A gain is that of the median seed. A sum takes half the mean and half the worst tenth."""
+        summary = Summary(-values)
+        return -(summary.median if self._by_median else (summary.mean + summary.worst_tenth) / 2)
 
     def _numbers(self, source: RingSource) -> range:
         """The seeds. Of the designer's files, the first serve the search and the last confirm its front."""
@@ -104,7 +103,11 @@ class Seeds(RingSet):
     def _keep(self, source: RingSource, found: list[BuiltRing | None]) -> None:
         """Make the models, with further seeds in the place of those that could not be corrected."""
         numbers = self._numbers(source)
-        self.uncorrected = [number for number, ring in zip(numbers, found, strict=True) if ring is None]
+        self.notices = source.correction.machine.notices if source.count is None else ()
+        if failed := [str(number) for number, ring in zip(numbers, found, strict=True) if ring is None]:
+            self.notices += (
+                f"At the starting strengths seed {', '.join(failed)} cannot be corrected; others stand in.",
+            )
         rings = [ring for ring in found if ring is not None]
         spares = range(numbers.stop, numbers.stop + len(numbers)) if source.count is None else ()
         for number in spares:
@@ -122,12 +125,12 @@ class Seeds(RingSet):
 class FixedSeeds(Seeds):
     """Those of `objectives.error_seeds`: every individual meets all, and each keeps the correction of the start."""
 
-    must_all_hold = False
+    vary = False
 
     def __init__(self, ideal: Model, scheme: Scheme) -> None:
         super().__init__(ideal, scheme, confirming=False)
 
-    def drawn(self, draw: int, objective: int) -> list[Model]:
+    def drawn(self, draw: int, objective: int, count: int | None = None) -> list[Model]:
         return self.models
 
     def combine(self, values: Array) -> float:
@@ -141,6 +144,7 @@ class FixedSeeds(Seeds):
 
     def _adapted(self, ring: BuiltRing) -> BuiltRing:
         """Only the families' own terms follow the strengths: no feed-down is cancelled, and no coil is set anew."""
+        assert ring.knob_map is not None
         terms = self.ideal.problem.multipoles(self.ideal.base)
         of_families = np.array([(ring.origin[position], order) in terms for position, order in ring.knobs], float)
         matrix = sparse.csr_array(sparse.diags_array(of_families) @ ring.knob_map.matrix)

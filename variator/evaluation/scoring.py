@@ -1,4 +1,4 @@
-"""One individual's objectives: every measure on its rings."""
+"""From one individual's readings to its objectives."""
 
 import math
 from collections.abc import Sequence
@@ -9,71 +9,73 @@ import numpy as np
 from variator.analysis.apertures import Aperture
 from variator.arrays import Array
 from variator.evaluation.measures.aperture import DynamicAperture
-from variator.evaluation.measures.base import Effort, Measure, MeasureError, Reading, Trial
+from variator.evaluation.measures.base import Look, Measure, MeasureError, Reading, Trial
+from variator.evaluation.measures.survival import Area
 from variator.evaluation.model import Model
 from variator.evaluation.objectives import Objective
+from variator.evaluation.summary import Summary
 from variator.tracking.tracker import OpticsError
 
 
 @dataclass(frozen=True)
-class Score:
-    values: Array
-    """One for each objective."""
-    readings: list[list[Reading]]
-    """For each objective, one a ring. There are none for an objective that was not measured."""
-    reason: str
+class Result:
+    """Of one measure on one ring."""
 
-    @property
-    def figures(self) -> tuple[float, ...]:
-        """In each measure's unit: the median over the rings."""
-        return tuple(float(np.median([r.figure for r in row])) if row else math.nan for row in self.readings)
+    reading: Reading
+    failure: str = ""
+    """Why the reading is the worst, if it could not be taken."""
+    seed: str | None = None
+    """The name of a ring with errors."""
 
 
-def score(objectives: Sequence[Objective], trial: Trial, effort: Effort, draw: int | None) -> Score:
-    """On the rings of one `draw`, or else on all. A brief look leaves the expensive objectives at their worst."""
+def take_reading(measure: Measure, ring: Model, trial: Trial, look: Look) -> Result:
+    """Of a ring that holds the trial's strengths."""
+    worst = Reading(measure.reference, 0.0 if measure.unit else math.nan)
+    seed = ring.built.name if ring.built else None
+    try:
+        reading = measure(ring, trial, look)
+    except (MeasureError, OpticsError) as error:
+        return Result(worst, str(error), seed)
+    if not math.isfinite(reading.value):
+        return Result(worst, f"{measure.name} is not defined", seed)
+    return Result(reading, "", seed)
+
+
+def score(objectives: Sequence[Objective], results: Sequence[Sequence[Result]]) -> tuple[Array, str]:
+    """The values, and the first failure, from a row of results for each objective. An empty row gives its worst."""
     values = np.array([objective.measure.reference for objective in objectives])
-    readings: list[list[Reading]] = []
     reason, fails_on_a_seed = "", False
-    for number, objective in enumerate(objectives):
-        readings.append([])
-        if effort is Effort.BRIEF and objective.expensive:
-            continue
-        rings = objective.rings.models if draw is None else objective.rings.drawn(draw, number)
-        for ring in rings:
-            if ring is not trial.ideal:
-                ring.set(trial.strengths)
-            reading, failure = take_reading(objective.measure, ring, trial, effort)
-            readings[-1].append(reading)
-            if ring.built and objective.rings.must_all_hold and (failure or reading.figure == 0):
-                fails_on_a_seed = True
-                failure = f"seed {ring.built.name}: {failure or 'nothing survives'}"
+    for number, (objective, row) in enumerate(zip(objectives, results, strict=True)):
+        for result in row:
+            failure = result.failure
+            if objective.rings.vary and (failure or result.reading.figure == 0):
+                fails_on_a_seed |= objective.rings.must_all_hold
+                failure = f"seed {result.seed}: {failure or 'nothing survives'}"
             reason = reason or failure
-        values[number] = objective.rings.combine(np.array([reading.value for reading in readings[-1]]))
+        if row:
+            values[number] = objective.rings.combine(np.array([result.reading.value for result in row]))
     if fails_on_a_seed:  # rank it below every individual that holds on all seeds
         for number, objective in enumerate(objectives):
             if objective.rings.must_all_hold:
                 values[number] = objective.measure.reference + max(values[number], 0.0)
-    return Score(values, readings, reason)
+    return values, reason
 
 
-def take_reading(measure: Measure, ring: Model, trial: Trial, effort: Effort) -> tuple[Reading, str]:
-    """The reading, or the worst one and the reason."""
-    worst = Reading(measure.reference, 0.0 if measure.unit else math.nan)
-    try:
-        reading = measure(ring, trial, effort)
-    except (MeasureError, OpticsError) as error:
-        return worst, str(error)
-    return (reading, "") if math.isfinite(reading.value) else (worst, f"{measure.name} is not defined")
+def median_figures(results: Sequence[Sequence[Result]]) -> tuple[float, ...]:
+    """Of each objective, in its measure's unit."""
+    return tuple(Summary(result.reading.figure for result in row).median if row else math.nan for row in results)
 
 
-def median_apertures(objectives: Sequence[Objective], readings: Sequence[Sequence[Reading]]) -> tuple[Aperture, ...]:
+def median_apertures(objectives: Sequence[Objective], results: Sequence[Sequence[Result]]) -> tuple[Aperture, ...]:
     """One for each objective that is an aperture, with each ray's median over the rings."""
     medians = []
-    for objective, row in zip(objectives, readings, strict=True):
-        if isinstance(objective.measure, DynamicAperture) and objective.shows_aperture:
-            nil = np.zeros(objective.measure.fan.rays)
-            nothing = Aperture(objective.measure.delta, np.zeros(4), np.zeros((len(nil), 2)), nil, nil)
-            first = next((reading.aperture for reading in row if reading.aperture), nothing)
-            lengths = [(reading.aperture or nothing).dynamic for reading in row]
+    for objective, row in zip(objectives, results, strict=True):
+        measure = objective.measure
+        if isinstance(measure, DynamicAperture | Area) and objective.shows_aperture:
+            how = measure.how if isinstance(measure, Area) else measure
+            found = [result.reading.aperture for result in row]
+            nil = np.zeros(how.fan.rays)
+            first = next(filter(None, found), Aperture(how.delta, np.zeros(4), np.zeros((len(nil), 2)), nil, nil))
+            lengths = [aperture.dynamic if aperture else 0 * first.dynamic for aperture in found]
             medians.append(replace(first, dynamic=np.median(lengths or [nil], axis=0)))
     return tuple(medians)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from lattices.errors import InputError
 from variator.arrays import AnyArray, Array
+from variator.evaluation.constraints import excess
 from variator.evaluation.model import Model
 from variator.evaluation.tunes import TuneKnobs
 from variator.problem import Problem
@@ -20,6 +21,8 @@ _CHROMATICITY_TOLERANCE, _CORRECTIONS = 1e-4, 4
 """How near the chromaticity must come to its target, and in how many corrections."""
 _ON_AXIS = 1e-9
 """In m, rms: an orbit that varies by less is rounding."""
+_ON_TARGET = np.array([0.005, 0.005, 0.0005, 0.0005])
+"""How far the lattice's own chromaticity and tunes may miss their targets. Even a slight move can cost a ray."""
 CHROMATICITY, TUNES = slice(0, 2), slice(2, 4)
 """The places among an individual's four targets."""
 
@@ -74,6 +77,13 @@ class Space:
         """The paper's σ_mut of each variable (eq. 6); for a target, a tenth of its range."""
         self.is_target = np.arange(self.size) >= self._magnet_variables
         """Which variables are a chromaticity or a tune."""
+
+        self.projected_start = self.project(self.variables(problem.start), model)[0]
+        """The lattice's own strengths, moved to the nearest target tunes and chromaticity."""
+        own = np.concatenate([self.start_chromaticity, optics.tunes])
+        self.starts_on_target = bool((excess(own, self.target_ranges) <= _ON_TARGET).all())
+        self.baseline = problem.start if self.starts_on_target else self.projected_start
+        """What solutions are compared with: the lattice's own strengths, moved only if they miss the targets."""
 
     def box(self, ranges: Array) -> tuple[Array, Array]:
         """The corners of the smallest box of variables that holds these `ranges` of the families' strengths."""

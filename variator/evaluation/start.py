@@ -1,24 +1,47 @@
 """The lattice as it stands before the search, which the measures take their scales from."""
 
 from functools import cached_property
+from typing import Self
 
 from lattices.errors import InputError
 from variator.analysis.apertures import Fan, open_extent
 from variator.analysis.beam import Beam, beam_parameters, own_rf
+from variator.analysis.lifetimes import FEWER_KICKS, USUAL_KICKS
 from variator.arrays import Array
+from variator.evaluation.calibration import choose_scheme
 from variator.evaluation.constraints import clipping_box
 from variator.evaluation.model import Model, SixForm
 from variator.evaluation.optics import launch_beta
+from variator.evaluation.space import TUNES, Space
+from variator.evaluation.yardstick import AreaSampling, LifetimeSampling, Yardstick
+from variator.problem import Problem
+from variator.problem.beam import BeamSettings
 from variator.tracking.six.ring import SixRing
+from variator.tracking.tracker import OpticsError
 
 
 class Start:
     """What the measures are scaled by. All is found on first use, in the `ideal` ring at its base strengths."""
 
-    def __init__(self, ideal: Model, tunes: Array, *, rough: bool) -> None:
-        """`tunes` lie in the default tune box. A `rough` 6D form is good enough for a search."""
-        self.ideal, self.problem, self._rough = ideal, ideal.problem, rough
+    def __init__(self, ideal: Model, tunes: Array, *, rough: bool, beam: BeamSettings | None = None) -> None:
+        """`tunes` lie in the default tune box. `rough` sampling is good enough for a search.
+
+        A `beam` takes the place of the problem's.
+        """
+        self.ideal, self.problem, self.rough = ideal, ideal.problem, rough
+        self._beam_settings = beam or self.problem.settings.beam
         self.clipping_box = clipping_box(self.problem, tunes)
+
+    @classmethod
+    def of(cls, problem: Problem, strengths: Array, *, beam: BeamSettings | None = None) -> Self:
+        """That of the problem's exact evaluator. A problem that could not be searched starts at these `strengths`."""
+        as_given = Model(problem)
+        try:
+            space = Space(problem, as_given)
+            base, tunes = space.projected_start, space.target_ranges[TUNES].mean(axis=1)
+        except (InputError, OpticsError):
+            base, tunes = strengths, as_given.tunes(strengths)
+        return cls(Model(problem, base=base), tunes, rough=False, beam=beam)
 
     def at(self, strengths: Array) -> Model:
         """The ideal ring, set to these strengths."""
@@ -43,7 +66,7 @@ class Start:
 
     @cached_property
     def beam(self) -> Beam | None:
-        settings = self.problem.settings.beam
+        settings = self._beam_settings
         return None if settings is None else beam_parameters(self.at(self.ideal.base).lattice(), settings)
 
     @cached_property
@@ -56,4 +79,23 @@ class Start:
                 "6D objectives need RF, and the lattice's cavities make no bucket. "
                 "Add a [beam] table with current, emittance_y and rf_acceptance."
             )
-        return SixForm(rf, SixRing(period, rf, knobs=self.ideal.knobs, rough=self._rough).scheme)
+        return SixForm(rf, SixRing(period, rf, knobs=self.ideal.knobs, rough=self.rough).scheme, self.rough)
+
+    @cached_property
+    def area(self) -> AreaSampling:
+        """That of every page."""
+        settings, scheme = self.problem.settings, None
+        if settings.errors.quick and not self.rough:
+            scheme = choose_scheme(self.problem, self.ideal, self.ideal.base, rough=False)[0]
+        fan = self.fan(settings.errors.rays)
+        return AreaSampling(fan, settings.aperture.turns, fan.full_reach, scheme=scheme)
+
+    @cached_property
+    def lifetime(self) -> LifetimeSampling | None:
+        """That of every page; None without a beam."""
+        kicks = FEWER_KICKS if self.problem.settings.errors.quick or self.rough else USUAL_KICKS
+        return LifetimeSampling(self.beam, self.form_6d, kicks) if self.beam else None
+
+    @property
+    def yardstick(self) -> Yardstick:
+        return Yardstick(self.area, self.lifetime)

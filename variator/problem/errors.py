@@ -152,6 +152,9 @@ class ErrorSettings(Table):
     cutoff: float = Field(2.0, ge=0.5)
     """In σ."""
     rays: int = Field(11, ge=3, le=361)
+    """Of the area that every page gives."""
+    quick: bool = False
+    """Whether that area is tracked with fewer kicks a magnet, and the lifetime with fewer scattered particles."""
     momentum_points: int | None = Field(None, ge=2, le=10_000)
     """The places around the whole ring at which the momentum aperture is drawn."""
     slice_gap: float = Field(0.0, ge=0, le=10)

@@ -6,13 +6,18 @@ from pydantic import Field
 
 from variator.problem.table import Probability, Table
 
+ENDLESS = 10_000_000
+"""The `generations` of a run that only its `minutes` end."""
+
 
 class SearchSettings(Table):
     algorithm: Literal["islands", "paper"] = "islands"
     population: int = Field(300, ge=2, le=10_000)
     offspring: int = Field(150, ge=1, le=10_000)
-    generations: int = Field(150, ge=1, le=10_000_000)
+    generations: int = Field(150, ge=1, le=ENDLESS)
     """Counting the first population."""
+    minutes: float | None = Field(None, gt=0, le=1e6)
+    """The wall time of one sitting, confirmation included."""
     patience: int | None = Field(None, ge=1)
     """Stop once this many generations have added less than a thousandth to the hypervolume."""
     selector: str = Field("spea2", min_length=1)
@@ -36,8 +41,12 @@ class SearchSettings(Table):
 
 
 WITH_ERRORS = {"population": 200, "generations": 90}
-"""The defaults where objectives have errors. No gate makes poor children cheap there."""
+"""The defaults where objectives have errors. No brief look makes poor children cheap there."""
+FOR_GAIN = {"population": 100, "offspring": 32}
+"""Those for `objectives.goal = "gain"`. The islands learn once a generation, so many small ones go farthest."""
 
 
-def default_search(*, with_errors: bool) -> SearchSettings:
-    return SearchSettings.model_validate(WITH_ERRORS if with_errors else {})
+def search_defaults(*, with_errors: bool, for_gain: bool = False, timed: bool = False) -> dict[str, int]:
+    """The keys whose defaults depend on the rest of the problem."""
+    defaults = (WITH_ERRORS if with_errors else {}) | (FOR_GAIN if for_gain else {})
+    return defaults | ({"generations": ENDLESS} if timed else {})

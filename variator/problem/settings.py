@@ -8,9 +8,15 @@ from variator.problem.beam import BeamSettings
 from variator.problem.driving_terms import TermLimits
 from variator.problem.errors import ErrorSettings
 from variator.problem.magnets import FamilySettings, GroupSettings
-from variator.problem.objectives import InjectionSettings, ObjectiveEntry, ObjectiveSettings
+from variator.problem.objectives import (
+    InjectionSettings,
+    MeasureEntry,
+    ObjectiveEntry,
+    ObjectiveSettings,
+    RequirementEntry,
+)
 from variator.problem.optics import ChromaticitySettings, TuneSettings
-from variator.problem.search import WITH_ERRORS, SearchSettings
+from variator.problem.search import SearchSettings, search_defaults
 from variator.problem.table import Functions, Interval, Offset, Pair, Positive, Rays, Table, Turns
 
 FORMAT = 1
@@ -49,8 +55,8 @@ class ApertureSettings(Table):
 
 
 class ConstraintSettings(Table):
-    form: Literal["paper", "scan"] = "paper"
-    """The paper's five, or nine that grade every step of the momentum scan."""
+    form: Literal["paper", "scan", "bounds"] = "paper"
+    """The paper's five; nine that grade every step of the momentum scan; or none off momentum, where tracking tells."""
     orbit: Positive = 0.001
     momentum_range: Interval = Field([-0.05, 0.05])
     momentum_steps: int = Field(25, ge=1, le=1000)
@@ -79,6 +85,7 @@ class Settings(Table):
     constraints: ConstraintSettings = ConstraintSettings()
     objectives: ObjectiveSettings = ObjectiveSettings()
     objective: list[ObjectiveEntry] = Field([], max_length=20)
+    requirement: list[RequirementEntry] = Field([], max_length=20)
     injection: InjectionSettings | None = None
     search: SearchSettings = SearchSettings()
     beam: BeamSettings | None = None
@@ -87,13 +94,38 @@ class Settings(Table):
     group: list[GroupSettings] = Field([], max_length=1000)
 
     @property
+    def for_gain(self) -> bool:
+        return self.objectives.goal == "gain"
+
+    @property
+    def keyed_objectives(self) -> list[ObjectiveEntry]:
+        """Those that the keys `apertures`, `emittance` and `lifetime` of `[objectives]` stand for."""
+        keys = self.objectives
+        offsets = self.aperture.momentum_offsets if keys.apertures else []
+        entries = [ObjectiveEntry(measure="shortfall", delta=delta) for delta in offsets]  # the paper's eqs. 8 to 10
+        entries += [ObjectiveEntry(measure="emittance")] * keys.emittance
+        return entries + [ObjectiveEntry(measure="lifetime")] * keys.lifetime
+
+    def has_errors(self, entry: MeasureEntry) -> bool:
+        """Whether this objective or requirement is measured on the seeds. Nothing else decides that."""
+        if entry.measure == "driving_terms":
+            return False
+        if entry.with_errors is not None:
+            return entry.with_errors
+        if isinstance(entry, RequirementEntry):
+            return entry.share is not None or self.objectives.with_errors or any(map(self.has_errors, self.objective))
+        return self.objectives.with_errors
+
+    @property
     def with_errors(self) -> bool:
-        """Whether any objective is measured on rings with errors that change from one generation to the next."""
-        return self.objectives.with_errors or any(entry.with_errors for entry in self.objective)
+        """Whether anything is measured on seeds that change from one generation to the next."""
+        entries = *self.keyed_objectives, *self.objective, *self.requirement
+        return any(map(self.has_errors, entries)) or bool(self.objectives.with_errors and self.objectives.python)
 
     @model_validator(mode="after")
-    def _search_for_errors(self) -> Self:
-        if self.with_errors:
-            unset = {key: value for key, value in WITH_ERRORS.items() if key not in self.search.model_fields_set}
-            object.__setattr__(self, "search", self.search.model_copy(update=unset))  # the table is frozen
+    def _search_defaults(self) -> Self:
+        timed = self.search.minutes is not None
+        defaults = search_defaults(with_errors=self.with_errors, for_gain=self.for_gain, timed=timed)
+        unset = {key: value for key, value in defaults.items() if key not in self.search.model_fields_set}
+        object.__setattr__(self, "search", self.search.model_copy(update=unset))  # the table is frozen
         return self

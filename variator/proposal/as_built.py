@@ -18,6 +18,11 @@ CHROMATICITY_REACH = 2.0
 """How far above its target the chromaticity may go. Never below: the designer may need it against instabilities."""
 BEAM = {"current": 1e-3, "emittance_y": 10e-12}
 """The paper's."""
+RAYS, TURNS = 13, 500
+"""Of the area. With 200 turns it reads up to a tenth too large."""
+SEEDS = 8
+"""For the search, and as many others to confirm it."""
+MINUTES = 5
 MOST_RESPONSES = 2500**2
 """Monitors times the magnets of one loop of the correction. A larger response matrix takes minutes and gigabytes to
 invert. Slices cost little, since a magnet has one setting."""
@@ -28,6 +33,8 @@ class AsBuilt:
     """Tables of the problem file. One that this ring cannot have is None, and `left_out` says why."""
 
     chromaticity: list[list[float]]
+    for_gain: bool
+    """Whether the objectives are the area and the lifetime, and not the paper's three apertures."""
     tunes: dict[str, Any] | None = None
     beam: dict[str, Any] | None = None
     bucket: Bucket | None = None
@@ -37,9 +44,9 @@ class AsBuilt:
     left_out: list[str] = field(default_factory=list)
 
 
-def propose_as_built(proposal: Proposal) -> AsBuilt:
+def propose_as_built(proposal: Proposal, *, for_gain: bool = True) -> AsBuilt:
     ranges = [[target, round(target + CHROMATICITY_REACH, 3)] for target in proposal.chromaticity]
-    found = AsBuilt(ranges, tunes=_tunes(proposal))
+    found = AsBuilt(ranges, for_gain, tunes=_tunes(proposal))
     if found.tunes is None:
         found.left_out.append("[tunes], as no two quadrupole families move the two tunes independently.")
     try:

@@ -1,48 +1,95 @@
 """What to expect of a run of a proposal: how long it takes on this machine, and whether it can gain anything."""
 
+import math
 import time
+import tomllib
+from typing import NamedTuple
 
+import numpy as np
+
+from lattices.ring import Ring
 from variator.evaluation import Evaluator
 from variator.evaluation.faults import nothing_to_gain
-from variator.problem.objectives import ObjectiveSettings
-from variator.problem.search import default_search
-from variator.proposal.propose import Proposal
-from variator.search.front import usual_candidates
+from variator.evaluation.gate import Guide
+from variator.evaluation.reading import time_ring
+from variator.problem import Problem
+from variator.problem.reader import parse_settings
+from variator.search.confirmation import usual_candidates
 from variator.workers.local import available_cores
 
-_SAMPLING_SECONDS = 0.1
-_FEASIBLE = 0.8
-"""The share of all children that is usually feasible."""
-_THROUGH_THE_GATE = 0.3
-"""What a child of a search with a gate costs on average, relative to one that is tracked in full."""
-_ON_SEEDS = 1.0
-"""What a child costs on rings with errors and a coarse ladder, relative to the ideal ring and a fine one."""
-_SEEDS_AND_LIFETIMES = 5000
-"""What correcting the seeds and the closing lifetimes cost together, in individuals."""
-_EXACT_SECONDS = 0.6
-"""Of an individual of `sls12` by the exact model."""
+_SAMPLING_SECONDS = 0.2
+_A_CHILD = {"ideal": 0.35, "sum": 0.9, "gain": 0.6}
+"""What a child costs on average, relative to the start tracked in full: some are infeasible, or stop at the gate."""
+_IN_THE_FRONT = 0.4
+"""The share of the candidates of an ideal ring that are measured again for `solutions.csv`."""
+_FEWEST_GENERATIONS = 100
+"""That a search for a gain needs to be worth its set-up."""
 
 
-def forecast(proposal: Proposal, *, with_errors: bool) -> list[str]:
-    """Sentences for the user. The time is scaled from that of the start on the ideal ring."""
-    ideal, search = Evaluator(proposal.problem()), default_search(with_errors=with_errors)
-    warnings = [f"Notice: {fault.message}" for fault in nothing_to_gain(ideal)]
-    began, samples = time.process_time(), 0
-    while not samples or time.process_time() < began + _SAMPLING_SECONDS:
-        ideal.describe(proposal.start)
-        samples += 1
-    each = (time.process_time() - began) / samples
+class _Costs(NamedTuple):
+    """In seconds on one core."""
 
-    children = search.population + search.offspring * (search.generations - 1)
-    confirmed = 1 + usual_candidates(ideal.exact_cost, noisy=with_errors, screens=not with_errors)
-    if with_errors:
-        individuals = children * _FEASIBLE * _ON_SEEDS + _SEEDS_AND_LIFETIMES
-        confirmed = (confirmed + 1) * ObjectiveSettings().confirming_seeds
-    else:
-        individuals = children * _THROUGH_THE_GATE
-    seconds, cores = each * individuals + confirmed * _EXACT_SECONDS * ideal.exact_cost, available_cores()
+    preparing: float
+    """On the master: both evaluators, and the correction's response."""
+    correcting: float
+    """One seed."""
+    building: float
+    """One seed's trackers, which each worker of the search needs."""
+    child: float
+    confirming: float
+    """One ring: its trackers."""
+    candidate: float
+    """One candidate on one ring."""
+
+
+def forecast(text: str, ring: Ring) -> list[str]:
+    """Sentences for the user about the problem file with this `text`. Each part is timed once, on one seed."""
+    data = tomllib.loads(text)
+    settings = parse_settings(data, "the proposal")
+    few = (
+        {"objectives": data["objectives"] | {"search_seeds": 1, "confirming_seeds": 1}} if settings.with_errors else {}
+    )
+    costs, fast = _timed(Problem(parse_settings(data | few, "the proposal"), ring))
+    warnings = [f"Notice: {fault.message}" for fault in nothing_to_gain(fast)]
+
+    cores, search, keys = available_cores(), settings.search, settings.objectives
+    searched, confirmed = (keys.search_seeds, keys.confirming_seeds) if settings.with_errors else (0, 0)
+    kind = "gain" if settings.for_gain else "sum" if settings.with_errors else "ideal"
+    candidates = (1 + usual_candidates(fast)) * (_IN_THE_FRONT + 0.2 if kind == "ideal" else 1)
+    shared = (searched + confirmed) * costs.correcting
+    shared += (1 + confirmed) * (costs.confirming + candidates * costs.candidate)
+    fixed = costs.preparing + searched * costs.building + shared / cores
+    generation = search.offspring * _A_CHILD[kind] * costs.child / cores
     where = f"this machine's {cores} cores" if cores > 1 else "this machine's one core"
-    return [*warnings, f"A run will take {in_words(seconds / cores)} on {where}."]
+    if search.minutes is None:
+        return [*warnings, f"A run will take {in_words(fixed + search.generations * generation)} on {where}."]
+    sentence = f"A run will take {in_words(60 * search.minutes)}, its search.minutes."
+    if (needed := fixed + _FEWEST_GENERATIONS * generation) > 60 * search.minutes:
+        sentence += f" That is little for this ring on {where}: give it --minutes {math.ceil(needed / 60)} or more."
+    return [*warnings, sentence]
+
+
+def _timed(problem: Problem) -> tuple[_Costs, Evaluator]:
+    clock = time.monotonic
+    Evaluator(problem)  # the first time, kernels are compiled
+    began = clock()
+    fast, exact = Evaluator(problem), Evaluator(problem, "exact")
+    _ = exact.yardstick
+    prepared, rings = clock(), len(fast.rings)
+    corrected = clock()
+
+    def children(count: int) -> float:
+        before, variables = clock(), np.tile(fast.space.variables(problem.start), (count, 1))
+        variables += 1e-6 * np.arange(count)[:, None] * fast.space.mutation  # or nothing would have to be set anew
+        fast.evaluate(variables, draw=0, guides=[Guide(focus=fast.first_focus)] * count)
+        return (clock() - before) / count
+
+    first = children(1)
+    child = children(max(math.ceil(_SAMPLING_SECONDS / children(2)), 2))
+    # Half of the first seed's time goes into the response, which all share.
+    correcting = (corrected - prepared) / 2
+    preparing = prepared - began + 2 * correcting
+    return _Costs(preparing, correcting, max(first - child, 0.0), child, *time_ring(exact, rings - 1)), fast
 
 
 def in_words(seconds: float) -> str:

@@ -6,16 +6,17 @@ from typing import Any
 
 import tomli_w
 
-from variator.problem.search import default_search
+from variator.problem.search import SearchSettings, search_defaults
 from variator.problem.settings import FORMAT, ApertureSettings
-from variator.proposal.as_built import CHROMATICITY_REACH, AsBuilt
+from variator.proposal.as_built import CHROMATICITY_REACH, MINUTES, RAYS, SEEDS, TURNS, AsBuilt
 from variator.proposal.bucket import MOST_SYNCHROTRON_TUNE, Bucket
 from variator.proposal.launch import Launch, Place
-from variator.proposal.limits import MIN_LINEAR, OFFSET, ORBIT, RANGE
+from variator.proposal.limits import MIN_LINEAR, OFFSET, ORBIT, RANGE, Limits
 from variator.proposal.propose import LEAST_RANGE, Proposal
 from variator.proposal.quadrupoles import TUNE_REACH
 
 WIDTH = 110
+_OF_THE_PAPER = ("momentum_offsets", "min_linear", "orbit", "momentum_range", "tune_x", "tune_y")
 
 
 def assumptions(proposal: Proposal, as_built: AsBuilt | None = None) -> dict[str, str]:
@@ -53,6 +54,8 @@ def assumptions(proposal: Proposal, as_built: AsBuilt | None = None) -> dict[str
     found["family"] = "Bounds of twice each starting strength, or twice a typical one. Put in your magnets' limits."
     if proposal.narrowed:
         found["family"] += " The initial ranges are narrow, as children drawn from wider ones are not feasible."
+    if as_built and as_built.for_gain:  # tracking with errors takes the place of these limits
+        found = {key: text for key, text in found.items() if key not in _OF_THE_PAPER}
     return found | (_as_built_assumptions(as_built, found) if as_built else {})
 
 
@@ -134,8 +137,10 @@ def _as_built_assumptions(as_built: AsBuilt, ideal: Mapping[str, str]) -> dict[s
 def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBuilt | None = None) -> str:
     """The file, with `lattice` as the keys that say where the lattice is. Without `as_built`, for the ideal ring."""
     overview, limits, assumed = proposal.overview, proposal.limits, assumptions(proposal, as_built)
-    ring, aperture = overview.ring.lattice, ApertureSettings()
-    search = default_search(with_errors=bool(as_built and as_built.with_errors))
+    ring, launch = overview.ring.lattice, _launch_line(proposal.launch, assumed["launch"])
+    for_gain = bool(as_built and as_built.for_gain)
+    defaults = search_defaults(with_errors=bool(as_built and as_built.with_errors), for_gain=for_gain)
+    search = SearchSettings.model_validate(defaults | {"minutes": MINUTES})
 
     def key(name: str, value: Any, note: str = "") -> str:
         warning = _comment(f"ASSUMED: {assumed[name]}") if name in assumed else ""
@@ -153,19 +158,12 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
         "\n[chromaticity]  # of the whole ring" + ("; the lattice's own" if proposal.own_chromaticity else ""),
         *map(key, "xy", as_built.chromaticity if as_built else proposal.chromaticity),
         *(_as_built_lines(as_built, key) if as_built else ()),
-        "\n[aperture]",
-        key("momentum_offsets", limits.offsets, "an objective each"),
-        key("turns", aperture.turns),
-        key("rays", aperture.rays),
-        key("min_linear", limits.min_linear, "m"),
-        _launch_line(proposal.launch, assumed["launch"]),
-        "\n[constraints]",
-        key("orbit", limits.orbit, "m, limit on the nonlinear part of the off-momentum orbit"),
-        key("momentum_range", limits.momentum_range),
-        key("tune_x", limits.box[:2].tolist(), "the chromatic and amplitude-dependent tunes stay in this box"),
-        key("tune_y", limits.box[2:].tolist()),
+        *(_for_gain_lines(limits, key, launch) if for_gain else _paper_lines(limits, key, launch)),
         "\n[search]",
-        *(key(name, getattr(search, name)) for name in ("population", "offspring", "generations", "selector", "seed")),
+        key("minutes", MINUTES, "of a run, confirmation included")
+        if for_gain
+        else key("generations", search.generations),
+        *(key(name, getattr(search, name)) for name in ("population", "offspring", "selector", "seed")),
         "\n# Strengths are pyAT's PolynomB (b3 = k2/2, b4 = k3/6; integrated for thin magnets).",
         "# The first generation is drawn from `initial`; without it the search spans the bounds.",
         "# Delete a family to leave its magnets as they are.",
@@ -177,6 +175,56 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
         lines.append(f"\n[[family]]  # {len(family.indices)} elements, now at {family.strength:.6g}{ratios}")
         lines += (f"{name} = {_value(value)}" for name, value in table.items())
     return "\n".join(lines) + "\n"
+
+
+def _paper_lines(limits: Limits, key: Callable[..., str], launch: str) -> list[str]:
+    aperture = ApertureSettings()
+    return [
+        "\n[aperture]",
+        key("momentum_offsets", limits.offsets, "an objective each"),
+        key("turns", aperture.turns),
+        key("rays", aperture.rays),
+        key("min_linear", limits.min_linear, "m"),
+        launch,
+        "\n[constraints]",
+        key("orbit", limits.orbit, "m, limit on the nonlinear part of the off-momentum orbit"),
+        key("momentum_range", limits.momentum_range),
+        key("tune_x", limits.box[:2].tolist(), "the chromatic and amplitude-dependent tunes stay in this box"),
+        key("tune_y", limits.box[2:].tolist()),
+    ]
+
+
+def _for_gain_lines(limits: Limits, key: Callable[..., str], launch: str) -> list[str]:
+    return [
+        "\n[aperture]",
+        key("turns", TURNS),
+        key("momentum_offsets", limits.offsets, "at which the report draws apertures"),
+        launch,
+        "\n[constraints]",
+        key("form", "bounds", 'tracking tells the rest; "paper" also keeps the chromatic tunes in this box'),
+        key("momentum_range", limits.momentum_range),
+        key("tune_x", limits.box[:2].tolist()),
+        key("tune_y", limits.box[2:].tolist()),
+    ]
+
+
+def _objective_lines(as_built: AsBuilt, key: Callable[..., str]) -> list[str]:
+    lines = ["\n[objectives]"] if as_built.with_errors or as_built.for_gain else []
+    if as_built.for_gain:
+        lines += [key("goal", "gain", "over the lattice's own strengths"), key("apertures", False)]
+    if as_built.with_errors:
+        lines.append(key("with_errors", True))
+    if not as_built.for_gain:
+        return lines
+    if as_built.with_errors:
+        lines += [key("search_seeds", SEEDS), key("confirming_seeds", SEEDS)]
+    for measure in ("area", "lifetime") if as_built.beam else ("area",):
+        lines += ["\n[[objective]]", key("measure", measure), key("weight", 1, "its say in which solution comes first")]
+    lines += [
+        "\n# What every solution must have, such as 6 mm at the septum on nine seeds in ten:",
+        '# [[requirement]]\n# measure = "reach"\n# side = "-x"\n# at_least = 0.006\n# share = 0.9',
+    ]
+    return [*lines, "\n[errors]", key("rays", RAYS, "of the area"), key("quick", True, "fewer kicks in every figure")]
 
 
 def _launch_line(launch: Launch, assumed: str) -> str:
@@ -194,8 +242,9 @@ def _as_built_lines(as_built: AsBuilt, key: Callable[..., str]) -> list[str]:
     if tunes := as_built.tunes:
         lines += ["\n[tunes]  # the working point as variables", key("quadrupoles", tunes["quadrupoles"])]
         lines += [f"{plane} = {_value(tunes[plane])}" for plane in "xy"]
+    lines += _objective_lines(as_built, key)
     if as_built.with_errors:
-        lines += ["\n[objectives]", key("with_errors", True), "\n[errors.correction]"]
+        lines.append("\n[errors.correction]")
         lines.append("".join(_comment(f"Notice: {notice}") for notice in as_built.notices) + key("coupling", True))
     if as_built.beam:
         units = {"current": "A in a bunch", "emittance_y": "m"}

@@ -9,6 +9,7 @@ from lattices.families import ORDERS
 from variator.analysis.driving_terms import sizes_of
 from variator.evaluation import Evaluator
 from variator.evaluation.performance import Comparison
+from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.report.sampling import Grids, Sampling
 from variator.report.studies import Case
@@ -37,24 +38,30 @@ def report_numbers(
     periodicity: int,
 ) -> dict[str, Any]:
     """The chosen solution's figures stand at the top level, and the start's, if it is another, under "start"."""
-    problem, run = subject.problem, subject.run
+    problem, run, ranking = subject.problem, subject.run, evaluator.ranking
     front = run.front if run else ()
     ranks = {solution.id: rank for rank, solution in enumerate(front, 1)}
     families = zip(problem.roles, problem.families, strength_units(problem), problem.bounds, strict=True)
     return {
         "id": subject.id,
-        **_in_full(compared[-1], sampling, grids),
-        "start": _in_full(compared[0], sampling, grids) if len(compared) > 1 else None,
+        **_in_full(compared[-1], sampling, grids, ranking),
+        "start": _in_full(compared[0], sampling, grids, ranking) if len(compared) > 1 else None,
         "objective_names": evaluator.objective_names,
         "target_chromaticity": [problem.settings.chromaticity.x, problem.settings.chromaticity.y],
-        "with_errors": _with_errors(compared) if evaluator.noisy else None,
+        "with_errors": _with_errors(compared) if problem.settings.with_errors else None,
         "periodicity": periodicity,
         "families": [
             {"name": f.name, "role": role, "order": _ORDER_NAMES[f.order], "unit": unit, "bounds": bounds}
             for role, f, unit, bounds in families
         ],
-        "shortlist": [{"id": case.id, "rank": ranks.get(case.id or 0), **_in_brief(case)} for case in shortlist],
-        "front": [{"id": s.id, "strengths": s.strengths, "objectives": s.objectives} for s in front],
+        "shortlist": [{"id": c.id, "rank": ranks.get(c.id or 0), **_in_brief(c, ranking)} for c in shortlist],
+        "front": [
+            {"id": s.id, "strengths": s.strengths, "objectives": s.objectives, "cost": ranking.cost(s.objectives)}
+            | {"objective_figures": run.figures.get(s.id) if run else None}
+            for s in front
+        ],
+        "units": evaluator.units,
+        "gain": ranking.gain(*(c.evaluation.objectives for c in compared[::-1])) if ranking.by_gain and run else None,
         "history": run.history if run else {},
         "sampling": {name: value for name, value in vars(sampling).items() if name not in ("density", "fan")}
         | {"rays": sampling.fan.rays},
@@ -66,24 +73,27 @@ def _with_errors(cases: Sequence[Case]) -> dict[str, Any]:
     return Comparison(*found).data() if len(found) > 1 else {"start": None, "solution": found[0].data()}
 
 
-def _in_brief(case: Case) -> dict[str, Any]:
-    aperture, lifetime = case.aperture(0.0), case.touschek.lifetime
+def _in_brief(case: Case, ranking: Ranking) -> dict[str, Any]:
+    lifetime = case.touschek.lifetime
     return {
         "strengths": case.evaluation.strengths,
         "objectives": case.evaluation.objectives,
+        "cost": ranking.cost(case.evaluation.objectives),
+        "objective_figures": case.evaluation.figures,
         "feasible": case.evaluation.feasible,
-        "aperture_area": aperture.area if aperture else 0.0,
+        "requirements": [standing.data() for standing in case.evaluation.requirements],
+        "aperture_area": case.found["area"] or 0.0,
         "lifetime_hours": lifetime and {"reference": lifetime.reference, "tracked": lifetime.tracked},
     }
 
 
-def _in_full(case: Case, sampling: Sampling, grids: Grids) -> dict[str, Any]:
+def _in_full(case: Case, sampling: Sampling, grids: Grids, ranking: Ranking) -> dict[str, Any]:
     evaluation, (momentum, beam, _) = case.evaluation, case.touschek
     footprints = {"chromatic": {"delta": grids.chromatic, "tunes": case.found["chromatic"]}}
     for plane, amplitudes in grids.amplitudes.items():
         footprints[plane] = {"amplitude": amplitudes, "tunes": case.found["amplitude", plane]}
     return {
-        **_in_brief(case),
+        **_in_brief(case, ranking),
         "tunes": evaluation.tunes,
         "chromaticity": evaluation.chromaticity,
         "constraints": evaluation.constraints,

@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 
 from lattices.errors import InputError
 from lattices.optics.period import APERTURES, one_period
-from variator import analysis
 from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.constraints import clipping_box, tune_box
-from variator.evaluation.results import Evaluation
+from variator.evaluation.reading import Reader, performance_of
 from variator.problem import Problem
 from variator.report.figures import apertures, driving_terms, search, tunes
 from variator.report.figures.gains import gains
@@ -25,11 +24,11 @@ from variator.report.figures.optics import optics
 from variator.report.numbers import report_numbers
 from variator.report.page import write_page
 from variator.report.sampling import Grids, Sampling
-from variator.report.studies import Case, Reporter, Task, run_tasks, study, study_errors
+from variator.report.studies import Case, Task, run_tasks, study
 from variator.report.style import CHOSEN, START, Picture, render, styled
 from variator.report.subject import Subject, changed_since_the_run
 from variator.runs.run import PROBLEM
-from variator.workers import Engine, Pool
+from variator.workers import Engine, Pool, Reporter
 
 
 def write_report(
@@ -39,19 +38,18 @@ def write_report(
     problem = subject.problem
     progress("Evaluating", 0, 1)
     evaluator = Evaluator(problem, "exact")
-    evaluator.build_rings(engine)
+    evaluator.build_rings(engine, progress)
+    yardstick = evaluator.yardstick  # a fault in [beam] should show before the long work
+    progress("Evaluating", 1, 1)
     with engine(evaluator) as pool:
-        compared, shortlist = _cases(subject, evaluator, pool, top)
-    chosen, beam = compared[-1], problem.settings.beam
+        compared, shortlist = _cases(subject, evaluator, pool, top, progress)
+    chosen = compared[-1]
     if np.isnan(chosen.evaluation.tunes).any():
         raise InputError(
             f"{chosen.label} has {chosen.evaluation.reason}, so there is nothing to study. Choose another."
         )
     lattice = problem.lattice(subject.strengths)
-    if beam is not None:  # a fault in the table should show before the long work
-        analysis.beam_parameters(lattice, beam)
     sampling, periodicity = Sampling.of(evaluator, quick=quick), magnet_periodicity(lattice)
-    progress("Evaluating", 1, 1)
 
     pictures: dict[str, Picture] = {}
     with engine(evaluator) as pool:
@@ -61,10 +59,9 @@ def write_report(
         drawings |= _lattice_figures(problem, compared)
         if problem.settings.injection:
             drawings["injection"] = partial(injections, compared)
-        if evaluator.noisy:
-            study_errors(pool, compared, len(evaluator.rings), progress)
+        if problem.settings.with_errors:
             drawings["with-errors"] = partial(gains, [(case.label, case.found["with errors"]) for case in compared])
-        drawings |= _search_figures(subject, compared, evaluator.objective_names)
+        drawings |= _search_figures(subject, compared, evaluator)
         run_tasks(pool, [Task("Figures", pictures, k, partial(_draw, d)) for k, d in drawings.items()], progress)
 
     data = report_numbers(subject, evaluator, compared, shortlist, sampling, grids, periodicity)
@@ -80,28 +77,36 @@ def write_report(
         notices=data["notices"],
         settings=problem.settings,
         lattice=problem.ring.lattice,
+        area_sampling=str(yardstick.area),
+        samplings=evaluator.samplings,
         folder=subject.run and shlex.quote(str(subject.run.path)),
         problem_file=subject.run and subject.run.path / PROBLEM,
     )
     return data
 
 
-def _cases(subject: Subject, evaluator: Evaluator, pool: Pool, top: int) -> tuple[list[Case], list[Case]]:
+def _cases(
+    subject: Subject, evaluator: Evaluator, pool: Pool, top: int, progress: Reporter
+) -> tuple[list[Case], list[Case]]:
     """The start, if the subject is a run's, and the subject; then the shortlist, which holds the subject too."""
-    if subject.run is None:
-        return [Case(None, "the lattice", CHOSEN, evaluator.describe(subject.strengths))], []
-    if sum(column.startswith("best_f") for column in subject.run.history) not in (0, len(evaluator.objective_names)):
-        raise changed_since_the_run(subject.run, "objectives")
-    names = subject.problem.names
-    listed: dict[int | None, Array] = {s.id: np.array([s.strengths[n] for n in names]) for s in subject.run.front[:top]}
+    run, listed = subject.run, dict[int | None, Array]()
+    if run:
+        if sum(column.startswith("best_f") for column in run.history) not in (0, len(evaluator.objective_names)):
+            raise changed_since_the_run(run, "objectives")
+        listed = {None: evaluator.space.baseline} | {s.id: subject.problem.strengths(s) for s in run.front[:top]}
     listed[subject.id] = subject.strengths
-    own, *evaluations = pool.map(_describe, [subject.problem.start, *listed.values()])
-    shortlist = {id_: Case(id_, f"solution {id_}", CHOSEN, e) for id_, e in zip(listed, evaluations, strict=True)}
-    return [Case(None, "start", START, own), shortlist[subject.id]], [*shortlist.values()]
 
-
-def _describe(evaluator: Evaluator, strengths: Array) -> Evaluation:
-    return evaluator.describe(strengths)
+    with_errors, cases = subject.problem.settings.with_errors, []
+    readings = Reader(pool, evaluator, progress).read([*listed.values()], "Measuring every ring", merit=with_errors)
+    for (id_, strengths), rings in zip(listed.items(), readings, strict=True):
+        label, colour = (f"solution {id_}", CHOSEN) if id_ is not None else ("start", START)
+        evaluation = evaluator.conclude(strengths, rings, readings[0] if run else None)
+        cases.append(Case(id_, label, colour, evaluation) if run else Case(None, "the lattice", CHOSEN, evaluation))
+        if with_errors:
+            cases[-1].found["with errors"] = performance_of(rings)
+    if not run:
+        return cases, []
+    return [cases[0], next(case for case in cases if case.id == subject.id)], cases[1:]
 
 
 def magnet_periodicity(lattice: at.Lattice) -> int:
@@ -142,12 +147,15 @@ def _lattice_figures(problem: Problem, cases: Sequence[Case]) -> dict[str, Calla
     }
 
 
-def _search_figures(subject: Subject, cases: Sequence[Case], names: Sequence[str]) -> dict[str, Callable[[], Figure]]:
+def _search_figures(subject: Subject, cases: Sequence[Case], evaluator: Evaluator) -> dict[str, Callable[[], Figure]]:
     drawings: dict[str, Callable[[], Figure]] = {}
+    names = evaluator.objective_names
     if subject.run and subject.run.front and len(names) > 1:
-        points = np.array([solution.objectives for solution in subject.run.front])
-        start, chosen = (case.evaluation.objectives for case in cases)
-        drawings["front"] = partial(search.front, points, chosen, start, names, cases[-1].label)
+        figures = subject.run.figures
+        points = np.array([figures[s.id] if figures else s.objectives for s in subject.run.front])
+        start, chosen = (case.evaluation.figures if figures else case.evaluation.objectives for case in cases)
+        units = evaluator.units if figures else None
+        drawings["front"] = partial(search.front, points, chosen, start, names, cases[-1].label, units)
     if subject.run and subject.run.history:
         drawings["convergence"] = partial(search.convergence, subject.run.history, len(names))
     return drawings

@@ -16,15 +16,11 @@ from variator.analysis.injection import Injection, inject
 from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.measures.injection import bunch_of
-from variator.evaluation.performance import Merit, performances
 from variator.evaluation.results import Evaluation
 from variator.problem import Problem
 from variator.report.sampling import Grids, Sampling
 from variator.tracking.tracker import Tracker
-from variator.workers import Pool
-
-Reporter = Callable[[str, int, int], None]
-"""Takes a step's name, how many of its parts are done, and how many it has."""
+from variator.workers import Pool, Reporter
 
 
 @dataclass
@@ -85,16 +81,18 @@ def study(
     progress: Reporter,
     problem: Problem,
 ) -> Grids:
-    """Every study for the `compared` cases; for the `others`, the on-momentum aperture and, with a beam, lifetime."""
+    """Every study for the `compared` cases; for the `others`, the area and, with a beam, the lifetime."""
     beam = problem.settings.beam is not None
     step = "Momentum aperture and lifetime" if beam else "Momentum aperture"
     tracked = [*compared, *others] if beam else compared
     tasks = [Task(step, case.found, "touschek", partial(_touschek, case.strengths)) for case in tracked]
-    for cases, momenta in (compared, sampling.momenta), (others, [0.0]):
-        for case in cases:
-            for delta in momenta:
-                work = partial(_aperture, delta=delta, fan=sampling.fan, turns=sampling.ray_turns)
-                tasks.append(_task("Dynamic aperture", case, ("aperture", delta), work))
+    tasks += [
+        Task("Dynamic aperture", case.found, "area", partial(_area, case.strengths)) for case in (*compared, *others)
+    ]
+    for case in compared:
+        for delta in sampling.momenta:
+            work = partial(_aperture, delta=delta, fan=sampling.fan, turns=sampling.ray_turns)
+            tasks.append(_task("Dynamic aperture", case, ("aperture", delta), work))
     if problem.settings.injection:
         tasks += [Task("Injection", case.found, "injection", partial(_injection, case.strengths)) for case in compared]
     tasks += [Task("Driving terms", case.found, "terms", partial(_terms, case.strengths)) for case in compared]
@@ -107,17 +105,9 @@ def study(
     return grids
 
 
-def study_errors(pool: Pool, cases: Sequence[Case], rings: int, progress: Reporter) -> None:
-    """Area and lifetime on the ideal ring and each seed. A task is one ring, so that one worker builds its trackers."""
-    strengths, merits = [case.strengths for case in cases], dict[int, list[Merit]]()
-    tasks = [Task("Rings with errors", merits, ring, partial(_assess, ring, strengths)) for ring in range(rings)]
-    run_tasks(pool, tasks, progress)
-    for case, performance in zip(cases, performances([merits[ring] for ring in range(rings)]), strict=True):
-        case.found["with errors"] = performance
-
-
-def _assess(ring: int, strengths: list[Array], evaluator: Evaluator) -> list[Merit]:
-    return evaluator.assess(ring, strengths)
+def _area(strengths: Array, evaluator: Evaluator) -> float:
+    how = evaluator.yardstick.area
+    return how.aperture(evaluator.start.at(strengths)).area
 
 
 def _aperture(tracker: Tracker, *, delta: float, fan: Fan, turns: int) -> Aperture:
@@ -171,12 +161,11 @@ def _with_strengths(strengths: Array, work: Callable[[Tracker], Any], evaluator:
 
 
 def _touschek(strengths: Array, evaluator: Evaluator) -> Touschek:
-    lattice, settings = evaluator.problem.lattice(strengths, chamber=True), evaluator.problem.settings.beam
-    if settings is None:
-        return Touschek(analysis.momentum_aperture(lattice), None, None)
-    beam = analysis.beam_parameters(lattice, settings)
-    lifetime = analysis.lifetime(lattice, beam)
-    return Touschek(lifetime.aperture, beam, lifetime)
+    how = evaluator.yardstick.lifetime
+    if how is None:
+        return Touschek(analysis.momentum_aperture(evaluator.problem.lattice(strengths, chamber=True)), None, None)
+    lifetime = how.in_full(evaluator.start.at(strengths))
+    return Touschek(lifetime.aperture, how.beam, lifetime)
 
 
 def out_to_first_loss(tracker: Tracker, *, amplitudes: Array, **options: Any) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from lattices.errors import InputError
 from variator.arrays import Array
 from variator.problem import Problem
+from variator.problem.search import ENDLESS
 from variator.runs.run import PROBLEM, Run
 
 
@@ -28,11 +29,12 @@ class Subject:
 
     @classmethod
     def of_run(cls, run: Run, id: int | None = None) -> "Subject":
-        """The solution with this id, or the one with the lowest sum of objectives."""
+        """The solution with this id, or the best."""
         solution, problem = run.solution(id), run.problem
         notices, planned = problem.notices, problem.settings.search.generations
-        if run.generation < planned:
-            notices += (f"The run is not finished: it has saved generation {run.generation} of {planned}.",)
+        if not run.finished:
+            of = "" if planned == ENDLESS else f" of {planned}"
+            notices += (f"The run is not finished: it has saved generation {run.generation}{of}.",)
         strengths = np.array([solution.strengths[name] for name in problem.names])
         return cls(run.path.resolve().name, problem, strengths, solution.id, run, notices)
 

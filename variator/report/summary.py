@@ -20,14 +20,16 @@ def draw_summary(
     front: Mapping[int, Evaluation],
     objective_names: Sequence[str],
     comparison: Comparison | None = None,
+    units: Sequence[str] | None = None,
 ) -> Figure:
-    """`front` holds the solutions by id, the best first."""
+    """`front` holds the solutions by id, the best first. With `units`, it is drawn in those."""
     best_id, best = next(iter(front.items()))
     label, pairs = f"id {best_id}", len(objective_pairs(len(objective_names)))
     seeds = len(comparison.solution.seeds) if comparison else 0
     # A single objective that is no aperture leaves nothing else to draw.
     with_gains = bool(seeds) or not (pairs or best.apertures)
-    heights = [0.4 + 2.3 * shape(count)[0] for count in (with_gains, pairs, len(best.apertures)) if count]
+    apertures = () if units and seeds else best.apertures  # the seeds' panel has them already
+    heights = [0.4 + 2.3 * shape(count)[0] for count in (with_gains, pairs, len(apertures)) if count]
     figure = new_figure(sum(heights), width=9)
     parts = [*figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]]
 
@@ -37,12 +39,13 @@ def draw_summary(
         _caption(parts.pop(0), title)
 
     if pairs:
-        points = np.array([evaluation.objectives for evaluation in front.values()])
-        draw_front(panels(parts[0], pairs), points, best.objectives, start.objectives, objective_names, label)
+        own, *points = (e.figures if units else e.objectives for e in (start, *front.values()))
+        draw_front(panels(parts[0], pairs), np.array(points), points[0], own, objective_names, label, units)
         caveat = "" if start.feasible else "; the start is infeasible"
-        _caption(parts[0], f"The front by the exact model (lower is better){caveat}")
+        in_units = "The front, in the median seed" if seeds else "The front"
+        _caption(parts[0], (in_units if units else "The front by the exact model (lower is better)") + caveat)
 
-    if best.apertures:
+    if apertures:
         grid = panels(parts[-1], len(best.apertures), share=True)
         for axes, aperture, before in zip(grid, best.apertures, start.apertures, strict=True):
             draw_aperture(axes, aperture.delta, aperture, before, label)

@@ -7,18 +7,18 @@ from typing import Any
 
 from variator.errors import Machine
 from variator.errors.magnets import CLASSES
-from variator.errors.study import GRADIENT_SEEDS, StudyProgress, study_tolerance
 from variator.report.figures import tolerance as figures
 from variator.report.page import write_page
 from variator.report.style import render, styled
 from variator.report.subject import Subject
-from variator.workers import Engine
+from variator.studies.tolerance import GRADIENT_SEEDS, study_tolerance
+from variator.workers import Engine, Reporter
 
 SEEDS_FOLDER = "tolerance-seeds"
 
 
 def write_tolerance(
-    subject: Subject, out: Path, *, seeds: int | None, engine: Engine, progress: StudyProgress, source: Path
+    subject: Subject, out: Path, *, seeds: int | None, engine: Engine, progress: Reporter, source: Path
 ) -> dict[str, Any]:
     """Run the studies, write the page into `out`, and return its numbers. `source` is what the user named."""
     machine = Machine(subject.problem, subject.strengths)

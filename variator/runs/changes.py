@@ -12,7 +12,7 @@ from variator.problem import Problem, Settings
 STUDY_TABLES = ("beam", "errors", "injection")
 """`report` and `tolerance` read these from the run folder, so they may be edited there."""
 SITTING_KEYS = (
-    "search.generations", "search.patience", "search.candidates",
+    "search.generations", "search.minutes", "search.patience", "search.candidates",
     "search.asynchronous", "search.selector", "search.selector_param", "search.selector_dialect",
 )  # fmt: skip
 """They do not change what is optimised."""
@@ -21,11 +21,12 @@ _LATTICE_SOURCE = tuple(f"lattice.{key}" for key in ("file", "builtin", "use", "
 
 def idle_tables(settings: Settings) -> list[str]:
     """The `STUDY_TABLES` that no objective depends on."""
-    entries = settings.objective
+    entries = [*settings.objective, *settings.requirement]
     in_6d = any(e.dimensions == 6 or e.measure in ("momentum_aperture", "lifetime", "injection") for e in entries)
     used = {
         "beam": settings.objectives.lifetime or in_6d,
-        "errors": settings.with_errors or settings.objectives.error_seeds,
+        # It also says how the area and the lifetime of a gain or a requirement are sampled.
+        "errors": settings.with_errors or settings.objectives.error_seeds or settings.for_gain or settings.requirement,
         "injection": any(entry.measure == "injection" for entry in entries),
     }
     return [table for table in STUDY_TABLES if not used[table]]

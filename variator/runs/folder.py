@@ -6,6 +6,7 @@ import platform
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import islice
@@ -21,14 +22,15 @@ from lattices.text import read_text
 from pisa_io.locks import Lock
 from variator.arrays import Array
 from variator.evaluation import Evaluator
-from variator.evaluation.performance import Comparison
-from variator.evaluation.results import Evaluation
+from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.runs import run
 from variator.runs.changes import idle_tables
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
+from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, write_state
 from variator.runs.tables import as_text, csv_bytes
+from variator.search.outcome import Outcome
 from variator.search.population import State
 from variator.search.progress import Progress
 
@@ -38,7 +40,7 @@ LOCK = ".ringmoga.lock"
 LIBRARIES = ("ringmoga", "accelerator-toolbox", "numpy", "scipy", "numba", "moocore")
 # In the order of deleting: what is left at any point is no run, or one that has not begun.
 FILES = (
-    run.MANIFEST, run.STATE, run.HISTORY, run.INDIVIDUALS, run.FRONT, run.PICTURE,
+    run.MANIFEST, run.STATE, run.HISTORY, run.INDIVIDUALS, run.FRONT, run.SOLUTIONS, run.PICTURE,
     run.PROBLEM, LATTICE, run.SELECTOR_PARAM,
 )  # fmt: skip
 PAGES = ("report", "tolerance", "scan")
@@ -117,6 +119,8 @@ class RunFolder:
             "strengths": "pyAT's PolynomB (b3 = k2/2, b4 = k3/6), integrated for thin magnets",
             "families": problem.names,
             "objectives": list(evaluator.objective_names),
+            "units": list(evaluator.units),
+            "ranking": asdict(evaluator.ranking),
             "constraints": list(evaluator.constraint_names),
             "sittings": [],
             "ring": {"format": ring.format, "files": files, "notices": ring.notices, "source": ring.source},
@@ -186,14 +190,18 @@ class RunFolder:
         marks = {name: append(self.path / name, csv_bytes(rows)) for name, rows in logs.items()}
         write_state(self.path / run.STATE, state, marks)
 
-    def write_front(self, front: dict[int, Evaluation], generation: int) -> None:
-        rows = [[id_, *map(float, (*e.strengths.values(), *e.objectives))] for id_, e in front.items()]
+    def write_outcome(self, outcome: Outcome, generation: int, ranking: Ranking) -> None:
+        rows = [[id_, *map(float, (*e.strengths.values(), *e.objectives))] for id_, e in outcome.front.items()]
         replace_file(self.path / run.FRONT, csv_bytes([["id", *self._headings()], *rows]))
+        replace_file(self.path / run.SOLUTIONS, csv_bytes(solution_rows(outcome, ranking)))
         remove_file(self.path / run.PICTURE)  # it shows the front before this one
-        self._update(front_generation=generation, comparison=None)
-
-    def write_comparison(self, comparison: Comparison | None) -> None:
-        self._update(comparison=comparison and comparison.data())
+        listed = [*outcome.front.items(), (None, outcome.start)] if all(ranking.logarithmic) else []
+        self._update(
+            front_generation=generation,
+            comparison=outcome.comparison and outcome.comparison.data(),
+            start_objectives=outcome.start.objectives,
+            figures=[[id_, evaluation.figures] for id_, evaluation in listed],
+        )
 
     def _headings(self) -> list[str]:
         return [*map(as_text, self.manifest["families"]), *run.objective_columns(len(self.manifest["objectives"]))]

@@ -17,6 +17,7 @@ from lattices.text import read_text
 from variator.errors import lattice_files
 from variator.problem import Problem, Settings
 from variator.problem.reader import parse_settings
+from variator.problem.search import ENDLESS
 from variator.runs.changes import STUDY_TABLES, changes, idle_tables, in_order_of, in_words, lattice_changes
 from variator.runs.record import digests, source_of
 from variator.runs.run import read_manifest, read_run
@@ -42,13 +43,20 @@ class Plan:
 
 def plan_new(problem: Problem, options: Mapping[str, Any]) -> Plan:
     """`options` replace keys of `[search]`."""
-    return _plan(problem, options, problem, {})
+    return _plan(problem, _with_one_end(options), problem, {})
+
+
+def _with_one_end(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Who asks for a number of generations gets them, and a run that repeats, whatever the file's minutes."""
+    return {"minutes": None, **options} if "generations" in options else dict(options)
 
 
 def plan_resumed(problem: Problem | None, options: Mapping[str, Any], folder: Path) -> Plan:
     """The options of earlier sittings still hold. Any change in what is optimised is refused."""
     run, manifest = read_run(folder), read_manifest(folder)
-    kept = run.problem
+    kept, options = run.problem, _with_one_end(options)
+    if options.get("minutes") and run.generation >= kept.settings.search.generations:
+        options.setdefault("generations", ENDLESS)  # more minutes for a finished run
     recorded = _with_settings(kept, run.recorded_settings or kept.settings)
     old = _plan(recorded, {}, kept, {})
     was_given, used = manifest["search_as_given"], kept.settings.search.model_dump()
@@ -65,7 +73,7 @@ def plan_resumed(problem: Problem | None, options: Mapping[str, Any], folder: Pa
     last = new.problem.settings.search.generations
     if "generations" in options and last <= run.generation:
         # This asks only for the front as it stands, and leaves the run's own end as it was.
-        others = {key: value for key, value in options.items() if key != "generations"}
+        others = {key: value for key, value in options.items() if key != "generations" and value is not None}
         new = _plan(problem, others, kept, inherited)
     return Plan(new.problem, given, new.param, last, resumes=True)
 

@@ -15,6 +15,7 @@ from lattices.errors import InputError
 from lattices.ring import Ring
 from lattices.text import read_text
 from variator.arrays import Array
+from variator.evaluation.ranking import Ranking
 from variator.problem import Problem, Settings
 from variator.problem.reader import parse_settings, problem_of, read_settings
 from variator.runs.changes import SITTING_KEYS, STUDY_TABLES, idle_tables, in_order_of, in_words, setting_changes
@@ -26,11 +27,11 @@ from variator.shown import Shown
 
 log = logging.getLogger(__name__)
 
-FORMAT = 2
-"""Format 1 lacks the record of the problem, and gets it when it is resumed."""
+FORMAT = 3
+"""Format 1 lacks the record of the problem, and 2 the ranking and `solutions.csv`. Resuming adds them."""
 MANIFEST, PROBLEM, SELECTOR_PARAM = "run.json", "problem.toml", "selector-param.txt"
 INDIVIDUALS, HISTORY, STATE = "individuals.csv", "history.csv", "state.npz"
-FRONT, PICTURE, PROTOCOL = "front.csv", "front.png", "pisa"
+FRONT, SOLUTIONS, PICTURE, PROTOCOL = "front.csv", "solutions.csv", "front.png", "pisa"
 _MANIFEST_KEYS = {"families": list, "objectives": list, "ring": dict, "search_as_given": dict, "sittings": list}
 
 
@@ -118,7 +119,7 @@ class Run(Shown):
 
     @cached_property
     def front(self) -> tuple[Solution, ...]:
-        """The solutions in `front.csv`, lowest objective sum first. Empty until the run has first come to its end."""
+        """The solutions in `front.csv`, the best first. Empty until the run has first come to its end."""
         if not (self.path / FRONT).exists():
             return ()
         names, objectives = self._manifest["families"], self._objectives
@@ -126,8 +127,33 @@ class Run(Shown):
         if missing := [name for name in ("id", *names, *objectives) if name not in columns]:
             raise InputError(f"{self.path / FRONT}: the column {missing[0]!r} is gone. --resume writes it anew.")
         rows = np.column_stack([columns[name] for name in ("id", *names, *objectives)]).tolist()
-        solutions = [self._solution(int(row[0]), row[1:], confirmed=True) for row in rows]
-        return tuple(sorted(solutions, key=lambda solution: (sum(solution.objectives), solution.id)))
+        solutions = [self._solution(int(row[0]), row[1:], confirmed=True) for row in sorted(rows)]
+        points = np.reshape([solution.objectives for solution in solutions], (-1, len(objectives)))
+        return tuple(solutions[row] for row in self.ranking.order(points, self._manifest.get("start_objectives")))
+
+    @property
+    def ranking(self) -> Ranking:
+        kept = self._manifest.get("ranking")
+        if kept is None:
+            return Ranking.plain(len(self._objectives))
+        return Ranking(tuple(kept["weights"]), tuple(kept["logarithmic"]), kept["by_gain"])
+
+    @property
+    def figures(self) -> dict[int | None, tuple[float, ...]]:
+        """The objectives in their own units, by id and for the start (None). Empty unless the goal is a gain."""
+        return {id_: tuple(row) for id_, row in self._manifest.get("figures", [])}
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Those of the `figures`."""
+        return tuple(self._manifest.get("units", ()))
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has reached its last generation, or has ended before that and confirmed its front."""
+        ended = self._manifest.get("front_generation") == self.generation
+        search = self.problem.settings.search
+        return self.generation >= search.generations or (ended and search.minutes is not None)
 
     @cached_property
     def history(self) -> dict[str, Array]:
@@ -144,7 +170,7 @@ class Run(Shown):
             raise InputError(f"{path}: is missing or was changed after the run wrote it. Restore it.") from None
 
     def solution(self, id: int | None = None) -> Solution:
-        """The best solution, which has the lowest sum of objectives.
+        """The best solution: that with the lowest weighted sum of objectives, or with the greatest gain.
 
         Args:
             id: Another solution of the front, or any individual of the search.
@@ -166,7 +192,7 @@ class Run(Shown):
                 f"Go on with --resume, or choose an id from {INDIVIDUALS}."
             )
         log.warning("%s has no front yet. Taking the best of generation %d, unconfirmed.", self.path, self.generation)
-        best = self._state.archive.ranked()
+        best = self._state.archive.ranked(self.ranking)
         return self._solution(int(best.ids[0]), [*best.strengths[0], *best.objectives[0]], confirmed=False)
 
     @cached_property

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lattices.errors import InputError
 from variator.arrays import Array
+from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.runs import run
 from variator.runs.storage import read_state
@@ -20,11 +21,11 @@ Source = str | PathLike[str] | ArrayLike
 """A run folder, a CSV file, or strengths with a column for each family."""
 
 
-def read_seeds(source: Source, problem: Problem) -> Array:
+def read_seeds(source: Source, problem: Problem, ranking: Ranking | None = None) -> Array:
     """Distinct sets of strengths, best first, and no more than the first population holds."""
     if isinstance(source, str | PathLike):
         path = Path(source)
-        columns = _from_run(path, problem) if path.is_dir() else _from_table(path, problem)
+        columns = _from_run(path, problem) if path.is_dir() else _from_table(path, problem, ranking)
         seeds = _arrange(path, columns, problem)
     else:
         seeds = _from_array(source, problem)
@@ -47,9 +48,10 @@ def _from_array(source: ArrayLike, problem: Problem) -> Array:
 
 def _from_run(path: Path, problem: Problem) -> dict[str, Array]:
     """The front, then the last archive."""
-    rows = [[*solution.strengths.values()] for solution in run.read_run(path).front]
+    old = run.read_run(path)
+    rows = [[*solution.strengths.values()] for solution in old.front]
     if (path / run.STATE).exists():
-        rows += read_state(path / run.STATE)[0].archive.ranked().strengths.tolist()
+        rows += read_state(path / run.STATE)[0].archive.ranked(old.ranking).strengths.tolist()
     names = [name.casefold() for name in run.read_manifest(path)["families"]]
     columns = dict(zip(names, np.reshape(rows, (-1, len(names))).T, strict=True))
     if not any(name.casefold() in columns for name in problem.names):
@@ -57,12 +59,16 @@ def _from_run(path: Path, problem: Problem) -> dict[str, Array]:
     return {name: columns[name.casefold()] for name in problem.names if name.casefold() in columns}
 
 
-def _from_table(path: Path, problem: Problem) -> dict[str, Array]:
-    """In the file's order, or by the sum of the objectives where it has them."""
-    objectives = run.objective_columns(20)
-    columns = read_columns(path, problem.names, optional=objectives)
-    sums = np.sum([columns.pop(name) for name in objectives if name in columns], axis=0)
-    order = np.argsort(sums, kind="stable") if np.ndim(sums) else slice(None)
+def _from_table(path: Path, problem: Problem, ranking: Ranking | None) -> dict[str, Array]:
+    """In the file's order, or by the objectives where it has them: as the problem ranks them, if they are as many."""
+    names = run.objective_columns(20)
+    columns = read_columns(path, problem.names, optional=names)
+    objectives = [columns.pop(name) for name in names if name in columns]
+    if not objectives:
+        return columns
+    if ranking is None or len(objectives) != len(ranking.weights):
+        ranking = Ranking.plain(len(objectives))
+    order = ranking.order(np.column_stack(objectives))
     return {name: column[order] for name, column in columns.items()}
 
 

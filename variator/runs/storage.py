@@ -137,7 +137,8 @@ def _parse_state(path: Path) -> tuple[State, dict[str, Mark]]:
     try:
         with np.load(content, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
-            parts = {part: Population(*(arrays[f"{part}.{name}"] for name in COLUMNS)) for part in _POPULATIONS}
+            names = [name for name in COLUMNS if f"archive.{name}" in arrays]  # formats 1 and 2 lack the focus
+            parts = {part: Population(**{name: arrays[f"{part}.{name}"] for name in names}) for part in _POPULATIONS}
             return State(parent_ids=arrays["parent_ids"], **(header["state"] | parts)), header["marks"]
     except (BadZipFile, EOFError, KeyError, OSError, TypeError, ValueError):
         raise InputError(

@@ -106,7 +106,8 @@ def _table(spans: dict[str, list[float]], quadrupoles: list[Any]) -> TuneSetting
 
 def _with_tunes(problem: Problem, tunes: TuneSettings, seeds: int) -> Problem:
     objectives = ObjectiveSettings(search_seeds=seeds, confirming_seeds=seeds)
-    settings = problem.settings.model_copy(update={"tunes": tunes, "objectives": objectives, "objective": []})
+    changes = {"tunes": tunes, "objectives": objectives, "objective": [], "requirement": []}
+    settings = problem.settings.model_copy(update=changes)
     return Problem(settings, problem.ring, folder=problem.folder)
 
 

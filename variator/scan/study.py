@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from variator.errors import Machine
-from variator.errors.journal import Journal, fingerprint
 from variator.evaluation.optics_limits import OpticsLimits
 from variator.evaluation.rings import Seeds
-from variator.report.studies import Reporter
+from variator.evaluation.summary import Summary
 from variator.scan.plan import ScanPlan
 from variator.scan.scanner import Record, Scanner
-from variator.workers import Engine
+from variator.studies.journal import Journal, fingerprint
+from variator.workers import Engine, Reporter
 
 BEST = 5
 """How many points are listed and confirmed."""
@@ -109,7 +109,8 @@ def _summary(seeds: list[Record]) -> Record:
     summary: Record = {}
     for key in ("area", "lifetime_hours"):
         values = [seed[key] for seed in seeds]
-        summary[key] = None if None in values else {"median": np.median(values), "worst": min(values), "seeds": values}
+        found = Summary(values)
+        summary[key] = None if None in values else {"median": found.median, "worst": found.worst, "seeds": values}
     return summary
 
 

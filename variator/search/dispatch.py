@@ -1,6 +1,6 @@
 """Sending children to the workers in batches, and collecting generations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from variator.arrays import Array, Indices
 from variator.evaluation import Evaluator
-from variator.evaluation.gate import Gate
+from variator.evaluation.gate import Guide
 from variator.search.population import Population
 from variator.workers import Pool
 
@@ -26,8 +26,8 @@ class Children(NamedTuple):
     ids: Indices
     candidates: Array
     track: bool
-    gate: Gate | None
     draw: int
+    guides: Sequence[Guide]
 
 
 class Dispatcher:
@@ -47,10 +47,10 @@ class Dispatcher:
         """How many children to keep beyond the next generation: a batch for each worker, and the selector's turn."""
         return self._pool.size * self._batch(self._offspring) + self._offspring if self._asynchronous else 0
 
-    def send(self, first_id: int, candidates: Array, gate: Gate | None = None, draw: int = 0) -> None:
+    def send(self, first_id: int, candidates: Array, guides: Sequence[Guide] = (), draw: int = 0) -> None:
         ids = first_id + np.arange(len(candidates))
         for rows in self._batches(len(ids)):
-            self._pool.submit(evaluate_children, Children(ids[rows], candidates[rows], self._track, gate, draw))
+            self._pool.submit(evaluate_children, Children(ids[rows], candidates[rows], self._track, draw, guides[rows]))
         self.waiting += len(ids)
 
     def collect(self, count: int) -> Population:
@@ -77,6 +77,7 @@ class Dispatcher:
 
 def evaluate_children(models: Models, batch: Children) -> Population:
     """On a worker: choose among each child's candidates, and evaluate it."""
-    result = models.fast.evaluate(batch.candidates, track=batch.track, gate=batch.gate, draw=batch.draw)
-    reasons = np.array(result.reasons, dtype=np.str_)
-    return Population(batch.ids, result.variables, result.strengths, result.constraints, result.objectives, reasons)
+    found = models.fast.evaluate(batch.candidates, track=batch.track, draw=batch.draw, guides=batch.guides)
+    reasons = np.array(found.reasons, dtype=np.str_)
+    columns = found.variables, found.strengths, found.constraints, found.objectives, reasons, found.focus
+    return Population(batch.ids, *columns)

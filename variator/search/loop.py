@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,8 @@ class Loop:
     generations: int
     starters: Array
     """Variables that open the first population."""
+    has_time: Callable[[State], bool] = lambda state: True
+    """Asked before each further generation. It never changes what a generation holds."""
 
     def states(self, state: State | None) -> Iterator[State]:
         """Each generation after `state`. The workers are busy with the next one while the caller deals with it."""
@@ -64,7 +66,7 @@ class Loop:
     def _breed(self, state: State | None, before: Bred) -> Bred | None:
         """Top up the workers' queue. Gives None at the end of the search."""
         done, sizes = state.generation if state else 0, self.selector.config
-        if done >= self.generations:
+        if done >= self.generations or (state is not None and not self.has_time(state)):
             return None
         spare = min(self.dispatcher.spare, (self.generations - done - 1) * sizes.lambda_)
         count = (sizes.lambda_ if state else sizes.alpha) + spare - self.dispatcher.waiting
@@ -75,7 +77,7 @@ class Loop:
         if brood is None:
             log.warning("The search has converged after %d generations.", done)
             return None
-        self.dispatcher.send(before.last_id + 1, brood.candidates, brood.gate, draw=done)
+        self.dispatcher.send(before.last_id + 1, brood.candidates, brood.guides, draw=done)
         # The executor's threads need the interpreter for a moment to hand out the first batches.
         time.sleep(0.001)
         return Bred(before.last_id + count, brood.memory)
@@ -84,4 +86,4 @@ class Loop:
         brood = self.strategy.first(rng, count)
         candidates, starters = brood.candidates.copy(), self.starters[:count]
         candidates[: len(starters)] = starters[:, None]
-        return Brood(candidates, brood.memory)
+        return replace(brood, candidates=candidates)

@@ -1,13 +1,14 @@
 """Evaluated individuals, and the state of a search between two generations."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from variator.arrays import Array
+from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import violation
 
 
@@ -21,6 +22,12 @@ class Population:
     constraints: Array
     objectives: Array
     reasons: NDArray[np.str_]
+    focus: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """As `Batch.focus`."""
+
+    def __post_init__(self) -> None:
+        if len(self.focus) != len(self):
+            object.__setattr__(self, "focus", np.empty((len(self), 0)))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -37,12 +44,14 @@ class Population:
         rows = {id_: row for row, id_ in enumerate(self.ids.tolist())}
         return self[np.array([rows[id_] for id_ in ids], dtype=np.intp)]
 
-    def ranked(self) -> "Population":
-        """Feasible individuals by the sum of their objectives, then the others by their total violation."""
-        return self[np.lexsort((self.ids, self.objectives.sum(axis=1), violation(self.constraints)))]
+    def ranked(self, ranking: Ranking) -> "Population":
+        """Feasible individuals by their cost, then the others by their total violation."""
+        return self[np.lexsort((self.ids, ranking.cost(self.objectives), violation(self.constraints)))]
 
     @staticmethod
     def join(parts: Sequence["Population"]) -> "Population":
+        width = max(part.focus.shape[1] for part in parts)  # a run folder of format 1 or 2 has no focus
+        parts = [p if p.focus.size else replace(p, focus=np.full((len(p), width), np.nan)) for p in parts]
         return Population(*(np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS))
 
 
@@ -70,7 +79,26 @@ class State:
     def parents(self) -> Population:
         return self.archive.with_ids(self.parent_ids.tolist())
 
+    def guesses(self) -> dict[str, list[tuple[int, Array]]]:
+        """The id and the strengths of each of the strategy's good guesses, by their kind and the newest first."""
+        arrived = dict(zip(self.offspring.ids.tolist(), self.offspring.strengths, strict=True))
+        return {
+            kind: [(id_, arrived[id_]) for id_ in ids if id_ in arrived]
+            + [(id_, np.array(strengths)) for id_, strengths in self.memory["earlier"].get(kind, [])]
+            for kind, ids in self.memory.get("guesses", {}).items()
+        }
+
     @property
-    def favourites(self) -> list[int]:
-        """The ids that the strategy holds to be its best guesses, whatever their luck with the seeds."""
-        return list(self.memory.get("favourites", []))
+    def favourites(self) -> dict[int, Array]:
+        """All those by id, the best first. They are worth a closer look, whatever their luck with the seeds."""
+        return {id_: strengths for kind in self.guesses().values() for id_, strengths in kind}
+
+    @property
+    def focus(self) -> Array | None:
+        """The `Guide.focus` that suits the favourites, if the strategy has one."""
+        return np.array(self.memory["focus"]) if "focus" in self.memory else None
+
+    @property
+    def ratios(self) -> list[tuple[str, float]]:
+        """In ranking by gain: each measure's name, and its figure over the start's as the strategy estimates it."""
+        return list(self.memory.get("ratios", []))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import moocore
 
 from variator.arrays import Array
+from variator.evaluation.ranking import Ranking
 from variator.search.population import State
 
 
@@ -21,11 +22,12 @@ class Progress:
     offspring_feasible_share: float
     hypervolume: float
     best_sum: float
+    """The lowest cost by the problem's ranking: with equal weights and no gain, the sum of the objectives."""
     best: tuple[float, ...]
     """The lowest value of each objective."""
 
     @classmethod
-    def of(cls, state: State, generations: int, reference: Array) -> "Progress":
+    def of(cls, state: State, generations: int, reference: Array, ranking: Ranking) -> "Progress":
         feasible = state.archive.feasible
         points = state.archive.objectives[feasible]
         return cls(
@@ -36,7 +38,7 @@ class Progress:
             feasible_share=float(feasible.mean()),
             offspring_feasible_share=float(state.offspring.feasible.mean()),
             hypervolume=hypervolume(points, reference),
-            best_sum=float(points.sum(axis=1).min()) if len(points) else math.nan,
+            best_sum=float(ranking.cost(points).min()) if len(points) else math.nan,
             best=tuple(points.min(axis=0).tolist()) if len(points) else (math.nan,) * len(reference),
         )
 

@@ -1,5 +1,6 @@
 """How new individuals are proposed: the seam, the paper's algorithm, and stopping on convergence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -8,7 +9,7 @@ from numpy.random import Generator
 
 from variator.arrays import Array
 from variator.evaluation import Evaluator
-from variator.evaluation.gate import Gate
+from variator.evaluation.gate import Guide
 from variator.problem.search import SearchSettings
 from variator.search.breeding import crossover, mutate, pair_up
 from variator.search.population import State
@@ -25,8 +26,8 @@ class Brood:
     constraints that need no tracking, or else the least infeasible."""
     memory: dict[str, Any] = field(default_factory=dict)
     """Plain JSON data, which comes back as `State.memory` in the next generation."""
-    gate: Gate | None = None
-    """What a child must beat after a few turns to be tracked in full."""
+    guides: Sequence[Guide] = ()
+    """None, or one for each child."""
 
 
 class Strategy(Protocol):

@@ -152,6 +152,10 @@ class Tracker:
             revision[-1] += 1
             revision[refold] = revision[-1]
 
+    def drop_maps(self) -> None:
+        """Free the maps that are kept for each momentum. On a large ring those of the exact scheme take 10 MB each."""
+        self._folds = _empty_folds(self.atoms, len(self._folds.delta))
+
     def optics(self, delta: float = 0.0, *, guess: Array | None = None) -> Optics:
         """The closed orbit at the relative momentum offset `delta`, and the optics about it; else `OpticsError`."""
         results, transfer, slot = self._follow(np.array([delta], dtype=float), guess, EXACT_ORBIT, _NO_BOX)

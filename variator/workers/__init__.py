@@ -15,10 +15,10 @@ from numbers import Integral
 from lattices.errors import InputError
 from variator.workers.cluster import connect_dask
 from variator.workers.local import MAX_WORKERS, available_cores, local_pool, one_blas_thread
-from variator.workers.pool import Engine, Pool, WorkerError
+from variator.workers.pool import Engine, Pool, Reporter, WorkerError, silent
 from variator.workers.ranks import connect_mpi
 
-__all__ = ["Engine", "Pool", "WorkerError", "connect"]
+__all__ = ["Engine", "Pool", "Reporter", "WorkerError", "connect", "silent"]
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import gc
 import logging
 import math
 import multiprocessing
@@ -96,6 +97,7 @@ def _begin(token: str, context: Any, lifeline: Connection, masters_end: Connecti
     one_blas_thread()  # a spawned worker does not inherit it
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
     hold(token, context)
+    gc.freeze()  # else building a ring sets off full collections, which also copy the pages shared with the master
 
 
 def _end_with(lifeline: Connection) -> None:

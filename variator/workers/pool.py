@@ -13,10 +13,16 @@ ATTEMPTS = 4
 """A batch that is lost this often is taken to be what kills the workers."""
 
 Function = Callable[[Any, Any], Any]
+Reporter = Callable[[str, int, int], None]
+"""Takes a step's name, how many of its parts are done, and how many it has."""
 
 CONTEXTS: dict[str, bytes] = {}
 """On a worker: the pickled context of each open pool, by its token."""
 _loaded = threading.local()  # a copy for each thread of a Dask worker, as contexts may hold scratch arrays
+
+
+def silent(step: str, done: int, total: int) -> None:
+    """The `Reporter` that tells nobody."""
 
 
 class WorkerError(RuntimeError):
@@ -66,13 +72,19 @@ class Pool:
                 self._send_again(task)
         raise LookupError("no batch is pending")
 
-    def map(self, function: Function, batches: Iterable[Any]) -> list[Any]:
-        """The results in order. Whatever was pending is dropped."""
+    def map(
+        self, function: Function, batches: Iterable[Any], *, step: str = "", progress: Reporter = silent
+    ) -> list[Any]:
+        """The results in order, with `progress` told of this `step`. Whatever was pending is dropped."""
         self.drop()
         for number, batch in enumerate(batches):
             self.submit(function, batch, tag=number)
-        results = dict(self.take() for _ in range(len(self._tasks)))
-        return [results[number] for number in sorted(results)]
+        total, results = len(self._tasks), dict[int, Any]()
+        progress(step, 0, total)
+        while len(results) < total:
+            number, results[number] = self.take()
+            progress(step, len(results), total)
+        return [results[number] for number in range(total)]
 
     def drop(self) -> None:
         """Forget the pending batches."""

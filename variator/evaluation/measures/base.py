@@ -1,10 +1,12 @@
 """What every measure is given, and what it gives."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from functools import cached_property
-from typing import Protocol
+
+import numpy as np
 
 from variator.analysis.apertures import Aperture
 from variator.arrays import Array
@@ -22,6 +24,35 @@ class Effort(Enum):
     """Good enough to rank individuals."""
     RESULT = auto()
     """As the problem asks, for a figure that a user sees."""
+
+
+class Cost(IntEnum):
+    """What a measure has to do, cheapest first. It decides the order of measuring, and the kind of search."""
+
+    OPTICS = auto()
+    TRACKING_4D = auto()
+    """A brief look costs a tenth of it."""
+    TRACKING_6D = auto()
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a measure is to look at an individual. All but the effort is for noisy measures in a search."""
+
+    effort: Effort
+    draw: int | None = None
+    """It seeds the sampling, so that the individuals of one draw are sampled alike."""
+    length: float = 1.0
+    """The share of the turns to track."""
+    focus: Array | None = None
+    """A mean of `Reading.focus` over similar individuals."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.draw or 0)
+
+    def turns(self, full: int) -> int:
+        return math.ceil(self.length * full)
 
 
 @dataclass(frozen=True)
@@ -61,29 +92,48 @@ class Reading:
     figure: float = math.nan
     """The same in the measure's `unit`, where more is better."""
     aperture: Aperture | None = None
+    quantity: float = math.nan
+    """What a requirement limits, in SI units or hours."""
+    focus: Array | None = None
+    """Where the next look at a similar individual should sample."""
 
 
 class MeasureError(ArithmeticError):
     """This individual has no such value. It gets the worst, with the message as its reason."""
 
 
-class Measure(Protocol):
+class Measure(ABC):
     """What can be measured on one ring. It must pickle, and its reading must depend on its arguments alone."""
 
-    @property
-    def name(self) -> str: ...
+    name: str
+    unit = ""
+    """Of a reading's figure; empty if it has none. A figure of 0 means that nothing survives in that ring."""
+    reference = 1.0
+    """A poor value: that of an individual that is not measured, and the corner of the hypervolume."""
+    proportional = False
+    """Whether the value is 1 − the figure over a constant, so that it has a gain."""
+    shown_as = (1.0, "")
+    """The factor and the unit in which people read its quantity."""
 
     @property
-    def unit(self) -> str:
-        """Of a reading's figure; empty if it has none. A figure of 0 means that nothing survives in that ring."""
+    def cost(self) -> Cost:
+        return Cost.OPTICS
 
     @property
-    def reference(self) -> float:
-        """A poor value: that of an individual that is not measured, and the corner of the hypervolume."""
+    def noisy(self) -> bool:
+        """Whether its sampling in a search moves with the draw."""
+        return False
 
     @property
-    def expensive(self) -> bool:
-        """Whether it tracks in 6D or costs as much, so that it has no brief look."""
+    def sampling(self) -> str:
+        """In words, if its figure is not the one that the pages give."""
+        return ""
 
-    def __call__(self, ring: Model, trial: Trial, effort: Effort) -> Reading:
+    @property
+    def first_focus(self) -> Array:
+        """For individuals near the start. It is empty unless readings have a focus."""
+        return np.empty(0)
+
+    @abstractmethod
+    def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
         """Of a `ring` that holds the trial's strengths. It may raise `MeasureError` or `OpticsError`."""

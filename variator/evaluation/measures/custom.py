@@ -14,7 +14,7 @@ import numpy as np
 
 from lattices.errors import InputError
 from variator.evaluation.constraints import WORST
-from variator.evaluation.measures.base import Effort, MeasureError, Reading, Trial
+from variator.evaluation.measures.base import Effort, Look, Measure, MeasureError, Reading, Trial
 from variator.evaluation.model import Model
 
 _LARGEST = 1e12
@@ -59,10 +59,8 @@ def _module(file: str, text: str) -> ModuleType:
     return module
 
 
-class Custom:
+class Custom(Measure):
     """A function of `objectives.python` or of `constraints.python`."""
-
-    unit, expensive = "", False
 
     def __init__(self, ideal: Model, spec: str, *, constraint: bool) -> None:
         """`spec` is "FILE.py:FUNCTION". It is tried on the lattice as given, so that a mistake shows at once."""
@@ -70,12 +68,12 @@ class Custom:
         self._file, self.name = spec.split(":")
         ideal.set(ideal.problem.start)
         try:
-            value = self(ideal, Trial(ideal.strengths, np.empty(0), "", ideal), Effort.RESULT).value
+            value = self(ideal, Trial(ideal.strengths, np.empty(0), "", ideal), Look(Effort.RESULT)).value
         except MeasureError as error:
             raise InputError(f"{error}. Mend the function; it was tried on the starting strengths.") from None
         self.reference = WORST if constraint else max(1.0, 2 * abs(value))
 
-    def __call__(self, ring: Model, trial: Trial, effort: Effort) -> Reading:
+    def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
         named = dict(zip(self._problem.names, trial.strengths.tolist(), strict=True))
         point = trial.working_point(ring)
         individual = Individual(named, tuple(point.optics.tunes.tolist()), tuple(point.chromaticity.tolist()), ring)

@@ -13,11 +13,11 @@ from variator.analysis.hamiltonians import Magnets, multipoles
 from variator.analysis.term_forms import TermForms, linear_multipoles, scheme_for_terms, sextupole_exits
 from variator.arrays import Array, Indices
 from variator.evaluation.constraints import WORST
-from variator.evaluation.measures.base import Effort, Reading, Trial
+from variator.evaluation.measures.base import Look, Measure, Reading, Trial
 from variator.evaluation.model import Model
 from variator.evaluation.start import Start
 from variator.problem import Problem
-from variator.problem.objectives import ObjectiveEntry
+from variator.problem.objectives import MeasureEntry
 from variator.tracking.tracker import Optics, Tracker
 
 _MOST_FAMILIES = 150
@@ -79,27 +79,25 @@ class FamilyTerms:
         return self._model.tracker
 
 
-class TermObjective:
+class TermObjective(Measure):
     """r/(1 + r), where r is the rms of the terms over their `sizes`: 0.5 if they are as large as those."""
-
-    unit, reference, expensive = "", 1.0, False
 
     def __init__(self, problem: Problem, sizes: Mapping[str, float]) -> None:
         self._terms, self._sizes = FamilyTerms(problem, sizes), dict(sizes)
         self.name = next(iter(sizes)) + (f" and {len(sizes) - 1} more" if len(sizes) > 1 else "")
 
     @classmethod
-    def of(cls, start: Start, entry: ObjectiveEntry) -> Self:
+    def of(cls, start: Start, entry: MeasureEntry) -> Self:
         return cls(start.problem, entry.terms or {})
 
-    def __call__(self, ring: Model, trial: Trial, effort: Effort) -> Reading:
+    def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
         values = self._terms(trial.strengths)
         rms = math.hypot(*(values[name] / size for name, size in self._sizes.items())) / math.sqrt(len(values))
-        return Reading(rms / (1 + rms))
+        return Reading(rms / (1 + rms), quantity=rms)
 
 
 @dataclass
-class TermLimit:
+class TermLimit(Measure):
     """A constraint: 1 in the middle of the range, and 0 at its ends."""
 
     name: str
@@ -107,9 +105,9 @@ class TermLimit:
     high: float
     terms: FamilyTerms
 
-    unit, reference, expensive = "", WORST, False
+    reference = WORST
 
-    def __call__(self, ring: Model, trial: Trial, effort: Effort) -> Reading:
+    def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
         value = self.terms(trial.strengths)[self.name]
         room = float(np.minimum(value - self.low, self.high - value))
         return Reading(float(np.maximum(2 * room / (self.high - self.low), WORST)))

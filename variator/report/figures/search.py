@@ -35,20 +35,27 @@ def draw_front(
     start: Sequence[float] | None,
     names: Sequence[str],
     label: str,
+    units: Sequence[str] | None = None,
 ) -> None:
-    """`points` has a row of objectives for each solution, and `grid` a panel for each of `objective_pairs`."""
+    """`points` has a row of objectives for each solution, and `grid` a panel for each of `objective_pairs`.
+
+    With `units`, they are figures in those, of which more is better.
+    """
     cloud = np.vstack([points, chosen])
-    room = _FARTHEST * np.maximum(np.ptp(cloud, axis=0), 0.05)
+    room = np.inf if units else _FARTHEST * np.maximum(np.ptp(cloud, axis=0), 0.05)
     for axes, (i, j) in zip(grid, objective_pairs(len(names)), strict=True):
         axes.plot(points[:, i], points[:, j], "o", color="#8aa9c9", markersize=4, mew=0, label="front", gid=SPOTS)
         axes.plot(chosen[i], chosen[j], "*", color=CHOSEN, markersize=12, mec="white", mew=0.5, label=label)
         if start is not None:
             shown = np.clip(start, cloud.min(axis=0) - room, cloud.max(axis=0) + room)
             _mark_start(axes, (start[i], start[j]), (shown[i], shown[j]))
-        axes.set(xlabel=_axis_label(i, names), ylabel=_axis_label(j, names))
+        if start is not None and units:  # what lies above and right of these is worse than the start in neither
+            axes.axvline(start[i], color=START, linewidth=0.6, linestyle=":")
+            axes.axhline(start[j], color=START, linewidth=0.6, linestyle=":")
+        axes.set(xlabel=_axis_label(i, names, units), ylabel=_axis_label(j, names, units))
         axes.update_datalim(cloud[-1, [i, j]] + [[-_FINEST], [_FINEST]])
         axes.margins(0.08)
-        axes.locator_params(axis="x", nbins=3)
+        axes.locator_params(axis="x", nbins=6 if units else 3)
         axes.locator_params(axis="y", nbins=5)
         axes.grid()
 
@@ -61,17 +68,23 @@ def _mark_start(axes: Axes, start: tuple[float, float], shown: tuple[float, floa
         axes.annotate("at {:.2f}, {:.2f}".format(*start), shown, (-6, 0), textcoords="offset points", **_NOTE)
 
 
-def _axis_label(number: int, names: Sequence[str]) -> str:
-    return textwrap.fill(plain(f"f{number + 1}: {names[number]}"), _LABEL_WIDTH)
+def _axis_label(number: int, names: Sequence[str], units: Sequence[str] | None) -> str:
+    text = f"{names[number]} ({units[number]})" if units else f"f{number + 1}: {names[number]}"
+    return textwrap.fill(plain(text), _LABEL_WIDTH)
 
 
 def front(
-    points: Array, chosen: Sequence[float], start: Sequence[float] | None, names: Sequence[str], label: str
+    points: Array,
+    chosen: Sequence[float],
+    start: Sequence[float] | None,
+    names: Sequence[str],
+    label: str,
+    units: Sequence[str] | None = None,
 ) -> Figure:
     count = len(objective_pairs(len(names)))
     rows, columns = shape(count)
     figure = new_figure(0.3 + (2.2 * rows if count > 1 else 2.8), width=min(WIDTH, 4.2 * columns))
-    draw_front(panels(figure, count), points, chosen, start, names, label)
+    draw_front(panels(figure, count), points, chosen, start, names, label, units)
     legend(figure)
     return figure
 

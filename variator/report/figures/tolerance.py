@@ -51,9 +51,9 @@ def spread(data: Data) -> Figure:
     """The share of the seeds that exceed each area and each lifetime."""
     figure, panels = _panels(data, 2.3)
     for axes, key, scale, label in panels:
-        if values := sorted(scale * seed[key] for seed in _corrected(data)):
+        if values := sorted(scale * seed.get(key, 0.0) for seed in data["seeds"] if _corrected(data)):
             shares = np.linspace(100, 0, len(values) + 1)
-            axes.step([values[0], *values], shares, where="post", color=CHOSEN, label="corrected seeds")
+            axes.step([values[0], *values], shares, where="post", color=CHOSEN, label="seeds")
             marks = [scale * data["summary"][f"{key}_{percent}"] for percent in (50, 95)]
             axes.plot(marks, (50, 95), "o", color=INK, label="50 % and 95 %")
         axes.axvline(scale * data["ideal"][key], **_IDEAL)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
+from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.search.fits.term_fit import Guess, TermFit, Weights
 from variator.tracking.tracker import OpticsError
@@ -18,6 +19,8 @@ SCATTER = Weights(0.5, 0.45, 0.4, 0.35, 0.35, 0.35, 0.35, 0.4, 0.12, 0.05)
 """The rms of each weight's decimal logarithm. Both cover the best fits of the four example rings."""
 _CENTRE = (0.3, 0.7)
 """The part of the first population's box where fits begin."""
+_FLATTEST = 0.04
+"""Of the mean curvature. Tracking feels what the terms do not, so no direction is taken for flatter than this."""
 _MOST_VARIABLES = 150
 """The cost of a step grows with their square, and that of the set-up with their number times the ring's size."""
 
@@ -47,6 +50,21 @@ class DrivingStart:
                 if fit.fitted.any():
                     found.append(fit.solve(start, weights))
         return found
+
+    def valley_at_the_start(self) -> Array:
+        """A covariance that is narrow where a step from the lattice's own strengths would excite driving terms.
+
+        Its mean variance is 1, and it leaves the variables that are no sextupoles or octupoles alone.
+        """
+        shape = np.eye(self._space.size)
+        with suppress(OpticsError):
+            if self._space.size <= _MOST_VARIABLES and (fitted := self._at_own_targets.fitted).any():
+                curvature = self._at_own_targets.curvature_at_base(TYPICAL)
+                values, axes = np.linalg.eigh(curvature)
+                if np.isfinite(values).all() and values.mean() > 0:
+                    variances = 1 / (values / values.mean() + _FLATTEST)
+                    shape[np.ix_(fitted, fitted)] = axes * (variances / variances.mean()) @ axes.T
+        return shape
 
     @cached_property
     def _at_own_targets(self) -> TermFit:

@@ -102,17 +102,15 @@ class TermFit:
             Limited(Linear(orbit / limits.orbit), -_ORBIT_SHARE, _ORBIT_SHARE, _WALL / np.sqrt(len(orbit))),
         ]
 
+    def curvature_at_base(self, weights: Weights) -> Array:
+        """JᵀJ of the `fitted` variables at the base, without the walls of the constraints."""
+        parts = [*self._terms(weights), self._in_box(self.chromatic_shifts, 0.0, weights.footprint)]
+        slopes = _slopes(parts, np.eye(1 + len(self._steps))[0])
+        return np.asarray(slopes.T @ slopes)
+
     def solve(self, start: Array, weights: Weights) -> Guess:
         """From the variables `start`, of which only the `fitted` count."""
-        amplitudes, forms = self._amplitudes * weights.reach * np.array([1, weights.tallness]), self._forms
-        shifts = residuals.amplitude_shifts(forms, amplitudes)
-        terms: list[Part] = [
-            residuals.third_order(forms, amplitudes, np.append(weights.third_at_launch, weights.third * self._evenly)),
-            FourthOrder(forms, amplitudes, np.append(weights.fourth_at_launch, self._evenly)),
-            Linear(weights.beating * self._beating),
-            Linear(weights.orbit * self._orbit),
-            self._in_box(shifts, weights.clipping, weights.detuning),
-        ]
+        terms = self._terms(weights)
         k = _minimise(terms + self._walls, np.append(1.0, ((start - self._base) / self._range)[self.fitted]))
         for wall in _TUNE_WALLS:
             parts = [*terms, *self._walls, self._in_box(self.chromatic_shifts, wall, weights.footprint)]
@@ -123,6 +121,16 @@ class TermFit:
         slopes = _slopes(parts, k)
         curvature[np.ix_(self.fitted, self.fitted)] = slopes.T @ slopes
         return Guess(variables, weights, curvature)
+
+    def _terms(self, weights: Weights) -> list[Part]:
+        amplitudes, forms = self._amplitudes * weights.reach * np.array([1, weights.tallness]), self._forms
+        return [
+            residuals.third_order(forms, amplitudes, np.append(weights.third_at_launch, weights.third * self._evenly)),
+            FourthOrder(forms, amplitudes, np.append(weights.fourth_at_launch, self._evenly)),
+            Linear(weights.beating * self._beating),
+            Linear(weights.orbit * self._orbit),
+            self._in_box(residuals.amplitude_shifts(forms, amplitudes), weights.clipping, weights.detuning),
+        ]
 
     def _in_box(self, shifts: Part, wall: float, weight: float) -> Limited:
         points = len(shifts.values(np.eye(1 + len(self._steps))[0])) // 2

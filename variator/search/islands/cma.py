@@ -76,6 +76,15 @@ class Gaussian:
     def sample(self, rng: Generator, count: int) -> Array:
         return self.mean + self.sigma * rng.standard_normal((count, len(self.mean))) @ self._root().T  # eqs. 38 to 40
 
+    def whitened(self, steps: Array) -> Array:
+        """Rows of differences between points, in units of this Gaussian along each of its axes."""
+        return np.asarray(np.linalg.solve(self.sigma * self._root(), steps.T).T)
+
+    def limit(self, widest: Array) -> None:
+        """Narrow it until no variable has a larger spread than its entry here."""
+        shrink = np.minimum(widest / (self.sigma * np.sqrt(np.diag(self.covariance))), 1.0)
+        self.covariance, self.p_c = self.covariance * np.outer(shrink, shrink), self.p_c * shrink
+
     def learn(self, ranked: Array) -> None:
         """Move towards the better half of these points, given best first (the tutorial's figure 6, with h_σ = 1)."""
         n = len(self.mean)

@@ -7,19 +7,22 @@ import numpy as np
 
 from variator.arrays import Array
 from variator.evaluation.gate import SCREENED
+from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import violation
 from variator.search.islands.cma import Gaussian
 from variator.search.population import Population
 
 RECENT = 5
 """Updates whose costs are averaged to give an island's level."""
+MOST_AWAITED = 20_000
+"""Children of one island. A resumed asynchronous run never hears of those that were in flight."""
 
 
 class Child(NamedTuple):
     violation: float
     screened: bool
     cost: float
-    """The sum of the objectives, and the violation."""
+    """By the ranking, plus the violation."""
     point: list[float]
 
     @property
@@ -64,12 +67,12 @@ class Island:
         costs = self.costs[: len(self.costs) - updates][-RECENT:]
         return sum(costs) / len(costs) if costs else np.inf
 
-    def receive(self, offspring: Population, points: Array) -> None:
+    def receive(self, offspring: Population, points: Array, ranking: Ranking) -> None:
         """Take its own among the `offspring`, which lie at these `points`."""
         own = np.flatnonzero(np.isin(offspring.ids, self.awaited))
         self.awaited = sorted(set(self.awaited).difference(offspring.ids[own].tolist()))
         violations = violation(offspring.constraints[own])
-        costs = offspring.objectives[own].sum(axis=1) + violations
+        costs = ranking.cost(offspring.objectives[own]) + violations
         screened = offspring.reasons[own] == SCREENED
         columns = violations.tolist(), screened.tolist(), costs.tolist(), points[own].tolist()
         self.children = [*self.children, *map(Child, *columns)]

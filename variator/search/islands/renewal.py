@@ -38,9 +38,9 @@ class Standing(NamedTuple):
     """What the archive says."""
 
     best: Array
-    """The point with the lowest sum."""
+    """The point with the lowest cost."""
     elite: float
-    """The objective sum that passes the gate."""
+    """The cost that passes the gate."""
 
 
 def first_gaussians(
@@ -103,28 +103,6 @@ class Restarts:
             return False
         gain = island.level_before(self.window) - island.level
         return gain < max(LEAST_GAIN * abs(island.level), CATCHING_UP * (island.level - goal))
-
-
-@dataclass(frozen=True)
-class Halving:
-    """With errors or in 6D every feasible child is expensive. So after each window the worse half of the islands end,
-    and leave their children to the others: a large brood also averages over the luck of single rays."""
-
-    count: int
-    window: int
-
-    def first(self, rng: Generator, best: Iterator[Gaussian]) -> list[Island]:
-        return _filled(rng, [*islice(best, self.count)], self.count)
-
-    def renewed(self, rng: Generator, islands: list[Island], standing: Standing) -> list[Island]:
-        if len(islands) > 1 and min(len(island.costs) for island in islands) >= self.window:
-            islands = sorted(islands, key=lambda island: island.level)[: len(islands) // 2]
-            for island in islands:
-                island.costs = []
-        return [
-            island if SETTLED < island.gaussian.spread < LOST else _along_the_valley(rng, island.gaussian.mean, island)
-            for island in islands
-        ]
 
 
 def _filled(rng: Generator, gaussians: list[Gaussian], count: int) -> list[Island]:

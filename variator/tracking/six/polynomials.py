@@ -73,7 +73,8 @@ class Momenta:
         kinds = fitted.instructions * _SAMPLES + fitted.degrees
         for kind in np.unique(kinds).tolist():
             rows = np.flatnonzero(kinds == kind)
-            yield Fitted(*divmod(kind, _SAMPLES), members[rows], fitted.numbers[rows, : fitted.sizes[rows[0]]])
+            instruction, degree = divmod(kind, _SAMPLES)
+            yield Fitted(instruction, degree, members[rows], fitted.numbers[rows, : fitted.sizes[rows[0]]])
 
     def _least_squares(self, degree: int) -> Array:
         """(momenta, degree + 1): from values to coefficients."""

@@ -3,14 +3,14 @@
 Maps are in the kernel's scaled coordinates, and `samples` hold a row for each term with its value at each momentum.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from variator.arrays import AnyArray
 from variator.tracking.kernels.coordinates import PX, PY, X, Y
 from variator.tracking.kernels.jets import identity, store_map
-from variator.tracking.kernels.jit import formula, kernel, pointer, routine
+from variator.tracking.kernels.jit import ZERO, formula, kernel, pointer, routine
 from variator.tracking.kernels.maps import CONSTANT, MAP_ROW, MAP_SIZE
 from variator.tracking.kernels.six import instructions as op
 from variator.tracking.kernels.six.fitted_maps import lenses
@@ -30,6 +30,8 @@ _SHIFTS = _MAIN + op.MAIN_TERMS
 _SKEW = _SHIFTS + 4
 _MATRIX = _SKEW + 4
 _ROWS = _MATRIX + MAP_SIZE
+_any: Any = np.int64
+"""Makes a constant an ordinary integer, for the reason given at `jit.ZERO`."""
 
 
 class FitTables(NamedTuple):
@@ -140,10 +142,10 @@ def _as_lenses(
     samples: AnyArray, tables: FitTables, degree: int, tolerance: float, found: AnyArray, out: AnyArray
 ) -> int:
     """How many numbers it has written, or 0 if this degree is not good enough."""
-    used = _fit(samples, np.int64(0), np.int64(2 * op.PLANE_TERMS), tables.fitters, degree - 1, out, np.int64(0))
-    used = _fit(samples, np.int64(_MAIN), np.int64(op.MAIN_TERMS), tables.fitters, degree, out, used)
-    used = _fit(samples, np.int64(_SHIFTS), np.int64(4), tables.fitters, degree + 1, out, used)
-    used = _fit(samples, np.int64(_SKEW), np.int64(4), tables.fitters, np.int64(1), out, used)
+    used = _fit(samples, ZERO, _any(2 * op.PLANE_TERMS), tables.fitters, degree - 1, out, ZERO)
+    used = _fit(samples, _any(_MAIN), _any(op.MAIN_TERMS), tables.fitters, degree, out, used)
+    used = _fit(samples, _any(_SHIFTS), _any(4), tables.fitters, degree + 1, out, used)
+    used = _fit(samples, _any(_SKEW), _any(4), tables.fitters, _any(1), out, used)
     for k in range(len(tables.u)):
         start = identity()
         store_map(pointer(found, 0), lenses(pointer(out, 0), degree, True, tables.u[k], start, start[X])[0])
@@ -157,7 +159,7 @@ def _as_matrix(
     samples: AnyArray, tables: FitTables, degree: int, tolerance: float, found: AnyArray, out: AnyArray
 ) -> int:
     """As `_as_lenses`. The highest degree goes through all samples, and always serves."""
-    first = _fit(samples, np.int64(0), np.int64(_MAIN), tables.fitters, np.int64(2), out, np.int64(0))
+    first = _fit(samples, ZERO, _any(_MAIN), tables.fitters, _any(2), out, ZERO)
     for power in range(degree + 1):
         for i in range(MAP_SIZE):
             out[first + power * MAP_SIZE + i] = _coefficient(samples, _MATRIX + i, tables.fitters, degree, power)

@@ -13,7 +13,7 @@ import numpy as np
 from variator.analysis.beam import Beam
 from variator.errors.given import lattice_files
 from variator.errors.machine import Machine
-from variator.errors.seeds import JsonRecord
+from variator.studies.seeds import JsonRecord
 
 
 class Journal:

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from variator.errors.correction import CorrectionError, CorrectionSystem
 from variator.errors.draws import draw_errors
-from variator.errors.seeds import JsonRecord, Yardstick
+from variator.evaluation.summary import Summary
+from variator.evaluation.yardstick import Yardstick
+from variator.studies.seeds import JsonRecord, model_of, record_of
 from variator.tracking.tracker import OpticsError
 
 SCALES = (0.25, 0.5, 2.0)
@@ -19,7 +19,8 @@ def varied_seed(system: CorrectionSystem, yardstick: Yardstick, change: str | fl
     errors = draw_errors(system.machine, seed)
     try:
         corrected = system.correct(errors.only(change) if isinstance(change, str) else errors.times(change))
-        return {"seed": seed, **yardstick.assess(corrected.lattice, system.machine.origin, pictures=False)}
+        ring = model_of(system.machine.problem, corrected.lattice, system.machine.origin)
+        return {"seed": seed, **record_of(yardstick, ring, pictures=False)}
     except (CorrectionError, OpticsError) as error:
         return {"seed": seed, "failure": str(error)}
 
@@ -35,11 +36,11 @@ def by_scale(ideal: JsonRecord, scales: Mapping[float, Sequence[JsonRecord]]) ->
 
 
 def _losses(ideal: JsonRecord, seeds: Sequence[JsonRecord]) -> JsonRecord:
-    """Means over the seeds. One that cannot be corrected counts as zero, or the worst errors would look harmless."""
+    """By the means over the seeds."""
     row: JsonRecord = {"failed": sum("failure" in seed for seed in seeds)}
     for name in _MEASURES:
         values = None if ideal[name] is None else [seed.get(name, 0.0) for seed in seeds]
-        mean = float(np.mean(values)) if values else None
+        mean = Summary(values).mean if values else None
         row[name], row[f"{name}_by_seed"] = mean, values
         row[f"{name}_lost"] = 1 - mean / ideal[name] if mean is not None and ideal[name] else None
     return row

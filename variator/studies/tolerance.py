@@ -1,26 +1,27 @@
 """The three studies over many seeds, on any workers."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lattices.errors import InputError
-from variator.analysis.beam import Beam, beam_parameters, own_rf
-from variator.errors.beating import Beating, area_lost_at, summarise_case
+from variator.analysis.beam import own_rf
 from variator.errors.draws import draw_errors
 from variator.errors.given import lattice_files
-from variator.errors.journal import Journal, fingerprint
 from variator.errors.machine import Machine
-from variator.errors.ranking import SCALES, by_scale, rank_kinds, varied_seed
 from variator.errors.rings import RingSource
-from variator.errors.seeds import JsonRecord, Yardstick, misaligned_seed
+from variator.evaluation.start import Start
+from variator.evaluation.summary import Summary
+from variator.evaluation.yardstick import Yardstick
 from variator.problem.beam import BeamSettings
-from variator.workers import Engine
+from variator.studies.beating import Beating, area_lost_at, summarise_case
+from variator.studies.error_kinds import SCALES, by_scale, rank_kinds, varied_seed
+from variator.studies.journal import Journal, fingerprint
+from variator.studies.seeds import JsonRecord, misaligned_seed, model_of, record_of
+from variator.workers import Engine, Reporter, silent
 
 MISALIGNED_SEEDS, GRADIENT_SEEDS = 30, 1000
 MEASURED_BETA_BEAT = 0.02
@@ -28,9 +29,6 @@ MEASURED_BETA_BEAT = 0.02
 MISALIGNMENTS, RANKING, GRADIENTS = "Misaligned seeds", "Kinds and sizes of error", "Gradient seeds"
 
 _BATCHES = {MISALIGNMENTS: 1, RANKING: 1, GRADIENTS: 10}
-
-StudyProgress = Callable[[str, int, int], None]
-"""Called with the name of a step, its seeds that are done, and its seeds in all."""
 
 
 class _Task(NamedTuple):
@@ -57,7 +55,7 @@ class _Context:
 
     @cached_property
     def beating(self) -> Beating:
-        return Beating(self.machine, self.yardstick)
+        return Beating(self.machine, self.yardstick.area)
 
 
 def study_tolerance(
@@ -67,10 +65,11 @@ def study_tolerance(
     seeds: int | None = None,
     gradient_seeds: int = GRADIENT_SEEDS,
     folder: Path | None = None,
-    progress: StudyProgress = lambda step, done, total: None,
+    progress: Reporter = silent,
 ) -> JsonRecord:
     """The numbers of tolerance.json. Seeds count from 1. Those finished are kept in `folder`, and taken from there."""
-    beam, notices = _beam(machine)
+    start, notices = _start(machine)
+    beam = start.beam
     journal = Journal(folder and folder / f"{fingerprint(machine, beam)}.txt")
     if files := lattice_files(machine.problem):
         seeds = len(files) if seeds is None else min(seeds, len(files))
@@ -87,9 +86,12 @@ def study_tolerance(
         return [journal.records[task.key] for task in tasks(step, [case], count)]
 
     progress("Ideal ring", 0, 1)
-    yardstick = Yardstick.of(machine, beam)
+    yardstick = start.yardstick
     if "ideal" not in journal.records:
-        journal.add({"ideal": yardstick.assess(machine.ring(), machine.origin)})
+        # The area is that of every page. The lifetime is of the ring written out, with one cavity like each seed.
+        written_out = record_of(yardstick, model_of(machine.problem, machine.ring(), machine.origin))
+        period = record_of(replace(yardstick, lifetime=None), start.at(machine.strengths))
+        journal.add({"ideal": written_out | {key: period[key] for key in ("area", "aperture")}})
     progress("Ideal ring", 1, 1)
     plan = tasks(MISALIGNMENTS, [1.0], seeds) + tasks(RANKING, [*kinds, *scales], ranked)
     _complete(plan + tasks(GRADIENTS, sigmas, gradient_seeds), _Context(machine, yardstick), engine, journal, progress)
@@ -111,9 +113,7 @@ def study_tolerance(
     }
 
 
-def _complete(
-    plan: Sequence[_Task], context: _Context, engine: Engine, journal: Journal, progress: StudyProgress
-) -> None:
+def _complete(plan: Sequence[_Task], context: _Context, engine: Engine, journal: Journal, progress: Reporter) -> None:
     """Do the tasks that the journal lacks, and add them to it."""
     totals = Counter(task.step for task in plan)
     done = Counter(task.step for task in plan if task.key in journal.records)
@@ -145,24 +145,29 @@ def _work(context: _Context, batch: Sequence[_Task]) -> dict[str, JsonRecord]:
     return {task.key: measure(*task) for task in batch}
 
 
-def _beam(machine: Machine) -> tuple[Beam | None, list[str]]:
-    """The ideal ring's beam serves every seed, so that lifetimes differ by acceptance and optics alone."""
-    settings, constraints = machine.problem.settings.beam, machine.problem.settings.constraints
-    lattice = machine.problem.lattice(machine.strengths, chamber=True)
-    if settings is not None:
-        beam = beam_parameters(lattice, settings)
-        return beam, [*beam.notices]
+def _start(machine: Machine) -> tuple[Start, list[str]]:
+    """With the problem's beam, or an assumed one; and notices."""
+    problem = machine.problem
+    if problem.settings.beam is not None:
+        start = Start.of(problem, machine.strengths)
+        return start, [*start.beam.notices] if start.beam else []
     # The lattice's own cavities if it has any, else a bucket as high as the momenta that the problem cares about.
-    height = None if own_rf(lattice)[0] else min(max(map(abs, constraints.momentum_range)), 0.3) or 0.05
+    has_rf = own_rf(problem.lattice(machine.strengths))[0]
+    height = None if has_rf else min(max(map(abs, problem.settings.constraints.momentum_range)), 0.3) or 0.05
+    start = Start.of(
+        problem, machine.strengths, beam=BeamSettings(current=1e-3, emittance_y=10e-12, rf_acceptance=height)
+    )
     try:
-        beam = beam_parameters(lattice, BeamSettings(current=1e-3, emittance_y=10e-12, rf_acceptance=height))
+        beam = start.beam
     except InputError as error:
-        return None, [f"No lifetimes: the problem has no [beam] table, and none can be assumed ({error})"]
+        cause = f"No lifetimes: the problem has no [beam] table, and none can be assumed ({error})"
+        return Start.of(problem, machine.strengths), [cause]
+    assert beam is not None
     assumed = (
         "The problem has no [beam] table: lifetimes are for the paper's 1 mA a bunch and 10 pm vertical emittance, "
         f"with an RF bucket of ±{100 * beam.rf_acceptance:.3g} %."
     )
-    return beam, [assumed, *beam.notices]
+    return start, [assumed, *beam.notices]
 
 
 def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord], beating: Sequence[JsonRecord]) -> JsonRecord:
@@ -170,7 +175,7 @@ def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord], beating: Sequence[J
     summary: dict[str, Any] = {"corrected": len(corrected), "failed": len(seeds) - len(corrected)}
     summary["at_limit"] = sum(bool(seed.get("at_limit")) for seed in corrected)
     for name in ("lifetime_hours", "area"):
-        values = [seed[name] for seed in corrected if seed[name] is not None]
+        over_seeds = Summary(seed.get(name) for seed in seeds) if corrected and ideal[name] is not None else None
         for percent in (50, 95):
-            summary[f"{name}_{percent}"] = float(np.quantile(values, 1 - percent / 100)) if values else None
+            summary[f"{name}_{percent}"] = over_seeds and over_seeds.exceeded_by(percent / 100)
     return summary | {"area_lost_at_2_percent_beta_beat": area_lost_at(MEASURED_BETA_BEAT, beating, ideal["area"])}

@@ -7,18 +7,22 @@ from scipy.spatial import ConvexHull, QhullError
 
 from lattices.families import multipole
 from variator.arrays import Array
+from variator.errors import BuiltRing
 from variator.errors.draws import GRADIENT_STUDY, draw
 from variator.errors.machine import Machine
 from variator.errors.probe import mode_betas, points_before
-from variator.errors.seeds import JsonRecord, Yardstick
-from variator.tracking.tracker import OpticsError
+from variator.evaluation.model import Model
+from variator.evaluation.summary import Summary
+from variator.evaluation.yardstick import AreaSampling
+from variator.studies.seeds import JsonRecord
+from variator.tracking.tracker import OpticsError, Tracker
 
 
 class Beating:
     """The ideal ring in one tracker, with every gradient of its quadrupoles and bends a knob."""
 
-    def __init__(self, machine: Machine, yardstick: Yardstick) -> None:
-        self._machine, self._yardstick, elements = machine, yardstick, machine.elements
+    def __init__(self, machine: Machine, area: AreaSampling) -> None:
+        self._machine, self._area, elements = machine, area, machine.elements
         slices = {
             i: number
             for number, magnet in enumerate(machine.magnets)
@@ -28,8 +32,12 @@ class Beating:
         self.positions, self._magnet_of = [*slices], [*slices.values()]
         self._gradients = np.array([multipole(elements[i], 1) for i in slices])
         knobs = {(i, 1): number for i, number in slices.items()}
-        self._tracker = yardstick.tracker(machine.ring(), machine.origin, knobs)
-        entrances = np.array([magnet.slices[0] for magnet in machine.magnets]) - yardstick.start(machine.origin)
+        built = BuiltRing("", machine.ring(), machine.origin, knobs)
+        model = Model(machine.problem, built=built)
+        self._tracker = Tracker(model.period, knobs=model.knobs, scheme=area.scheme or model.scheme)
+        entrances = np.array([magnet.slices[0] for magnet in machine.magnets]) - built.position_of(
+            machine.problem.launch
+        )
         self._points = points_before(self._tracker, entrances % len(elements))
         self._betas = mode_betas(self._tracker, self._tracker.optics(), self._points)
 
@@ -46,14 +54,14 @@ class Beating:
         except OpticsError as error:
             return {"seed": seed, "failure": str(error)}
         beat = np.abs(mode_betas(self._tracker, optics, self._points) / self._betas - 1).mean()
-        aperture = self._yardstick.aperture(self._tracker, optics)
-        return {"seed": seed, "beta_beat": float(beat), "area": aperture.area}
+        return {"seed": seed, "beta_beat": float(beat), "area": self._area.of_tracker(self._tracker).area}
 
 
 def summarise_case(sigma: float, seeds: Sequence[JsonRecord]) -> JsonRecord:
-    """The means, and hulls of rows (beta beat, area), over the seeds that have stable optics."""
+    """The mean area; and the mean beta beat, and hulls of rows (beta beat, area), of the seeds with stable optics."""
     points = np.array([(seed["beta_beat"], seed["area"]) for seed in seeds if "failure" not in seed]).reshape(-1, 2)
-    beat, area = points.mean(axis=0).tolist() if len(points) else (None, None)
+    beat = float(points[:, 0].mean()) if len(points) else None
+    area = Summary(seed.get("area") for seed in seeds).mean if len(points) else None
     hulls = {f"hull_{percent}": central_hull(points, percent / 100).tolist() for percent in (50, 90)}
     failed = len(seeds) - len(points)
     return {"sigma": sigma, "failed": failed, "mean_beta_beat": beat, "mean_area": area, **hulls, "seeds": [*seeds]}
