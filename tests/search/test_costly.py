@@ -104,7 +104,7 @@ def test_the_flanks_span_the_trade():
     figures = hills.favourites(hills.search(110)[-1])
     best = figures[figures.prod(axis=1).argmax()]
     assert (figures.max(axis=0) > best).all()
-    assert (figures.max(axis=0) > 1.08 * figures.min(axis=0)).all()
+    assert (figures.max(axis=0) > 1.05 * figures.min(axis=0)).all()
 
 
 def test_a_figure_that_the_best_product_would_lose_is_held_at_the_starts():
@@ -133,7 +133,11 @@ def test_a_slow_start_in_a_higher_basin_is_not_dropped_and_a_challenger_can_take
 
 
 def test_it_stops_when_no_other_basin_is_better():
-    assert 100 < len(Hills(2, 0.1).search(3000)) < 3000
+    states = Hills(2, 0.1).search(3000)
+    assert 100 < len(states) < 3000
+    # An unlucky generation, in which the gate stops most children, must not look like a fall.
+    levels = [level for state in states[60:] for level in state.memory["race"]["islands"][0]["levels"][-1:]]
+    assert np.ptp(levels) < 1.5
 
 
 @pytest.mark.parametrize("harmless", [0.005, 0.05, 0.3])

@@ -86,7 +86,9 @@ def test_a_solution_has_one_area_and_one_lifetime_on_every_page(finished, tmp_pa
     assert report["aperture_area"] == ideal["area"] == closing["area"]["ideal"]
     hours = closing["lifetime_hours"]["ideal"]
     assert report["lifetime_hours"]["tracked"] == ringmoga.lifetime(folder, points=1).tracked == hours
-    assert ideal["lifetime_hours"] == pytest.approx(hours, rel=0.06, abs=0)  # its page says why
+    # The study's ideal ring has one cavity, like its seeds, and says so.
+    assert ideal["lifetime_hours"] == pytest.approx(row["lifetime_h"], rel=0.06, abs=0)
+    assert "cavity here, so its lifetime can differ" in (tmp_path / "tolerance.html").read_text(encoding="utf-8")
     assert "Required: reach towards -x on 60 % of the seeds" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -109,7 +111,7 @@ def test_a_resumed_run_has_the_bytes_of_an_unbroken_one(finished, tmp_path):
 
 
 def test_minutes_end_the_search_in_time_to_confirm_and_the_run_goes_on_as_if_unbroken(finished, tmp_path):
-    ticks = count(step=25.0)  # a clock on which each generation takes so many seconds
+    ticks = count(step=40.0)  # a clock on which each generation takes so many seconds
     search = {"population": 20, "offspring": 24, "candidates": 4, "minutes": 4}
     with patch("variator.runs.clock.time") as clock, patch("variator.cli._search.time") as command:
         clock.monotonic, command.monotonic = ticks.__next__, ticks.__next__

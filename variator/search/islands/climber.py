@@ -127,7 +127,7 @@ class Climber:
         if self.resting:
             return
         self.age += 1
-        self.levels = [*self.levels, _lower_quartile((ranking.cost(objectives) + violations)[order])]
+        self.levels = [*self.levels, _level(ranking.cost(objectives) + violations, screened, tracked)]
         last_wanted = order[int(WANTED * len(order))]
         self._learn_the_gate(objectives[tracked], costs[last_wanted] if tracked[last_wanted] else np.nan)
         self._learn_the_trades(points[tracked & ~is_mean], aim.terms(objectives[tracked & ~is_mean]))
@@ -172,5 +172,8 @@ _ARRAYS = ("focus", "centre", "terms", "quantiles", "trades")
 _COLUMNS = ("points", "is_mean", "violations", "screened", "objectives", "focus")
 
 
-def _lower_quartile(ranked: Array) -> float:
-    return float(np.sort(ranked)[len(ranked) // 4])
+def _level(costs: Array, screened: Array, tracked: Array) -> float:
+    """The lower quartile. On a harsh seed the gate stops most children, and their nominal cost would decide a race."""
+    if tracked.any():
+        costs = np.where(screened, costs[tracked].max(), costs)
+    return float(np.sort(costs)[len(costs) // 4])

@@ -36,7 +36,7 @@ class Race:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
-        rest = {key: [*value] if isinstance(value, list) else value for key, value in data.items()}
+        rest: dict[str, Any] = {key: [*value] if isinstance(value, list) else value for key, value in data.items()}
         rest["start"], rest["islands"] = Climber.from_data(data["start"]), [*map(Climber.from_data, data["islands"])]
         return cls(**rest)
 
