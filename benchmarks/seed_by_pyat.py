@@ -50,7 +50,8 @@ def momentum_aperture_by_pyat(file, beam):
             middle = (low + high) / 2
             particles = (start + np.outer(middle, np.eye(6)[4])).T.copy(order="F")
             rotated.track(particles, nturns=turns, refpts=None, in_place=True)
-            alive = np.abs(particles[5] - start[5]) < ring.circumference / beam.harmonic_number / 2
+            in_the_bucket = np.abs(particles[5] - start[5]) < ring.circumference / beam.harmonic_number / 2
+            alive = in_the_bucket & np.isfinite(particles).all(axis=0)  # pyAT marks a loss in x alone
             low, high = np.where(alive, middle, low), np.where(alive, high, middle)
         edges.append((low + high) / 2)
     aperture = np.column_stack([np.interp(roots, roots[places], side) for side in np.transpose(edges)])
