@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import rankdata
 
-from variator.arrays import Array
+from variator.arrays import Array, Mask
 from variator.evaluation.gate import SCREENED, Gate, Guide
 from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import violation
@@ -172,7 +172,7 @@ _ARRAYS = ("focus", "centre", "terms", "quantiles", "trades")
 _COLUMNS = ("points", "is_mean", "violations", "screened", "objectives", "focus")
 
 
-def _level(costs: Array, screened: Array, tracked: Array) -> float:
+def _level(costs: Array, screened: Mask, tracked: Mask) -> float:
     """The lower quartile. On a harsh seed the gate stops most children, and their nominal cost would decide a race."""
     if tracked.any():
         costs = np.where(screened, costs[tracked].max(), costs)
