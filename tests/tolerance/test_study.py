@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from matplotlib.path import Path as Polygon
 
 import small_ring
-from variator.analysis import beam_parameters, lifetime
+from variator.analysis import beam_parameters
+from variator.analysis.lifetimes import tracked_lifetime
 from variator.cli import main
 from variator.errors import Machine
 from variator.evaluation.start import Start
@@ -21,6 +22,7 @@ from variator.studies.beating import Beating, area_lost_at, central_hull, summar
 from variator.studies.journal import Journal, fingerprint
 from variator.studies.seeds import model_of, record_of
 from variator.studies.tolerance import GRADIENTS, MISALIGNMENTS, study_tolerance
+from variator.tracking.six.ring import SixRing
 from variator.tracking.tracker import Tracker
 from variator.workers import connect
 
@@ -62,8 +64,8 @@ def test_zero_errors_give_the_ideal_results():
     tracker, beam = Tracker(period), beam_parameters(period, built.problem.settings.beam)
     area = sampling(built).of_tracker(tracker).area
     assert ideal["area"] == pytest.approx(area, rel=0.01, abs=0)
-    # The ring written out has one cavity, and the period has its share in each.
-    assert ideal["lifetime_hours"] == pytest.approx(lifetime(period, beam, points=3).tracked, rel=0.05, abs=0)
+    with_one_cavity = tracked_lifetime(SixRing(built.ring(), beam), beam)
+    assert ideal["lifetime_hours"] == pytest.approx(with_one_cavity, rel=0.01, abs=0)
 
 
 def test_the_aperture_is_that_at_the_launch_point_on_the_problems_fan():
