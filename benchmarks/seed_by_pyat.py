@@ -1,7 +1,7 @@
 """A run's first solution on one exported seed, by pyAT alone: `python benchmarks/seed_by_pyat.py RUN [--seed N]`.
 
-The area is on our rays. For the lifetime pyAT tracks the momentum aperture by bisection at places that span the range
-of √H. Its own Touschek integral then takes that aperture as a function of √H, with the optics of the ideal ring.
+The area is on our rays. For the lifetime, pyAT's Touschek integral gives the rate of kicks between two rungs of δ at
+each place. Kicks are drawn by that rate and tracked by pyAT, rung by rung inward until none is lost.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from pathlib import Path
 import at
 import numpy as np
 from as_built import RINGMOGA, area_by_pyat
+from scipy.constants import elementary_charge
 
 from variator import read_run
 from variator.errors import corrected_lattice
@@ -22,40 +23,66 @@ from variator.studies.seeds import model_of
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import by_pyat_6d
 
-PLACES, HALVINGS, SYNCHROTRON_PERIODS = 12, 7, 2.5
+PLACES, KICKS = 800, 48
+"""Along the ring, at which the rate is taken; and tracked for each rung and sign."""
+FARTHEST, RUNG, CLEAR_RUNGS = 1.5, 1.12, 2
+"""The first rung in bucket heights, the ratio of two, and how many in a row must lose nothing."""
+SYNCHROTRON_PERIODS = 2.5
+GOLDEN = (5**0.5 - 1) / 2
 
 
-def excitation(lattice):
-    """√H at the entrance of each element."""
-    optics = lattice.get_optics(range(len(lattice)))[2]
-    beta, alpha, (dispersion, slope) = optics.beta[:, 0], optics.alpha[:, 0], optics.dispersion[:, :2].T
-    return np.hypot(dispersion, alpha * dispersion + beta * slope) / np.sqrt(beta)
+class Scattering:
+    """By pyAT, at places that are spread evenly in s and sorted by √H."""
+
+    def __init__(self, lattice, beam):
+        # pyAT takes the optics at the entrance of an element, so the ring is sliced.
+        self.sliced, self.beam = lattice.slice(size=0.05), beam
+        s = (np.arange(1, PLACES + 1) * GOLDEN % 1) * lattice.cell_length
+        self.slices, self.counts = np.unique(self.sliced.get_s_pos(at.All).searchsorted(s) - 1, return_counts=True)
+        optics = self.sliced.get_optics(self.slices)[2]
+        beta, alpha, (dispersion, slope) = optics.beta[:, 0], optics.alpha[:, 0], optics.dispersion[:, :2].T
+        self.order = np.argsort(np.hypot(dispersion, alpha * dispersion + beta * slope) / np.sqrt(beta))
+        self.elements = np.abs(lattice.get_s_pos(range(len(lattice))) - optics.s_pos[self.order, None]).argmin(axis=1)
+
+    def beyond(self, delta):
+        """Each place's part in the ring's rate of kicks beyond +δ, or beyond −δ, in 1/s."""
+        beam, acceptance = self.beam, np.full((len(self.slices), 2), delta)
+        sizes = {"emitx": beam.emittance_x, "sigs": beam.bunch_length, "sigp": beam.energy_spread}
+        places = {"momap": acceptance, "refpts": self.slices, "interpolate": False}
+        rates = self.sliced.get_scattering_rate(beam.emittance_y, beam.current, epsrel=1e-4, **places, **sizes)[0]
+        particles = beam.current / self.sliced.revolution_frequency / elementary_charge
+        return (rates * self.counts / PLACES / particles / 2)[self.order]
 
 
-def momentum_aperture_by_pyat(file, beam):
-    """At the entrance of each element, and the s of those."""
+def hours_by_pyat(file, beam):
+    """The lifetime, the bound on its sampling error that independent draws would give, and the kicks tracked."""
     lattice = at.load_lattice(file)
     ring, turns = by_pyat_6d.with_rf(lattice, beam), int(np.ceil(SYNCHROTRON_PERIODS / beam.synchrotron_tune))
-    roots = excitation(lattice)
-    # Half of the places are even in √H, and half even in the length of ring that has it.
-    order = np.argsort(roots)
-    lengths = np.cumsum([lattice[i].Length for i in order])
-    shares = (np.arange(PLACES // 2) + 0.5) / (PLACES // 2)
-    ranks = [*np.searchsorted(lengths, shares * lengths[-1]), *np.searchsorted(roots[order], shares * roots.max())]
-    places, edges = order[np.unique(ranks)], []
-    for place in places:
-        start, rotated = ring.find_orbit6(place, guess=np.zeros(6))[1][0] + (0, 0, 1e-6, 0, 0, 0), ring.rotate(place)
-        low, high = np.zeros(2), np.array([-1.5, 1.5]) * beam.rf_acceptance
-        for _ in range(HALVINGS):
-            middle = (low + high) / 2
-            particles = (start + np.outer(middle, np.eye(6)[4])).T.copy(order="F")
-            rotated.track(particles, nturns=turns, refpts=None, in_place=True)
-            in_the_bucket = np.abs(particles[5] - start[5]) < ring.circumference / beam.harmonic_number / 2
-            alive = in_the_bucket & np.isfinite(particles).all(axis=0)  # pyAT marks a loss in x alone
-            low, high = np.where(alive, middle, low), np.where(alive, high, middle)
-        edges.append((low + high) / 2)
-    aperture = np.column_stack([np.interp(roots, roots[places], side) for side in np.transpose(edges)])
-    return aperture, lattice.get_s_pos(range(len(lattice)))
+    orbits, rng = ring.find_orbit6(at.All, guess=np.zeros(6))[1], np.random.default_rng(0)
+    scattering = Scattering(lattice, beam)
+
+    def is_lost(element, kick):
+        particle = orbits[element] + (0, 0, 1e-6, 0, kick, 0)
+        ring[element:].track(particle, refpts=None, in_place=True)
+        ring.track(particle, nturns=turns, refpts=None, in_place=True)
+        slip = abs(particle[5] - orbits[0, 5]) * beam.harmonic_number / ring.circumference
+        return not (np.isfinite(particle).all() and slip < 0.5)
+
+    outer = FARTHEST * beam.rf_acceptance
+    beyond = scattering.beyond(outer)
+    rate, variance, tracked, clear = 2 * beyond.sum(), 0.0, 0, {-1: 0, 1: 0}
+    while signs := [sign for sign in clear if clear[sign] < CLEAR_RUNGS]:
+        between = scattering.beyond(outer / RUNG) - beyond
+        for sign in signs:
+            drawn = np.cumsum(between / between.sum()).searchsorted((np.arange(KICKS) + rng.random()) / KICKS)
+            # Within a rung, the rate beyond δ falls about as 1/δ².
+            kicks = sign * outer / np.sqrt(1 + (RUNG**2 - 1) * ((np.arange(KICKS) * GOLDEN + rng.random()) % 1))
+            lost = np.mean([*map(is_lost, scattering.elements[drawn], kicks)])
+            rate += between.sum() * lost
+            variance += between.sum() ** 2 * lost * (1 - lost) / KICKS
+            tracked, clear[sign] = tracked + KICKS, 0 if lost else clear[sign] + 1
+        outer, beyond = outer / RUNG, beyond + between
+    return 1 / rate / 3600, np.sqrt(variance) / rate**2 / 3600, tracked
 
 
 if __name__ == "__main__":
@@ -70,9 +97,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "seed.json"
         subprocess.run([*RINGMOGA, "tolerance", options.run, "--export", str(options.seed), file], check=True)
-        aperture, s = momentum_aperture_by_pyat(file, start.beam)
-        ideal = problem.lattice(strengths)
-        hours = by_pyat_6d.lifetime(ideal, start.beam, s[s < ideal.cell_length], aperture[s < ideal.cell_length])
-        print(f"Lifetime: {ours.hours:.2f} h, and {hours:.2f} h by pyAT alone.", flush=True)
+        hours, error, kicks = hours_by_pyat(file, start.beam)
+        print(f"Lifetime: {ours.hours:.2f} h, and {hours:.2f} ± {error:.2f} h by {kicks} kicks in pyAT.", flush=True)
         area = area_by_pyat(file, ours.aperture, problem.settings.aperture.turns)
         print(f"Area: {1e6 * ours.area:.1f} mm², and {area:.1f} mm² by pyAT alone.")

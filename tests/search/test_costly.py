@@ -35,19 +35,20 @@ class Hills:
             0.5 * (np.square(self.tops).sum(-1) - np.square(x[..., None, :] - self.tops).sum(-1)) / self.width**2
         )
 
-    def strategy(self):
+    def strategy(self, noisy):
         space = SimpleNamespace(
             size=self.size,
             low=np.full(self.size, -0.5),
             high=np.full(self.size, 0.5),
             is_target=np.zeros(self.size, bool),
             variables=lambda strengths: strengths,
+            reflected=lambda variables: variables,
             sample=lambda rng, count: rng.uniform(-0.5, 0.5, (count, self.size)),
         )
         evaluator = SimpleNamespace(
             space=space,
             ranking=RANKING,
-            noisy=True,
+            noisy=noisy,
             first_focus=np.empty(0),
             objective_names=("area", "lifetime"),
             problem=SimpleNamespace(start=np.zeros(self.size)),
@@ -57,13 +58,13 @@ class Hills:
             fits.return_value.valley_at_the_start.return_value = np.eye(self.size)
             return CostlyIslands(SearchSettings(population=100, offspring=32), evaluator)
 
-    def search(self, generations, noise=0.07):
-        """Every state. Each generation has its own luck, and each child more."""
-        strategy, rng, states = self.strategy(), np.random.default_rng(1), []
+    def search(self, generations, noise=0.07, draws=True):
+        """Every state. Each child has its own luck, and with `draws` each generation too."""
+        strategy, rng, states = self.strategy(draws), np.random.default_rng(1), []
         brood = strategy.first(rng, 100)
         while brood and len(states) < generations:
             x, last = brood.candidates[:, 0], states[-1].last_id if states else 0
-            luck = np.exp(noise * (rng.normal(size=2) + rng.normal(size=(len(x), 2))))
+            luck = np.exp(noise * (draws * rng.normal(size=2) + rng.normal(size=(len(x), 2))))
             objectives, first = 1 - self.figures(x) * luck / SCALE, np.array([True, False])
             passed = np.array(
                 [not g.gate or g.gate.admits(f, first) for g, f in zip(brood.guides, objectives, strict=True)]
@@ -97,6 +98,18 @@ def test_the_step_does_not_collapse_and_poor_children_are_given_up():
     wide, collapsed = (Race.from_data(run[-1].memory["race"]).leader.gaussian.spread for run in (states, plain))
     assert wide > max(0.04 * hills.width, 1.5 * collapsed)
     assert np.mean([(state.offspring.reasons == SCREENED).mean() for state in states[10:]]) > 0.03
+
+
+def test_under_chaos_alone_the_forecast_brings_the_children_nearer_the_top():
+    hills = Hills(5, 0.3)
+
+    def shortfall():
+        children = np.concatenate([state.offspring.variables for state in hills.search(20, draws=False)[-5:]])
+        return 1 - np.median(hills.figures(children).prod(axis=1)) / hills.figures(hills.tops.mean(axis=0)).prod()
+
+    with patch("variator.search.islands.costly.CHOICE", 1):
+        without = shortfall()
+    assert shortfall() < 0.6 * without
 
 
 def test_the_flanks_span_the_trade():

@@ -102,13 +102,17 @@ class Space:
         targets = np.array([self._nearest_targets(row) for row in rows]).reshape(*strengths.shape[:-1], -1)
         return np.concatenate([self._of_magnets(strengths), targets], axis=-1)
 
+    def reflected(self, variables: Array) -> Array:
+        """The same individuals: a chromaticity or a tune beyond its range is reflected at the end."""
+        magnets, targets = np.split(variables, [self._magnet_variables], axis=-1)
+        low, high = self.target_ranges[self._ranged].T
+        there_and_back = (targets - low) % (2 * (high - low))
+        return np.concatenate([magnets, high - np.abs(there_and_back - (high - low))], axis=-1)
+
     def targets(self, variables: Array) -> Array:
-        """The chromaticity and the tunes; a row for a row. A variable beyond its range is reflected at the end."""
+        """The chromaticity and the tunes; a row for a row."""
         targets = np.tile(self.target_ranges[:, 0], (*variables.shape[:-1], 1))
-        if len(self._ranged):
-            low, high = self.target_ranges[self._ranged].T
-            there_and_back = (variables[..., self._magnet_variables :] - low) % (2 * (high - low))
-            targets[..., self._ranged] = high - np.abs(there_and_back - (high - low))
+        targets[..., self._ranged] = self.reflected(variables)[..., self._magnet_variables :]
         return targets
 
     def strengths(self, variables: ArrayLike) -> Array:

@@ -33,6 +33,9 @@ class Box:
     def points(self, population: Population) -> Array:
         return self.point(population.variables)
 
+    def reflected(self, points: Array) -> Array:
+        return self.point(self._space.reflected(self.variables(points)))
+
     def variables(self, points: Array) -> Array:
         return self._low + self._range * points
 
@@ -44,11 +47,10 @@ class Box:
             candidates[row], valleys[str(row + 1)] = guess.variables, guess.shape.tolist()
         return candidates, valleys
 
-    def differential_children(self, rng: Generator, state: State, count: int) -> Array:
-        """A parent plus a part of the difference between two of its neighbours (Storn and Price, 1997)."""
+    def differential_children(self, rng: Generator, state: State, count: int, neighbours: int = NEIGHBOURS) -> Array:
+        """A parent plus a part of the difference between two of its `neighbours` (Storn and Price, 1997)."""
         parents, archive = self.points(state.parents), self.points(state.archive)
-        base = parents[rng.integers(len(parents), size=count)]
-        distances = np.array([np.square(archive - point).sum(axis=1) for point in base]).reshape(count, len(archive))
-        near = np.argsort(distances, axis=1, kind="stable")[:, :NEIGHBOURS]
-        one, other = archive[near[np.arange(count), rng.integers(near.shape[1], size=(2, count))]]
-        return np.asarray(base + rng.uniform(*DIFFERENCE_WEIGHTS, (count, 1)) * (one - other))
+        near = np.array([np.argsort(np.square(archive - p).sum(axis=1), kind="stable")[:neighbours] for p in parents])
+        drawn = rng.integers(len(parents), size=count)
+        one, other = archive[near[drawn, rng.integers(near.shape[1], size=(2, count))]]
+        return np.asarray(parents[drawn] + rng.uniform(*DIFFERENCE_WEIGHTS, (count, 1)) * (one - other))

@@ -6,8 +6,9 @@
 3. The winner takes all their children until it levels off. Then one challenger after another begins elsewhere.
 4. After several that gain nothing the search ends.
 
-Flanks on either side of the best island, and children of the selector's parents, widen the front. Nothing here depends
-on the clock or on the last generation, so a run may stop anywhere and go on.
+Flanks on either side of the best island, and children of the selector's parents, widen the front. Where all
+generations are measured alike, most children are the latter, as picked by `forecast.py`. Nothing here depends on the
+clock or on the last generation, so a run may stop anywhere and go on.
 """
 
 from dataclasses import dataclass, field, replace
@@ -20,17 +21,18 @@ from scipy.special import expit
 
 from variator.arrays import Array
 from variator.evaluation import Evaluator
-from variator.evaluation.gate import Guide
+from variator.evaluation.gate import SCREENED, Guide
 from variator.evaluation.ranking import Ranking
 from variator.problem.search import SearchSettings
 from variator.search.islands.box import Box
 from variator.search.islands.climber import Climber
 from variator.search.islands.cma import Gaussian
 from variator.search.islands.first_step import measured_step, trial_steps
+from variator.search.islands.forecast import Forecast
 from variator.search.islands.race import Race
 from variator.search.islands.renewal import APART, first_gaussians
 from variator.search.population import Population, State
-from variator.search.strategy import Brood, Paper
+from variator.search.strategy import Brood
 
 STEPS_SHARE, TARGETS_SHARE, FITTED_SHARE = 0.4, 0.25, 0.16
 """Of the first population: trial steps, other tunes and chromaticities, and fits. The rest is random."""
@@ -47,8 +49,10 @@ BOLDER = 1.5
 """The step of a challenger from the start, over the first island's."""
 SHORTEST = 0.55
 """The share of the turns that noisy figures are tracked for at first. With less, particles outside the bucket last."""
-PARENTS_SHARE_IF_NOISY, PARENTS_SHARE = 0.04, 0.6
-"""Of the children. Under noise the archive keeps the lucky, so its parents are worth little."""
+PARENTS_SHARE_IF_NOISY, PARENTS_SHARE = 0.04, 0.8
+"""Of the children. Where the draws differ the archive keeps the lucky, and no forecast can be made."""
+CHOICE, NEIGHBOURS = 20, 60
+"""The forecast picks each child of the selector's parents from so many, which may thus have distant neighbours."""
 MEASURED_SHARE = 0.3
 """Of the children, at most so many are means and flanks, from which no island learns."""
 FLANKS = 0.8, 2.4, 1.6, 3.6
@@ -89,7 +93,7 @@ class _Children:
 class CostlyIslands:
     def __init__(self, settings: SearchSettings, evaluator: Evaluator) -> None:
         self._space, self._ranking, self._box = evaluator.space, evaluator.ranking, Box(evaluator)
-        self._noisy, self._first_focus, self._paper = evaluator.noisy, evaluator.first_focus, Paper(settings, evaluator)
+        self._noisy, self._first_focus = evaluator.noisy, evaluator.first_focus
         self._own = self._box.point(self._space.variables(evaluator.problem.start))
         self._names = [name.removesuffix(" with errors") for name in evaluator.objective_names]
         self._tries_steps = settings.include_start and self._noisy and self._space.size > 0
@@ -127,9 +131,10 @@ class CostlyIslands:
             return None
         children = _Children(state.last_id + 1, count)
         guesses = self._add_guesses(children, race, state)
-        self._add_children(rng, children, race, state)
+        forecast = self._forecast(state)
+        self._add_children(rng, children, race, state, forecast)
 
-        memory = {"race": race.data(), "focus": race.leader.focus.tolist()}
+        memory = {"race": race.data(), "focus": race.leader.focus.tolist(), "forecast": forecast.data()}
         memory |= {"guesses": guesses, "earlier": self._earlier_guesses(state)}
         if self._ranking.by_gain and race.leader.terms is not None and race.start.terms is not None:
             memory["ratios"] = [*zip(self._names, np.exp(race.start.terms - race.leader.terms).tolist(), strict=True)]
@@ -219,14 +224,22 @@ class CostlyIslands:
         guesses = state.guesses()
         return {kind: [(id_, row.tolist()) for id_, row in guesses.get(kind, [])[:n]] for kind, n in most.items()}
 
-    def _add_children(self, rng: Generator, children: _Children, race: Race, state: State) -> None:
+    def _forecast(self, state: State) -> Forecast:
+        forecast = Forecast.from_data(state.memory.get("forecast", []), self._space.size, len(self._names))
+        if self._noisy:
+            return forecast
+        known = state.offspring[state.offspring.reasons != SCREENED]
+        return forecast.extended(self._box.reflected(self._box.points(known)), known.objectives, known.feasible)
+
+    def _add_children(self, rng: Generator, children: _Children, race: Race, state: State, forecast: Forecast) -> None:
         length = self._length(state.generation)
         count = min(round(self._parents_share * (children.room + len(children.points))), children.room)
         if self._noisy:
-            children.add(self._box.differential_children(rng, state, count), race.leader.guide(length))
-        elif count:
-            points = self._box.point(self._paper.children(rng, state.parents.variables, count))
-            children.add(points, race.leader.guide(length))
+            points = self._box.differential_children(rng, state, count)
+        else:
+            points = self._box.reflected(self._box.differential_children(rng, state, CHOICE * count, NEIGHBOURS))
+            points = points[forecast.order(points, self._ranking)[:count]]
+        children.add(points, race.leader.guide(length))
         shares = np.array_split(range(children.room), len(race.islands))
         for climber, share in zip(race.islands, shares, strict=True):
             guide = climber.guide(length, self._aim(climber, race.start))
