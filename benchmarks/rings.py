@@ -71,7 +71,7 @@ def watched_run(problem, folder, seed):
 
 
 def search(name, facts, options):
-    """Runs all searches of a ring. Gives the lattice file of each result by its label, and our runs' costs."""
+    """Runs our searches of a ring. Gives the lattice file of each result by its label, and our runs' costs."""
     folder = options.out / name
     folder.mkdir(parents=True, exist_ok=True)
     problem, files, costs = propose(RINGMOGA, facts, options.table, folder / "problem.toml"), {"designer": None}, []
@@ -85,13 +85,16 @@ def search(name, facts, options):
         for label, strengths in results.items():
             files[label] = folder / f"{label}.json"
             lattices.save(run.problem.lattice(strengths, chamber=True), files[label])
-    if options.rival:
-        files["rival"] = folder / "rival.json"
-        if not files["rival"].exists():
-            theirs = propose(options.rival_init, facts, options.table, folder / "rival.toml")
-            command = [*options.rival, theirs, str(RIVAL_SECONDS), "1", files["rival"]]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return files, costs
+
+
+def rival_search(name, facts, options):
+    """Its lattice file. It takes one core."""
+    file = options.out / name / "rival.json"
+    if not file.exists():
+        theirs = propose(options.rival_init, facts, options.table, file.with_suffix(".toml"))
+        subprocess.run([*options.rival, theirs, str(RIVAL_SECONDS), "1", file], check=True, stdout=subprocess.DEVNULL)
+    return file
 
 
 def verdict(name, label, file, options):
@@ -119,8 +122,11 @@ if __name__ == "__main__":
     rings = tomllib.loads(options.table.read_text(encoding="utf-8"))
     searched = {name: search(name, rings[name], options) for name in options.rings or rings}
 
-    jobs = [(name, label, file) for name, (files, _) in searched.items() for label, file in files.items()]
     with ThreadPoolExecutor(psutil.cpu_count()) as pool:
+        rivals = {name: pool.submit(rival_search, name, rings[name], options) for name in searched if options.rival}
+        for name, rival in rivals.items():
+            searched[name][0]["rival"] = rival.result()
+        jobs = [(name, label, file) for name, (files, _) in searched.items() for label, file in files.items()]
         found = dict(zip((job[:2] for job in jobs), pool.map(lambda job: verdict(*job, options), jobs), strict=True))
     labels = [*dict.fromkeys(label for _, label in found)]
     print(

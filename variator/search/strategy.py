@@ -50,13 +50,15 @@ class Paper:
         return Brood(self._space.sample(rng, count)[:, None])
 
     def breed(self, rng: Generator, state: State, count: int) -> Brood:
+        return Brood(self.children(rng, state.parents.variables, count)[:, None])
+
+    def children(self, rng: Generator, parents: Array, count: int) -> Array:
         settings, size, pairs = self._settings, self._space.size, (count + 1) // 2
-        parents = state.parents.variables
         first, second = parents[pair_up(rng, len(parents), pairs).T]
         twins = crossover(rng, first, second, probability=settings.crossover_probability, eta=settings.eta)
         children = np.stack(twins, axis=1).reshape(2 * pairs, size)[:count]
         probability = 1 / max(size, 1) if settings.mutation_probability is None else settings.mutation_probability
-        return Brood(mutate(rng, children, self._space.mutation, probability=probability, eta=settings.eta)[:, None])
+        return mutate(rng, children, self._space.mutation, probability=probability, eta=settings.eta)
 
 
 class UntilConverged:
