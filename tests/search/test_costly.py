@@ -145,6 +145,13 @@ def test_a_slow_start_in_a_higher_basin_is_not_dropped_and_a_challenger_can_take
     assert after(4, [1] * 4, [2, 1.4, 0.8, 0.7]) == [True]
 
 
+@pytest.mark.parametrize(("size", "racing"), [(5, 2), (40, 1)])
+def test_one_heat_decides_the_first_race_if_there_are_more_variables_than_an_island_has_children(size, racing):
+    races = [Race.from_data(state.memory["race"]) for state in Hills(size, 0.3).search(HEAT + size // 4 + 3)[1:]]
+    assert (len(races[0].islands), len(races[-1].islands)) == (2, racing)
+    assert not races[-1].hurried  # a challenger needs longer
+
+
 def test_it_stops_when_no_other_basin_is_better():
     states = Hills(2, 0.1).search(3000)
     assert 100 < len(states) < 3000

@@ -98,7 +98,9 @@ class CostlyIslands:
         self._names = [name.removesuffix(" with errors") for name in evaluator.objective_names]
         self._tries_steps = settings.include_start and self._noisy and self._space.size > 0
         self._parents_share = PARENTS_SHARE_IF_NOISY if self._noisy else PARENTS_SHARE
-        self._racers = int(np.clip((1 - self._parents_share) * settings.offspring // LEAST_BROOD, 1, MOST_RACERS))
+        self._brood = (1 - self._parents_share) * settings.offspring
+        """Of all islands together."""
+        self._racers = int(np.clip(self._brood // LEAST_BROOD, 1, MOST_RACERS))
         self._lengthening = 50 + 2 * self._space.size, 170 + 3 * self._space.size
         """The generations between which the tracking grows to its full length."""
 
@@ -161,7 +163,10 @@ class CostlyIslands:
         islands = [Climber(gaussian, self._first_focus) for gaussian in gaussians[: self._racers]]
         spares = [gaussian.mean.tolist() for gaussian in gaussians[self._racers :]]
         first = start if len(trials) > 1 else gaussians[0]
-        return Race(Climber(replace(first, mean=self._own), self._first_focus, resting=True), islands, spares)
+        resting = Climber(replace(first, mean=self._own), self._first_focus, resting=True)
+        # With fewer children than variables an island learns little through the noise, so one soon gets them all.
+        hurried = len(islands) > 1 and self._brood / len(islands) < self._space.size
+        return Race(resting, islands, spares, hurried=hurried)
 
     def _challenger(self, rng: Generator, race: Race, state: State) -> Climber:
         """In turn: from the start with a bolder and rounder step; at a spare; and near the leader, at other targets."""

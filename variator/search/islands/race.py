@@ -28,6 +28,8 @@ class Race:
     """Points at which challengers may begin."""
     remembered: list[list[float]] = field(default_factory=list)
     """Centres that are yet to be measured, so that they may become solutions."""
+    hurried: bool = False
+    """Whether one heat decides this race."""
     heats: int = 0
     """Since this race began, or since it was won."""
     challengers: int = 0
@@ -76,15 +78,16 @@ class Race:
         self.islands.sort(key=lambda island: island.level(heat))
         if before.level(heat) - self.leader.level(heat) > CLEAR_LEAD * weight:  # a tie would go on for ever
             self.in_vain = 0
-        if self.heats < FEWEST_HEATS:
+        if self.heats < FEWEST_HEATS and not self.hurried:
             return
 
         def gap(island: Climber, heats_ago: int) -> float:
             return island.level(heat, before=heats_ago * heat) - self.leader.level(heat, before=heats_ago * heat)
 
         # One that has just lost the lead gets a further heat.
-        staying = [i for i in self.islands[1:] if gap(i, 1) < 0 or gap(i, 0) < (1 - CATCHING_UP) * gap(i, 1)]
-        self.islands[1:] = staying if self.heats < MOST_HEATS else []
+        others = [] if self.hurried or self.heats >= MOST_HEATS else self.islands[1:]
+        self.islands[1:] = [i for i in others if gap(i, 1) < 0 or gap(i, 0) < (1 - CATCHING_UP) * gap(i, 1)]
+        self.hurried = False
         if len(self.islands) == 1:
             self.in_vain += self.challengers > 0
             kept = min(self.heats, LEVELLING_HEATS - 1)
