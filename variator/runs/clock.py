@@ -13,7 +13,7 @@ CONFIRMING_SHARE = 0.2
 """Of the time. Fewer candidates are confirmed if the usual ones would take more."""
 FEWEST_CANDIDATES = 3
 """Unless even those take half of the time."""
-_SAFETY = 1.05
+_SAFETY = 1.15
 """A solution keeps more particles than the start, by which the confirmation is timed."""
 _A_SHORTLISTED = 1.4
 """What one of the shortlist costs on one seed, relative to a child: it is tracked in full."""
