@@ -17,7 +17,8 @@ def subject_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """The command receives `source`, `id_` and `out`, to pass to `open_subject`."""
     options = [
         click.argument("source", metavar="DIR|PROBLEM", type=click.Path(path_type=Path)),
-        click.option("--id", "id_", type=int, metavar="N", help="A solution of the run.  [default: the lowest sum]"),
+        click.option("--id", "id_", type=int, metavar="N",
+                     help="A solution of the run.  [default: the first in front.csv]"),
         click.option("--out", type=click.Path(path_type=Path), metavar="DIR",
                      help="Where to write.  [default: the run folder, or here for a problem]"),
     ]  # fmt: skip
