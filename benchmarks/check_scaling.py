@@ -19,7 +19,7 @@ import numpy as np
 
 import lattices
 from ringmoga_lattices.families.discover import discover
-from ringmoga_lattices.formats.mad.twiss import second_opinion
+from ringmoga_lattices.formats.opinion import second_opinion
 from ringmoga_lattices.optics.linear import linear_optics
 from ringmoga_lattices.optics.period import NEARLY, one_period
 from variator.beam.radiation import natural_emittance

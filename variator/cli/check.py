@@ -54,11 +54,12 @@ def _plot(overview: "Overview", path: Path) -> None:
 
 def _data(overview: "Overview") -> dict[str, Any]:
     from ringmoga_lattices.elements.bends import model_of
-    from ringmoga_lattices.formats.mad.twiss import second_opinion
+    from ringmoga_lattices.formats.opinion import second_opinion
     from variator.proposal.overview import ORDER_NAMES
 
     lattice = overview.ring.lattice
-    madx, notices = second_opinion(overview.ring, overview.optics)
+    opinion, notices = second_opinion(overview.ring, overview.optics)
+    theirs = opinion and {"tunes": opinion.tunes.tolist(), "chromaticity": opinion.chromaticity.tolist()}
     return {
         "format": overview.ring.format,
         "energy": lattice.energy,
@@ -69,7 +70,8 @@ def _data(overview: "Overview") -> dict[str, Any]:
         "bends": model_of(lattice),
         "tunes": overview.optics.tunes.tolist(),
         "chromaticity": overview.optics.chromaticity.tolist(),
-        "madx": madx and {"tunes": madx.tunes.tolist(), "chromaticity": madx.chromaticity.tolist()},
+        "own_code": opinion and {"name": opinion.code, **(theirs or {})},
+        "madx": theirs if overview.ring.format == "madx" else None,
         "natural_chromaticity": [x if math.isfinite(x) else None for x in overview.natural_chromaticity.tolist()],
         "emittance": overview.emittance(),
         "families": [
@@ -91,7 +93,7 @@ def _data(overview: "Overview") -> dict[str, Any]:
 
 
 def _text(data: dict[str, Any]) -> str:
-    natural, madx = data["natural_chromaticity"], data["madx"]
+    natural, theirs = data["natural_chromaticity"], data["own_code"]
     facts = {
         "Format": f"{data['format']}, {data['elements']} elements",
         "Energy": f"{data['energy'] / 1e9:g} GeV",
@@ -101,8 +103,8 @@ def _text(data: dict[str, Any]) -> str:
         "Tunes": "{:.5f} / {:.5f}".format(*data["tunes"]),
         "Chromaticity": "{:.3f} / {:.3f}".format(*data["chromaticity"])
         + ("" if None in natural else " (natural {:.2f} / {:.2f})".format(*natural)),
-        "In MAD-X": madx
-        and "tunes {:.5f} / {:.5f}, chromaticity {:.3f} / {:.3f}".format(*madx["tunes"], *madx["chromaticity"]),
+        f"In {theirs and theirs['name']}": theirs
+        and "tunes {:.5f} / {:.5f}, chromaticity {:.3f} / {:.3f}".format(*theirs["tunes"], *theirs["chromaticity"]),
         "Emittance": f"{data['emittance'] * 1e12:.1f} pm" if data["emittance"] else "not defined",
     }
     lines = [f"{name:15}{value}" for name, value in facts.items() if value]

@@ -8,6 +8,7 @@ A folder's modules have the same names everywhere:
     build.py       one definition as pyAT elements
     settings.py    `settings_text`: new strengths, in the terms of the file that was read
     writer.py      `lattice_text`: a whole lattice, for the languages that are written
+    twiss.py       the optics that the language's own code finds, for `opinion`
 
 `syntax` and `writing` hold what they share. `detect` and `saving` choose among them.
 """
