@@ -1,12 +1,15 @@
-"""A folder of Bmad's moga, run unedited in a copy: its wall time, and how its population becomes feasible.
+"""Bmad's own moga beside us: what a feasible individual costs each, and whether their objectives agree.
 
-Run `python benchmarks/moga.py FOLDER`. With linear variables it also gives the cost of an individual as a ratio to
-that of the same problem without them; with cpymad, the lattice's chromaticity in pyAT and in MAD-X.
+Run `python benchmarks/moga.py FOLDER MOGA`. MOGA is the program, with Open MPI's `mpirun` beside it; conda-forge has
+both in `bmad=20230131.0=mpi_openmpi*`. A short search of ours finds the individuals, and moga takes them as its
+`initial_pop`. It moves them to its own chromaticity, so we then evaluate the strengths that it reports.
+Times are CPU seconds: of moga's one worker without its manager, and of our evaluator. Neither counts its start.
 """
 
 import argparse
 import contextlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,87 +18,108 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
-import lattices
-from variator import read_run
+import ringmoga
+from variator.arrays import Array
 from variator.evaluation import Evaluator
-from variator.problem import Problem
+from variator.moga.study import Study, read_study
+
+_REPEATS = 20
+"""Of our evaluations, which are too short to time one by one."""
 
 
-def run(folder: Path, selector: str | None, options: list[str]) -> float:
-    """Wall seconds of the two commands that a moga user types."""
-    scripts, param = Path(sys.executable).parent, next(folder.glob("*param*.txt")).name
-    start = time.perf_counter()
-    with subprocess.Popen([selector or scripts / "pisa-spea2", param, "PISA_", "1.0"], cwd=folder,
-                          stdout=subprocess.DEVNULL) as process:  # fmt: skip
+def some_solutions(count: int, generations: int) -> Array:
+    """Strengths from all along the front of our own search."""
+    front = ringmoga.optimise("common.in", "run", generations=generations, workers=1).front
+    if not front:
+        sys.exit("Nothing is feasible yet. Give more --generations.")
+    places = np.linspace(0, len(front) - 1, count).round().astype(int)
+    return np.array([[*front[place].strengths.values()] for place in places])
+
+
+def prepare(folder: Path, study: Study, strengths: Array) -> None:
+    """A folder in which moga evaluates these individuals and stops. One more comes first, to bear the start's cost."""
+    outside = strengths[0].copy()
+    outside[-1] = 1.01 * study.problem.bounds[-1, 1]  # so that it is not tracked
+    rows = study.columns.to_bmad(np.vstack([outside, strengths]))
+    lines = (f"{id_} {' '.join(map(repr, row))} 0 0 0 0\n" for id_, row in enumerate(rows.tolist(), 1))
+    (folder / "start.txt").write_text("".join(lines))
+    text = Path("common.in").read_text()
+    for key, value in {"initial_pop": "'start.txt'", "max_gen": "1", "moga_output_file": "'moga_results.out'"}.items():
+        text = re.sub(rf"(?i)\b{key}\s*=\s*[^\s,]+", f"{key} = {value}", text)
+    (folder / "common.in").write_text(text)
+    objectives = len(study.problem.settings.all_objectives)
+    sizes = f"initial_population_size {len(rows)}\nparent_set_size 2\noffspring_set_size 2\n"
+    (folder / "PISA_cfg").write_text(f"{sizes}objectives {objectives}\nconstraints 9\n")
+
+
+def run_moga(folder: Path, moga: Path, count: int) -> tuple[Array, Array]:
+    """The rows of its results file without their ids, and the CPU seconds of each."""
+    selector = [Path(sys.executable).with_name("pisa-spea2"), next(folder.glob("*spea2*param*.txt")), "PISA_", "0.2"]
+    command = [moga.with_name("mpirun"), "--oversubscribe", "--bind-to", "none", "--mca", "btl", "self,vader"]
+    command += ["--mca", "mpi_yield_when_idle", "1"]
+    rank = [moga, "common.in", "PISA_", "0.2"]
+    command += ["-n", "1", "nice", "-n", "19", *rank, ":", "-n", "1", *rank]  # the manager waits busily
+    environment = os.environ | {"GFORTRAN_UNBUFFERED_ALL": "y", "OMP_NUM_THREADS": "1"}
+    clock = []
+    with (
+        subprocess.Popen(selector, cwd=folder, stdout=subprocess.DEVNULL) as selecting,
+        subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as running,
+    ):
         try:
-            command = [scripts / "pisa-variator", "common.in", "PISA_", "1.0", *options]
-            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+            for line in running.stdout or ():
+                if "processed name" in line and len(clock) <= count:
+                    ranks = psutil.Process(running.pid).children()
+                    worker = next(one for one in ranks if one.environ()["OMPI_COMM_WORLD_RANK"] == "1")
+                    clock.append(sum(worker.cpu_times()[:2]))
+                if "made it" in line:  # the manager is done, and its worker has begun an individual too many
+                    break
         finally:
-            process.kill()
-    return time.perf_counter() - start
+            running.terminate()
+            selecting.terminate()
+    if len(clock) <= count:
+        sys.exit("moga stopped early. As root, Open MPI needs the two OMPI_ALLOW_RUN_AS_ROOT variables.")
+    table = np.loadtxt(folder / "moga_results.out")
+    return table[np.argsort(table[:, 0])][1:, 1:], np.diff(clock)
 
 
-def linear_cost(problem: Problem, strengths: np.ndarray) -> str:
-    """Both evaluate the same sextupoles at nearly the lattice's own optics, so their objectives must nearly agree."""
-    linear = np.array(problem.roles) == "linear"
-    # Far enough from the start that each individual needs its own projection.
-    shifts = np.random.default_rng(1).uniform(0.002, 0.004, (len(strengths), 1))
-    strengths[:, linear] = problem.start[linear] + shifts * np.ptp(problem.bounds[linear], axis=1)
-    families = [family for family in problem.settings.family if family.role != "linear"]
-    plain = Problem(problem.settings.model_copy(update={"family": families, "group": []}), problem.ring)
-    seconds, objectives = [], []
-    for evaluator, rows in ((Evaluator(problem), strengths), (Evaluator(plain), strengths[:, ~linear])):
-        variables = evaluator.space.variables(rows)
-        evaluator.evaluate(variables[:1])
-        start = time.process_time()
-        objectives.append(evaluator.evaluate(variables).objectives)
-        seconds.append((time.process_time() - start) / len(rows))
-    return (
-        f"{1e3 * seconds[0]:.0f} ms an individual with linear variables, {seconds[0] / seconds[1]:.2f} times that "
-        f"without; median difference of objectives {np.median(abs(objectives[0] - objectives[1])):.1g}"
-    )
-
-
-def chromaticities(problem: Problem, folder: Path) -> str:
-    from cpymad.madx import Madx
-
-    lattices.save(problem.ring.lattice, folder / "ring.madx")
-    with Madx(stdout=False) as mad:
-        mad.call(str(folder / "ring.madx"))
-        summary = mad.twiss().summary
-        theirs = np.array([summary.dq1, summary.dq2])
-    return "chromaticity {:.2f} / {:.2f} in pyAT, {:.2f} / {:.2f} in MAD-X".format(
-        *problem.ring.lattice.get_chrom(), *theirs
-    )
+def run_ours(evaluator: Evaluator, strengths: Array) -> tuple[Array, float]:
+    """The objectives, and the CPU seconds of projecting, checking and tracking one such individual."""
+    variables = evaluator.space.variables(strengths[None])
+    if not evaluator.evaluate(variables).feasible.all():
+        print("  infeasible for us, so not tracked in the time below")
+    start = time.process_time()
+    evaluator.evaluate(variables.repeat(_REPEATS, axis=0))
+    seconds = (time.process_time() - start) / _REPEATS
+    return np.array(evaluator.describe(strengths).objectives), seconds
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds common.in, the lattice, PISA_cfg and a parameter file")
-    parser.add_argument("--generations", help="instead of max_gen")
-    parser.add_argument("--workers", default=str(os.cpu_count()))
-    parser.add_argument("--selector", help="the absolute path of a program to use instead of pisa-spea2")
+    parser.add_argument("folder", type=Path, help="holds common.in, the lattice, PISA_cfg and SPEA2's parameter file")
+    parser.add_argument("moga", type=Path)
+    parser.add_argument("--individuals", type=int, default=2)
+    parser.add_argument("--generations", type=int, default=30, help="of the search that finds them")
     arguments = parser.parse_args()
-    options = ["--workers", arguments.workers] + ["--generations", arguments.generations] * bool(arguments.generations)
+    source, moga = arguments.folder.resolve(), arguments.moga.absolute()
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for file in arguments.folder.iterdir():
-            if file.is_file():
-                shutil.copyfile(file, folder / file.name)
-        seconds = run(folder, arguments.selector, options)
-        done = read_run(folder / "PISA_run")
-        full = np.flatnonzero(done.history["feasible_share"] == 1) + 1
-        print(f"{done.generation} generations in {seconds / 60:.1f} min with {arguments.workers} workers")
-        print(f"fully feasible from generation {full[0]}" if len(full) else "never fully feasible")
-        if done.front:
-            print(f"lowest objective sum {sum(done.front[0].objectives):.3f}, of {len(done.front)} on the front")
-            if "linear" in done.problem.roles:
-                rows = np.array([[*solution.strengths.values()] for solution in done.front])
-                rows = np.resize(rows, (60, rows.shape[1]))
-                print(linear_cost(done.problem, rows))
-        with contextlib.suppress(ImportError):
-            print(chromaticities(done.problem, folder))
+        ours, theirs = Path(name, "ours"), Path(name, "theirs")
+        for folder in (ours, theirs):
+            shutil.copytree(source, folder, copy_function=shutil.copyfile).chmod(0o700)
+        with contextlib.chdir(ours):
+            study = read_study(Path("common.in"))
+            prepare(theirs, study, some_solutions(arguments.individuals, arguments.generations))
+        rows, seconds = run_moga(theirs, moga, arguments.individuals)
+
+    evaluators = {model: Evaluator(study.problem, model) for model in ("exact", "fast")}
+    count = len(study.problem.names)
+    for row, cost in zip(rows, seconds, strict=True):
+        print(f"strengths {row[:count].tolist()}")
+        print(f"  moga  {row[count:-1].round(4)} in {cost:.3g} s" + ("" if row[-1] else ", infeasible"))
+        for model, evaluator in evaluators.items():
+            objectives, own = run_ours(evaluator, study.columns.from_bmad(row[:count]))
+            print(f"  {model:5} {objectives.round(4)} in {own:.3g} s, {cost / own:,.0f} times as quick")
 
 
 if __name__ == "__main__":

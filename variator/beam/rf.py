@@ -31,7 +31,7 @@ class _Cavities(NamedTuple):
 
 def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSettings) -> tuple[Rf, tuple[str, ...]]:
     """What `settings` leave open comes from the lattice's cavities. Raises `InputError` if there is no bucket."""
-    frequency, voltage, notices = _main_cavities(lattice)
+    frequency, voltage, notices = _main_wave(lattice)
     harmonic = settings.harmonic_number or _harmonic_number(lattice, frequency or _DEFAULT_FREQUENCY)
     if not (settings.harmonic_number or frequency):
         notices += (f"The harmonic number is taken as {harmonic}, for RF at 500 MHz. Set beam.harmonic_number.",)
@@ -43,7 +43,7 @@ def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSetti
 
 def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
     """The RF system of the lattice's own cavities, if they make a bucket, and notices."""
-    frequency, voltage, notices = _main_cavities(lattice)
+    frequency, voltage, notices = _main_wave(lattice)
     fixed = "so particles keep their momentum and do not radiate. A [beam] table with rf_acceptance adds the RF."
     if not voltage:
         return None, (f"The lattice has no cavity with a voltage, {fixed}",)
@@ -54,10 +54,20 @@ def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
         return None, (f"The lattice's cavities make no bucket, {fixed}",)
 
 
-def _main_cavities(lattice: at.Lattice) -> _Cavities:
-    cavities = [element for element in lattice if isinstance(element, at.RFCavity) and element.Frequency > 0]
+def main_cavities(lattice: at.Lattice) -> list[at.RFCavity]:
+    """Those of the lowest frequency."""
+    cavities = _tuned_cavities(lattice)
     frequency = min((cavity.Frequency for cavity in cavities), default=0.0)
-    main = [cavity for cavity in cavities if cavity.Frequency < _SAME_FREQUENCY * frequency]
+    return [cavity for cavity in cavities if cavity.Frequency < _SAME_FREQUENCY * frequency]
+
+
+def _tuned_cavities(lattice: at.Lattice) -> list[at.RFCavity]:
+    return [element for element in lattice if isinstance(element, at.RFCavity) and element.Frequency > 0]
+
+
+def _main_wave(lattice: at.Lattice) -> _Cavities:
+    cavities, main = _tuned_cavities(lattice), main_cavities(lattice)
+    frequency = min((cavity.Frequency for cavity in main), default=0.0)
     notices: tuple[str, ...] = ()
     if any(cavity.Voltage for cavity in cavities if cavity not in main):
         notices = ("Harmonic cavities are left out. Give the length of the stretched bunch as beam.bunch_length.",)

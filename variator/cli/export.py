@@ -17,9 +17,11 @@ log = logging.getLogger(__name__)
               help="The file to write. Its extension names the format.")  # fmt: skip
 @click.option("--settings", "settings_only", is_flag=True,
               help="Write only the strength settings, in the language of the source lattice.")  # fmt: skip
-def command(folder: Path, id_: int | None, output: Path, settings_only: bool) -> None:
-    """Write the lattice with the strengths of a run's solution."""
-    from variator.runs.export import export_lattice
+@click.option("--lattice", "whole", is_flag=True,
+              help="Write the whole lattice, even if the extension means settings, as .bmad does.")  # fmt: skip
+def command(folder: Path, id_: int | None, output: Path, settings_only: bool, whole: bool) -> None:
+    """Write the lattice with the strengths of a run's solution. A whole one has the problem's chamber and RF."""
+    from variator.runs.export import export_solution
     from variator.runs.run import Run
 
     show_notices()
@@ -27,5 +29,5 @@ def command(folder: Path, id_: int | None, output: Path, settings_only: bool) ->
     solution, problem = run.solution(id_), run.problem
     if id_ is not None and not solution.confirmed:
         log.warning("Individual %d is not on the front: it is unconfirmed, and may be infeasible.", id_)
-    export_lattice(problem.ring, problem.lattice(solution), output, settings_only=settings_only)
+    export_solution(problem, problem.strengths(solution), output, settings_only=settings_only, whole=whole)
     click.echo(f"Wrote solution {solution.id} to {output}.")

@@ -40,6 +40,7 @@ def command(runner: "Runner", seeds: int | None, export: tuple[int, Path] | None
 def _export(subject: "Subject", seed: int, path: Path) -> None:
     import ringmoga_lattices
     from variator.errors import CorrectionError, corrected_lattice, lattice_files
+    from variator.runs.export import with_problems_rf
     from variator.runs.folder import FILES
 
     if path.suffix.lower() not in (".json", ".mat", ".m", ".repr"):
@@ -52,6 +53,7 @@ def _export(subject: "Subject", seed: int, path: Path) -> None:
         raise InputError(f"{path}: belongs to the problem or its run, so it is not overwritten. Choose another name.")
     try:
         lattice, _ = corrected_lattice(subject.problem, subject.strengths, seed)
+        lattice = with_problems_rf(lattice, subject.problem, subject.strengths)
     except CorrectionError as error:
         raise click.ClickException(f"Seed {seed} cannot be corrected: {error}.") from None
     for notice in ringmoga_lattices.save(lattice, path):

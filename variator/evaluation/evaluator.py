@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
-from variator.evaluation.calibration import choose_scheme
+from variator.evaluation.calibration import choose_scheme, slowness
 from variator.evaluation.constraints import Constraints
 from variator.evaluation.gate import SCREENED, Guide
 from variator.evaluation.measurement import MeasurementSettings, Merit
@@ -102,6 +102,9 @@ class Evaluator:
             twice = max(self.constraint_names, key=self.constraint_names.count)
             raise InputError(f"two constraints are called {twice!r}. Rename the function.")
 
+        if fast:
+            in_6d = any(gauge.measure.cost is Cost.TRACKING_6D for gauge in self._gauges)
+            self.notices += slowness(self.scheme, self.start.settings_6d.scheme if in_6d else None)
         self.notices += tuple(f"The problem runs the Python code in {file}." for file in problem.scripts)
 
     @property

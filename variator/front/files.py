@@ -9,7 +9,7 @@ import at
 from variator.front import checks as check
 from variator.front.sources import Source, StudyInput, read_ring, tell
 from variator.problem.problem import Strengths
-from variator.runs.export import export_lattice
+from variator.runs.export import export_lattice, export_solution
 
 
 def load_lattice(
@@ -41,11 +41,17 @@ def load_lattice(
 
 
 def export(
-    source: Source, path: str | PathLike[str], *, strengths: Strengths | None = None, settings_only: bool = False
+    source: Source,
+    path: str | PathLike[str],
+    *,
+    strengths: Strengths | None = None,
+    settings_only: bool = False,
+    whole: bool = False,
 ) -> Path:
     """Write a lattice with its new strengths, as `ringmoga export` does, and return the file's path.
 
-    The designer's own file is never replaced. Any other file that is in the way is kept as NAME.bak.
+    The designer's own file is never replaced. Any other file that is in the way is kept as NAME.bak. A whole
+    lattice has the problem's chamber, and the RF of its `[beam]` table.
 
     Args:
         source: A solution or a run; a problem with `strengths`; or a lattice, to change its format.
@@ -53,6 +59,7 @@ def export(
             lattice; .str, .param, .bmad, .opa, .lat or .py for the strengths alone.
         strengths: In place of the source's own.
         settings_only: Write only the strengths that differ, in the language of the designer's file.
+        whole: Write the whole lattice where the extension alone would mean settings, as `--lattice` does.
 
     Examples:
         >>> file = ringmoga.export("ideal.toml", "new.str", strengths={"s1": 3.0})
@@ -60,7 +67,8 @@ def export(
         True
     """
     path, given = check.path("path", path), StudyInput.of(source, strengths)
-    subject = given.subject
-    changed = subject.problem.lattice(subject.strengths) if subject else given.lattice
-    export_lattice(given.ring, changed, path, settings_only=settings_only)
+    if subject := given.subject:
+        export_solution(subject.problem, subject.strengths, path, settings_only=settings_only, whole=whole)
+    else:
+        export_lattice(given.ring, given.lattice, path, settings_only=settings_only, whole=whole)
     return path

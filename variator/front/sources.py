@@ -84,7 +84,12 @@ def open_problem(source: ProblemSource) -> Problem:
 
 def read_problem(source: str | PathLike[str] | Mapping[str, Any], lattice: at.Lattice | None = None) -> Problem:
     """From a problem file or its keys, or from the `common.in` of Bmad's moga."""
-    if lattice is None and isinstance(source, str | PathLike) and is_moga_input(Path(source)):
+    if isinstance(source, str | PathLike) and is_moga_input(Path(source)):
+        if lattice is not None:
+            raise InputError(
+                f"{source}: moga's input takes its lattice from lat_file. Change that, "
+                "or have `ringmoga init` turn it into a problem file."
+            )
         return read_study(Path(source)).problem
     return load_problem(source, lattice=lattice)
 

@@ -1,5 +1,6 @@
 """A search as `common.in` asks for it, beginning with the rows of any results file that `initial_pop` names."""
 
+import copy
 import logging
 import re
 import secrets
@@ -14,8 +15,10 @@ from variator.arrays import Array
 from variator.moga.outputs import RESULTS_WIDTH, THIN_WIDTH, Outputs
 from variator.moga.study import read_study
 from variator.moga.variables import Columns
+from variator.problem import Problem
 from variator.runs.folder import RunFolder
 from variator.runs.job import Job
+from variator.runs.run import Run
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +33,10 @@ def moga_job(job: Job, path: Path, *, base: str | None) -> Job:
     search, options, solutions = study.problem.settings.search, dict(job.options), job.start_from
     if options.get("selector", search.selector) != search.selector:
         options.setdefault("selector_param", None)  # the folder's is another selector's
-    if not (job.resume and RunFolder(job.out).is_run):
+    problem = study.problem
+    if job.resume and RunFolder(job.out).is_run:
+        problem = _as_the_run_began(problem, Run(job.out))
+    else:
         if not study.repeatable and "seed" not in options:
             options["seed"] = secrets.randbelow(2**31)
             log.warning("seed is not positive, so it is drawn at random. --seed %d repeats this run.", options["seed"])
@@ -45,12 +51,25 @@ def moga_job(job: Job, path: Path, *, base: str | None) -> Job:
         raise InputError(f"{path}: {error}") from None
     return replace(
         job,
-        problem=study.problem,
+        problem=problem,
         options=options,
         start_from=solutions,
         observers=[*job.observers, outputs],
         track=study.feasible_seeds <= 0,
     )
+
+
+def _as_the_run_began(problem: Problem, run: Run) -> Problem:
+    """A run that did not begin with moga's linear aperture goes on without it, so that its individuals compare."""
+    if (run.recorded_settings or run.problem.settings).aperture.linear == "moga":
+        return problem
+    log.warning(
+        "The run keeps its own linear aperture, so its objectives are not moga's. "
+        "For those, begin a new run with --start-from %s.", run.path,
+    )  # fmt: skip
+    settings, kept = problem.settings, copy.copy(problem)
+    kept.settings = settings.model_copy(update={"aperture": settings.aperture.model_copy(update={"linear": None})})
+    return kept
 
 
 def read_initial_pop(path: Path, columns: Columns, *, population: int) -> Array:

@@ -122,6 +122,7 @@ def _tables(source: Namelists, config: Config | None, notices: list[str]) -> dic
         "momentum_offsets": offsets,
         "turns": turns,
         "rays": source.integer("n_angle"),
+        "linear": "moga",
         "min_linear": source.number("linear_vec_cutoff"),
         "tune_clipping": averaged > 0,
     }

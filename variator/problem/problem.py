@@ -11,6 +11,7 @@ import at
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ringmoga_lattices.elements.placement import is_empty_space
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import (
     ORDERS,
@@ -99,6 +100,9 @@ class Problem(Displayable):
             self.chamber = DEFAULT_CHAMBER
             self.notices += ("The lattice has no apertures: a round chamber of 10 mm radius is assumed. "
                              "Set lattice.chamber.",)  # fmt: skip
+        elif self.chamber and _has_another_chamber(ring.lattice, self.chamber):
+            self.notices += ("The lattice has apertures of its own at every magnet, and lattice.chamber does not "
+                             "replace them. To change them, edit the lattice.",)  # fmt: skip
 
     def find_elements(self, match: str | Sequence[str], key: str) -> list[int]:
         """The positions of the elements whose name is, or fits, one of `match`, which the problem's `key` gave."""
@@ -246,3 +250,17 @@ class Problem(Displayable):
 
 def _has_aperture(element: at.Element) -> bool:
     return any(hasattr(element, key) for key in APERTURES)
+
+
+def _has_another_chamber(lattice: at.Lattice, chamber: tuple[float, ...]) -> bool:
+    """As the export of another problem has: on each thick magnet, or on a thin wall just before it."""
+    differs, wall = False, None
+    for element in lattice:
+        wall = element if _has_aperture(element) else wall
+        if element.Length and not is_empty_space(element):
+            if wall is None:
+                return False
+            differs |= tuple(getattr(wall, "EApertures", ())) != chamber
+        if element.Length:
+            wall = None
+    return differs

@@ -27,6 +27,7 @@ HalfAxes = Annotated[list[Annotated[float, Field(gt=0, le=1)]], Pair]
 
 _LATTICE_FILE = Needs(lambda settings: settings.lattice.builtin is None, "on a built-in ring. Leave that out.")
 _CLIPPING = Needs(lambda settings: settings.aperture.tune_clipping, "with aperture.tune_clipping = false.")
+_ENDED_BY_THE_CHAMBER = Needs(lambda settings: not settings.aperture.extent, "on rays that aperture.extent ends.")
 _IN_ORDER = WrapSerializer(MeasureEntry.in_order)
 
 
@@ -64,6 +65,8 @@ class ApertureSettings(Table):
     """The element at whose entrance particles start; the lattice's first if not given."""
     extent: HalfAxes | None = None
     """The ellipse beyond which no ray goes; for a ring without a chamber, twice its starting aperture if not given."""
+    linear: Annotated[Literal["moga"] | None, _ENDED_BY_THE_CHAMBER] = None
+    """Whose linear aperture a shortfall is measured against, if not the envelope's about the closed orbit."""
     min_linear: float = Field(0.002, ge=0)
     tune_clipping: bool = True
     tune_x: Annotated[Interval | None, _CLIPPING] = None

@@ -5,16 +5,24 @@ from pathlib import Path
 
 import at
 
-import ringmoga_lattices
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.formats import saving
 from ringmoga_lattices.ring import Ring
+from variator.arrays import Array
+from variator.beam.cavities import with_rf
+from variator.beam.rf import rf_system
+from variator.beam.ring_constants import ring_constants
+from variator.evaluation.start import Start
+from variator.problem import Problem
 from variator.runs.folder import FILES
 from variator.runs.run import MANIFEST
+from variator.runs.walls import with_walls
+from variator.tracking.tracker import OpticsError
 
 log = logging.getLogger(__name__)
 
 
-def export_lattice(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool) -> None:
+def export_lattice(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, whole: bool = False) -> None:
     """As `ringmoga_lattices.export`. The files of a run are not replaced, and any other is kept as NAME.bak."""
     target = path.resolve()
     if target.name in FILES and (target.parent / MANIFEST).is_file():
@@ -22,9 +30,38 @@ def export_lattice(ring: Ring, changed: at.Lattice, path: Path, *, settings_only
     if not path.parent.is_dir():
         raise InputError(f"{path.parent}: no such folder. Create it first.")
     before = path.read_bytes() if path.is_file() else None
-    for notice in ringmoga_lattices.export(ring, changed, path, settings_only=settings_only):
+    for notice in saving.export(ring, changed, path, settings_only=settings_only, whole=whole):
         log.warning("%s", notice)
     if before is not None and before != path.read_bytes():
         backup = path.with_name(f"{path.name}.bak")
         backup.write_bytes(before)
         log.warning("%s was there already. What it held is now in %s.", path, backup)
+
+
+def export_solution(problem: Problem, strengths: Array, path: Path, *, settings_only: bool, whole: bool) -> None:
+    """The problem's lattice with these strengths. Written whole, it has the problem's chamber and RF."""
+    if saving.writes_settings(problem.ring, path, settings_only=settings_only, whole=whole):
+        export_lattice(problem.ring, problem.lattice(strengths), path, settings_only=True)
+        return
+    lattice, for_pyat = problem.lattice(strengths, chamber=True), saving.is_for_pyat(problem.ring, path)
+    if problem.chamber and not for_pyat:
+        lattice = with_walls(lattice, problem.chamber)
+    lattice = with_problems_rf(lattice, problem, strengths, for_pyat=for_pyat)
+    export_lattice(problem.ring, lattice, path, settings_only=False, whole=True)
+
+
+def with_problems_rf(lattice: at.Lattice, problem: Problem, strengths: Array, *, for_pyat: bool = True) -> at.Lattice:
+    """A ring of the problem with the RF of `[beam]`. Without that table, its own cavities are what a run uses."""
+    if problem.settings.beam is None:
+        return lattice
+    try:
+        # A search keeps the voltage of its start, which only gradients can make differ from that at these strengths.
+        start = problem.lattice(Start.of(problem, strengths).ideal.base if problem.optics_vary else strengths)
+        rf, _ = rf_system(start, ring_constants(start), problem.settings.beam)
+    except (InputError, OpticsError) as error:
+        log.warning("The export lacks the RF of [beam], which cannot be found: %s", error)
+        return lattice
+    lattice, notices = with_rf(lattice, rf, for_pyat=for_pyat)
+    for notice in notices:
+        log.warning("%s", notice)
+    return lattice

@@ -39,7 +39,7 @@ class Foreign:
 Part: TypeAlias = Transform | Chamber | Foreign | Record
 
 _NOTHING = Description([])
-_WITHOUT_CHAMBER = ("Matrix66Pass", "GWigSymplecticPass")
+WITHOUT_CHAMBER = ("Matrix66Pass", "GWigSymplecticPass")
 """These pass methods of pyAT ignore their element's apertures."""
 
 
@@ -70,7 +70,7 @@ def _describe(element: at.Element, setting: Setting) -> Description | None:
 
 
 def _chambers(element: at.Element) -> list[Chamber]:
-    if element.PassMethod in _WITHOUT_CHAMBER:
+    if element.PassMethod in WITHOUT_CHAMBER:
         return []
     given, chambers = vars(element), []
     if "RApertures" in given:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from variator.arrays import Array
 from variator.tracking.kernels import tables
 
 Rule = tuple[tuple[float, float], ...]
@@ -16,6 +19,10 @@ _GAUSS: dict[int, Rule] = {1: ((0.5, 1.0),), 2: ((0.5 - 12**-0.5, 0.5), (0.5 + 1
 """Gauss's rules, by the number of kicks."""
 _COUPLING_TOLERANCE = 4e-3
 """Like a roll of the sextupoles by this angle. A corrected ring's own coupling is ten times as large."""
+_USUAL_PERIODS = 50
+"""Tolerances in the tunes of the whole ring are set for light sources, which have fewer periods than this."""
+_USUAL_TUNE = 100
+"""Nearly all light sources have lower tunes."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,14 @@ class Scheme:
     def __str__(self) -> str:
         steps = f"{3 * self.slices} kicks a sextupole" if self.is_fast else "pyAT's steps"
         return f"{steps}, {'single' if self.single_precision else 'double'} precision"
+
+
+def ring_size(periods: int, tunes: Array) -> float:
+    """How many light sources a ring amounts to, and at least 1. The tunes tell where its cells are not all alike.
+
+    A scheme's error in the tunes adds up cell by cell, so a tolerance times this asks as much of a cell in any ring.
+    """
+    return max(1.0, periods / _USUAL_PERIODS, float(np.nan_to_num(tunes).max()) / _USUAL_TUNE)
 
 
 def _repeated(rule: Rule, n: int) -> Rule:

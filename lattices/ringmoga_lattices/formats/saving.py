@@ -70,19 +70,33 @@ def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
     return ()
 
 
-def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool) -> tuple[str, ...]:
-    """Write `changed` whole, or the settings that turn the ring into it, as the file's name asks."""
+def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, whole: bool = False) -> tuple[str, ...]:
+    """Write `changed` whole, or the settings that turn the ring into it. Unless one is asked for, the name tells."""
     if path.exists() and any(file.exists() and path.samefile(file) for file in ring.files):
         raise InputError(f"{path}: the ring was read from this file, so it is not overwritten. Choose another name.")
-    extension = path.suffix.lower()
-    if settings_only or _asks_for_settings(extension, ring.format):
+    if writes_settings(ring, path, settings_only=settings_only, whole=whole):
         writer = _settings_writer(path, ring.format)
         with quiet():
             _write(path, writer(ring, changed).encode())
         return ()
-    if ring.format == "xsuite" and extension == ".json" and not path.name.lower().endswith(_PYAT_ENDING):
+    if path.suffix.lower() == ".json" and not is_for_pyat(ring, path):
         return _translate(changed, path, xsuite_writer.lattice_text)
     return save(changed, path)
+
+
+def writes_settings(ring: Ring, path: Path, *, settings_only: bool, whole: bool) -> bool:
+    """Whether `export` writes settings."""
+    if settings_only and whole:
+        raise InputError("--settings and --lattice exclude each other. In Python: settings_only and whole. Give one.")
+    return settings_only or (not whole and _asks_for_settings(path.suffix.lower(), ring.format))
+
+
+def is_for_pyat(ring: Ring, path: Path) -> bool:
+    """Whether `export` writes a whole lattice to this file in one of AT's formats."""
+    name = path.name.lower()
+    if name.endswith(".json"):
+        return name.endswith(_PYAT_ENDING) or not (ring.format == "xsuite" or name.endswith(_XSUITE_ENDING))
+    return path.suffix.lower() in _AT_EXTENSIONS
 
 
 def _asks_for_settings(extension: str, language: str) -> bool:

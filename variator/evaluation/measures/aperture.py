@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from variator.analysis import apertures
 from variator.analysis.apertures import COARSE, EQUAL_SIDES, FINE, Aperture, Fan, Ladder
+from variator.analysis.moga_aperture import moga_lengths
 from variator.arrays import Array
 from variator.evaluation.measurement import AreaSampling
 from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Reading, Trial
@@ -45,6 +46,8 @@ class DynamicAperture(Measure):
     """Of the side at negative x, and of that at positive x."""
     min_linear: float = 0.0
     """In m. If a ray of the linear aperture is shorter, the value is the worst, as in the paper's section IV B."""
+    as_moga: bool = False
+    """Whether the shortfall and `min_linear` refer to the linear aperture as Bmad's moga measures it."""
     clipping_box: Array | None = None
     """The limits of the amplitude-dependent tunes, of the same section."""
     settings_6d: SixSettings | None = None
@@ -84,16 +87,21 @@ class DynamicAperture(Measure):
         fan, effort = turned(self.fan, look) if self.moving else self.fan, look.effort
         if fan.extent is not None:
             fan = replace(fan, extent=tuple(fan.extent * magnification))
-        aperture = apertures.linear_aperture(trial.ideal.tracker, trial.optics(trial.ideal, self.delta), fan)
+        tracker, optics = trial.ideal.tracker, trial.optics(trial.ideal, self.delta)
+        aperture = apertures.linear_aperture(tracker, optics, fan)
+        linear = wanted = aperture.linear
+        if self.as_moga and self.full_area is None and fan.extent is None and linear.min() > 0:
+            wanted = moga_lengths(tracker, optics, aperture.directions)
 
-        shortest = aperture.linear.min()
-        wide_enough = shortest > self.min_linear
+        wide_enough = wanted.min() > self.min_linear
         # A result shows its dynamic aperture even where that does not count.
-        if wide_enough or (effort is Effort.RESULT and shortest > 0):
-            aperture = self._track(ring, trial, aperture, effort)
+        if wide_enough or (effort is Effort.RESULT and linear.min() > 0):
+            aperture = self._track(ring, trial, replace(aperture, linear=np.maximum(linear, wanted)), effort)
+        judged = replace(aperture, linear=wanted)
+        aperture = replace(aperture, linear=linear, dynamic=np.minimum(aperture.dynamic, linear))
         area = apertures.fan_area(aperture.directions, aperture.dynamic, self.weights)
         if self.full_area is None or not wide_enough:
-            value = apertures.shortfall(aperture, min_linear=self.min_linear, weights=self.weights)
+            value = apertures.shortfall(judged, min_linear=self.min_linear, weights=self.weights)
         else:
             value = 1 - area / (self.full_area * magnification.prod())
         return Reading(value, MM2 * area, aperture, quantity=area if self.proportional else value)
@@ -177,6 +185,7 @@ class ShortfallKeys(MeasureKeys):
             weights=(self.weights[0], self.weights[1]) if self.weights else EQUAL_SIDES,
             # As in the paper, the least size binds off momentum: on momentum the sextupoles cannot change it.
             min_linear=settings.min_linear if delta or problem.optics_vary else 0.0,
+            as_moga=settings.linear == "moga",
             clipping_box=start.clipping_box if clips else None,
             settings_6d=start.settings_6d if in_6d else None,
             moving=rings is Rings.SEEDS,

@@ -1,6 +1,6 @@
 """Whether a fast model of 6D tracking is close enough to the exact one."""
 
-from math import inf, tau
+from math import ceil, inf, tau
 
 import numpy as np
 
@@ -39,16 +39,19 @@ class ExactTracks:
     """The closed `orbit` and particles like those of a momentum aperture, and where the `exact` model takes them.
 
     `rays` (6, 5) are the modes and the dispersion at the start, `excitation` is the ring's largest √H, and `height`
-    about its momentum aperture.
+    about its momentum aperture. A ring of a larger `ring_size` gets fewer turns, and tolerances that are as much wider.
     """
 
-    def __init__(self, exact: ExactTracker, orbit: Array, rays: Array, excitation: float, height: float) -> None:
+    def __init__(
+        self, exact: ExactTracker, orbit: Array, rays: Array, excitation: float, height: float, ring_size: float = 1.0
+    ) -> None:
+        self._turns, self._ring_size = ceil(_TURNS / ring_size), ring_size
         size = _KICK_SHARE * min(height, _LARGEST_APERTURE)
         while True:
             delta = size * np.append(0, np.linspace(-1, 1, _PARTICLES + 1)[:-1])
             normal = np.outer(np.abs(delta) * max(excitation, _LEAST_EXCITATION), _MODES)
             start = orbit + np.column_stack([normal, delta]) @ rays.T
-            end = exact.track(start, turns=_TURNS)
+            end = exact.track(start, turns=self._turns)
             alive = np.isfinite(end[:, 0])
             if alive.mean() >= _SURVIVORS or size < _SMALLEST_KICK:
                 break
@@ -60,11 +63,11 @@ class ExactTracks:
         if len(self._start) < 2:
             return False
         # Radiation moves the closed orbit a little, and differently where it is lumped.
-        ends = fast.track(self._start, turns=_TURNS)
+        ends = fast.track(self._start, turns=self._turns)
         found, wanted = ends[1:] - ends[0], self._end[1:] - self._end[0]
         with np.errstate(divide="ignore", invalid="ignore"):
             # By plane and particle. The imaginary part is the error in tune, and the real part that in growth rate.
-            tunes = np.log(self._amplitudes(found) / self._amplitudes(wanted)) / (tau * _TURNS)
+            tunes = np.log(self._amplitudes(found) / self._amplitudes(wanted)) / (tau * self._turns * self._ring_size)
             longitudinal = np.abs(found / wanted - 1)[:, DELTA:].T
         common = tunes[:, np.argsort(np.abs(wanted[:, DELTA]))[:_NEAREST]].mean(axis=1, keepdims=True)
         errors = [*np.abs(tunes - common) / _TUNE_TOLERANCE, *np.abs(common) / _COMMON_TOLERANCE]

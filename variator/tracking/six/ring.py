@@ -16,7 +16,7 @@ from variator.arrays import AnyArray, Array, Indices
 from variator.tracking.constants import LAUNCH_OFFSET
 from variator.tracking.fields import Knobs
 from variator.tracking.kernels.coordinates import DELTA, PATH, Y
-from variator.tracking.schemes import EXACT, FAST_SCHEMES, Scheme
+from variator.tracking.schemes import EXACT, FAST_SCHEMES, Scheme, ring_size
 from variator.tracking.six import linear
 from variator.tracking.six.agreement import ExactTracks
 from variator.tracking.six.exact import ExactTracker
@@ -161,8 +161,9 @@ class SixRing:
                 continue
             self._build(scheme)
             if exact_tracks is None:
-                orbit, rays = self.motion.orbit[0], self.motion.rays[0]
-                exact_tracks = ExactTracks(self.exact, orbit, rays, self.excitation[:, 0].max(), self.delta_limit / 2)
+                orbit, rays, excitation = self.motion.orbit[0], self.motion.rays[0], self.excitation[:, 0].max()
+                size = ring_size(self.period.periodicity, self._tracker.optics().tunes)
+                exact_tracks = ExactTracks(self.exact, orbit, rays, excitation, self.delta_limit / 2, size)
             if self.fast and exact_tracks.agrees(self.fast, longitudinally=self.rf is not None):
                 return
         self._build(EXACT)
