@@ -5,6 +5,8 @@ Every function imports its work on first use, so that `ringmoga_lattices.errors`
 
 from __future__ import annotations
 
+from dataclasses import replace
+from importlib import import_module
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -51,11 +53,14 @@ def load(
         raise InputError(f'bends = {bends!r} is not a model. Give "standard" or "curved", or leave it out.')
     with quiet():
         ring = Ring(source) if isinstance(source, at.Lattice) else read(Path(source), use=use, energy=energy)
-        return checked(ring, energy=energy, periodicity=periodicity, bend_model=bends)
+        ring = checked(ring, energy=energy, periodicity=periodicity, bend_model=bends)
+        if ring.format == "bmad":  # now that the bends are those that we track
+            ring = replace(ring, notices=ring.notices + import_module(f"{__name__}.formats.bmad.twin").notices(ring))
+        return ring
 
 
 def save(lattice: at.Lattice, path: str | PathLike[str]) -> tuple[str, ...]:
-    """Write a lattice as .json, .mat, .m, .repr, .madx, .lte or .xsuite.json.
+    """Write a lattice as .json, .mat, .m, .repr, .madx, .lte, .bmad or .xsuite.json.
 
     Returns notices of what that format cannot say. `.json` keeps every bit.
     """

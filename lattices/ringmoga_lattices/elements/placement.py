@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import at
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ringmoga_lattices.elements import rolls
 
@@ -24,6 +25,20 @@ def misalign(element: at.Element, *, x: float = 0.0, y: float = 0.0, tilt: float
     if tilt:
         rotation = rolls.rotation(tilt)
         element.R1, element.R2 = np.asfortranarray(rotation), np.asfortranarray(rotation.T)
+
+
+def displace(element: at.Element, shift: np.ndarray, turn: np.ndarray, *, frame_tilt: float = 0.0) -> None:
+    """Move an element as a rigid body: `turn` it by a 3×3 matrix about the middle of its chord, and `shift` it by m.
+
+    Both are in its own x, y and z there, which for a bend are rolled by `frame_tilt` with its design orbit.
+    """
+    pitch, yaw, tilt = Rotation.from_matrix(turn).as_euler("XYZ")
+    # On a stand-in, since pyAT would leave attributes of its own that go stale in a cut or an export.
+    moved = at.Element("", Length=element.Length, BendingAngle=getattr(element, "BendingAngle", 0.0))
+    at.transform_elem(moved, *shift, tilt=tilt, pitch=pitch, yaw=yaw, reference=at.ReferencePoint.CENTRE)
+    frame = rolls.rotation(frame_tilt)
+    element.T1, element.R1 = frame.T @ moved.T1, np.asfortranarray(moved.R1 @ frame)
+    element.R2, element.T2 = np.asfortranarray(frame.T @ moved.R2), frame.T @ moved.T2
 
 
 def set_aperture(element: at.Element, x: Sequence[float], y: Sequence[float], *, elliptical: bool) -> None:

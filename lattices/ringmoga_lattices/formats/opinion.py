@@ -18,6 +18,7 @@ TUNE_TOLERANCE = 1e-3
 """Well above what the integration steps leave."""
 
 _CODES = {
+    "bmad": ("Bmad", "bmad"),
     "madx": ("MAD-X", "mad"),
 }
 """For a `Ring.format`, the code's name and the language's folder."""

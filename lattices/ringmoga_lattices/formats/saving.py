@@ -12,6 +12,7 @@ from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.at import settings as at_settings
 from ringmoga_lattices.formats.at import writer as at_writer
 from ringmoga_lattices.formats.bmad import settings as bmad_settings
+from ringmoga_lattices.formats.bmad import writer as bmad_writer
 from ringmoga_lattices.formats.elegant import settings as elegant_settings
 from ringmoga_lattices.formats.elegant import writer as elegant_writer
 from ringmoga_lattices.formats.mad import settings as mad_settings
@@ -31,6 +32,7 @@ _AT_EXTENSIONS = (".json", ".mat", ".m", ".repr")
 _LATTICE_WRITERS: dict[str, LatticeWriter] = {
     **dict.fromkeys((".madx", ".seq", ".mad"), mad_writer.lattice_text),
     ".lte": elegant_writer.lattice_text,
+    ".bmad": bmad_writer.lattice_text,
 }
 _LATTICE_EXTENSIONS = (*_AT_EXTENSIONS, *_LATTICE_WRITERS)
 _XSUITE_ENDING = ".xsuite.json"
@@ -86,6 +88,8 @@ def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool) 
 
 
 def _asks_for_settings(extension: str, language: str) -> bool:
+    if extension == ".bmad" and language == "bmad":
+        return True
     if language == "mad8" and extension == ".mad":  # a whole lattice would be in MAD-X
         return True
     if extension in (*_LATTICE_EXTENSIONS, _PLAIN_TEXT):

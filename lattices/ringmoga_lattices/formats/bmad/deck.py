@@ -2,6 +2,8 @@
 
 import math
 import re
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,11 +14,12 @@ from ringmoga_lattices.formats.assembly import require_energy
 from ringmoga_lattices.formats.bmad import vocabulary
 from ringmoga_lattices.formats.bmad.controls import Controls, Link
 from ringmoga_lattices.formats.bmad.matching import Selector
-from ringmoga_lattices.formats.bmad.model import Element, Slot
+from ringmoga_lattices.formats.bmad.model import Element, Slot, pieces
 from ringmoga_lattices.formats.bmad.superposition import Spans, spans_of, superimpose
 from ringmoga_lattices.formats.bmad.vocabulary import CLASSES, CONTROLLERS, PARTICLES, attribute_name
+from ringmoga_lattices.formats.remarks import Remarks
 from ringmoga_lattices.formats.syntax.expressions import evaluate
-from ringmoga_lattices.formats.syntax.lines import Line, choose_line, expand
+from ringmoga_lattices.formats.syntax.lines import Item, Line, choose_line, expand
 from ringmoga_lattices.formats.syntax.source import Sources
 from ringmoga_lattices.notices import Notices
 
@@ -25,6 +28,9 @@ MAX_WORK = 30_000_000
 
 _SPECIES = re.compile(r"\b(mass|charge|anomalous_moment)_of\s*\(\s*(\w+|parameter\[particle\])\s*\)")
 _PLAIN = re.compile(r"[a-z][\w.\\$]*")
+_PASS = re.compile(r"(.+)\\\d+")
+_LORD = "@"
+"""Between the name of an element and its place in a multipass line."""
 
 
 class Deck:
@@ -41,6 +47,9 @@ class Deck:
         self.lines: dict[str, Line] = {}
         self.unreadable: dict[str, InputError] = {}
         """Lines that are an error only if the ring uses them."""
+        self.multipass: list[str] = []
+        self.exact_ptc = True
+        self.remarks = Remarks()
         self.used: tuple[str, Place] | None = None
         self.sources, self.controls, self.notices = Sources(), Controls(), Notices()
         self.links: dict[Element, list[Link]] = {}
@@ -58,7 +67,8 @@ class Deck:
         """Whether a line may hold an element of this name."""
         if name in self.unreadable:
             raise self.unreadable[str(name)]
-        return name in self.definitions and self.definitions[str(name)].kind not in CONTROLLERS
+        definition = self.definitions.get(str(name).partition(_LORD)[0])
+        return definition is not None and definition.kind not in CONTROLLERS
 
     def define(self, element: Element) -> None:
         self.definitions[element.name] = element
@@ -72,6 +82,8 @@ class Deck:
             return self.named[text]
         if text in self.definitions:
             return []
+        if (one_pass := _PASS.fullmatch(text)) and one_pass[1] in self.named:
+            return [element for element in self.named[one_pass[1]] if element.lord]
         self._spend(100 if "##" in text or text.isdecimal() else len(self.slots) + len(self.definitions), place)
         found = Selector(self.named, self.slots, self.line).select(text, place)
         name = text.partition("##")[0]
@@ -142,7 +154,7 @@ class Deck:
         """Turn the ring so that it starts with the element `name`."""
         self.expand()
         found = self.select(name, place)
-        indices = [i for i, slot in enumerate(self.slots) if len(found) == 1 and slot.element is found[0]]
+        indices = [i for i, slot in enumerate(self.slots) if len(found) == 1 and slot.element.magnet is found[0]]
         if not indices:
             raise place.error(f"start_branch_at needs one element of the ring, and {name!r} is {len(found)}.")
         self.slots = self.slots[indices[0] :] + self.slots[: indices[0]]
@@ -173,15 +185,33 @@ class Deck:
         place, rigidity = self.lines[self.line].place, self.rigidity()
         if name is None:
             self.notices.add(f"there is no `use` statement, so the line {self.line!r} is taken", at=place)
-        names = expand(self.line, self.lines, self)
-        self.slots = [Slot(self.definitions[name].placed(rigidity)) for name, _ in names]
+        lords: dict[str, Element] = {}
+        for member, _ in expand(self.line, self._with_lords(), self):
+            element = lords.get(member) or self.definitions[member.partition(_LORD)[0]].placed(rigidity)
+            if _LORD in member:
+                element = lords.setdefault(member, element).another_pass()
+            self.slots.append(Slot(element))
         if not self.slots:
             raise place.error(f"the line {self.line!r} is empty. Choose another.")
         self._index()
 
+    def _with_lords(self) -> dict[str, Line]:
+        """The lines, with a name of its own for each place in a multipass line. The innermost such line counts."""
+        lines, members = dict(self.lines), {}
+        for name in self.multipass:
+            with suppress(InputError):  # The expansion of the ring reports it, if the ring uses this line.
+                members[name] = len(expand(name, lines, self))
+                self._spend(members[name], lines[name].place)
+        for name in sorted(members, key=members.__getitem__):
+            places = enumerate(member for member, _ in expand(name, lines, self))
+            items = (Item(member if _LORD in member else f"{member}{_LORD}{name}{n}") for n, member in places)
+            lines[name] = replace(lines[name], items=tuple(items))
+        return lines
+
     def _index(self) -> None:
         self.named = {}
-        for element in dict.fromkeys([*(slot.element for slot in self.slots), *self.controls.variables]):
+        magnets = (piece.element.magnet for piece in pieces(self.slots))
+        for element in dict.fromkeys([*magnets, *self.controls.variables]):
             self.named.setdefault(element.name, []).append(element)
 
     def _superimpose(self, definition: Element, spans: Spans) -> None:
@@ -197,9 +227,8 @@ class Deck:
         if not references:
             self.notices.add("not superimposed, as its ref is not in the ring", definition.name, at=definition.place)
         self._spend(len(self.slots) * (1 + 2 * len(references)), definition.place)
-        for reference in references:
-            superimpose(self.slots, spans, definition.placed(self.rigidity()), reference)
-        self._lengths |= {s.element: s.element.get("l") for s in self.slots if s.start or s.stop != 1}
+        superimpose(self.slots, spans, definition.placed(self.rigidity()), references)
+        self._lengths |= {s.element: s.element.get("l") for s in pieces(self.slots) if s.start or s.stop != 1}
         self._index()
 
     def _spend(self, work: int, place: Place) -> None:

@@ -51,6 +51,7 @@ class _Interpreter:
 
     def run(self, path: Path, at: Place | None = None) -> None:
         with self.deck.sources.read(path, at=at) as text:
+            self.deck.remarks.scan(text, path)
             previous = ""
             for statement, place in bmad_statements(text, path):
                 if statement.lower() in ("return", "end_file"):
@@ -155,7 +156,10 @@ class _Interpreter:
                     "Write it as a plain line."
                 )
             parameters = tuple(word.strip() for word in arguments.lower().split(",")) if arguments else ()
+            if "multipass" in keyword and parameters:
+                raise place.error(f"the multipass line {name!r} has arguments. Write it as a plain line.")
             self.deck.lines[name] = Line(parse_items(body, place), place, parameters)
+            self.deck.multipass += [name] if "multipass" in keyword else []
         except InputError as error:
             self.deck.unreadable[name] = error
 
@@ -215,6 +219,8 @@ class _Interpreter:
                     f"the particle is a {word}, but radiation and lifetime are those of electrons", at=place
                 )
             deck.species = word
+        elif name in ("ptc_exact_model", "exact_model"):
+            deck.exact_ptc = word.strip(".").startswith("t")
         elif name == "geometry" and word == "open":
             deck.notices.add("the geometry is open, but the line is treated as periodic", at=place)
         else:

@@ -11,6 +11,7 @@ from ringmoga_lattices.formats.bmad import vocabulary
 from ringmoga_lattices.formats.bmad.build import pole_unit
 from ringmoga_lattices.formats.bmad.controls import Target
 from ringmoga_lattices.formats.bmad.interpreter import interpret
+from ringmoga_lattices.formats.bmad.layout import lay_out
 from ringmoga_lattices.formats.bmad.model import Element
 from ringmoga_lattices.formats.bmad.polynomial import MAX_DEGREE, NotPolynomial, Polynomial
 from ringmoga_lattices.ring import Ring
@@ -33,12 +34,13 @@ class Knobs:
     def __init__(self, ring: Ring) -> None:
         """`ring` is the file's own line, at its own energy."""
         self._deck = interpret(ring.files[0], use=None, energy=None)
+        self._parts = lay_out(self._deck, ring.lattice.energy)
         self._positions = uncut_positions(ring.lattice)
         self._set_upright = {element.FamName for element in ring.lattice if hasattr(element, OWN_ROLL)}
 
     def names_of(self, kind: str) -> set[str]:
         """The names of the ring's elements of one class."""
-        return {slot.element.name for slot in self._deck.slots if slot.element.kind == kind}
+        return {part.element.name for part in self._parts if part.element.kind == kind}
 
     def find(self, name: str, attribute: str) -> Knob:
         """The attribute of all elements that `name` matches; it may be a variable of a group or an overlay."""
@@ -85,9 +87,10 @@ class Knobs:
                 terms = moved.setdefault(element, {})
                 terms[order] = Polynomial.of(change) * factor + terms.get(order, 0.0)
         return {
-            (position, n): change
-            for slot, positions in zip(deck.slots, self._positions, strict=True)
-            for n, change in moved.get(slot.element, {}).items()
+            (position, n): change * part.reach
+            for part, positions in zip(self._parts, self._positions, strict=True)
+            if part.is_magnet
+            for n, change in moved.get(part.element.magnet, {}).items()
             for position in positions
         }
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from ringmoga_lattices.errors import Place
-from ringmoga_lattices.formats.bmad.model import Element, Slot
+from ringmoga_lattices.formats.bmad.model import Element, Slot, pieces
 from ringmoga_lattices.formats.bmad.vocabulary import BENDS, CLASSES, LABELS
 from ringmoga_lattices.formats.syntax.words import complete
 
@@ -24,7 +24,7 @@ class Selector:
         intersect = False
         for term in _TERM.findall(text.lower()):
             if term != "&":
-                found = dict.fromkeys(self._term(term.removeprefix("~"), place))
+                found = dict.fromkeys(element.magnet for element in self._term(term.removeprefix("~"), place))
                 if intersect or term[0] == "~":
                     chosen = {element: None for element in chosen if (element in found) != (term[0] == "~")}
                 else:
@@ -73,11 +73,11 @@ class Selector:
         if instance:
             if name not in self._named:
                 wanted = set(found)
-                found = [*dict.fromkeys(slot.element for slot in self._slots if slot.element in wanted)]
+                found = [*dict.fromkeys(s.element.magnet for s in pieces(self._slots) if s.element.magnet in wanted)]
             found = found[int(instance) - 1 : int(instance)]
         if shift:
             ring = [None, *(slot.element for slot in self._slots)]
-            edges = [self._indices(element)[-1 if int(shift) > 0 else 0] + 1 for element in found if element in ring]
+            edges = [indices[-1 if int(shift) > 0 else 0] + 1 for indices in map(self._indices, found) if indices]
             found = [element for i in edges if (element := ring[(i + int(shift)) % len(ring)])]
         return found
 
@@ -96,7 +96,7 @@ class Selector:
         return [s.element for s in (slots[first : last + 1] if first <= last else [*slots[first:], *slots[: last + 1]])]
 
     def _indices(self, element: Element) -> list[int]:
-        return [i for i, slot in enumerate(self._slots) if slot.element is element]
+        return [i for i, slot in enumerate(self._slots) if slot.element.magnet is element.magnet]
 
 
 def _fits(name: str, pattern: str) -> bool:

@@ -1,13 +1,16 @@
 """Elements as Bmad holds them: a class and attributes."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ringmoga_lattices.errors import Place
 from ringmoga_lattices.formats.bmad.vocabulary import BENDS, FIELDS, NO_EFFECT, SHORTHAND
 
-_TWINS = FIELDS | {as_field: strength for strength, as_field in FIELDS.items()}
+_PAIRS = FIELDS | {"harmon": "rf_frequency"}
+_TWINS = _PAIRS | {second: first for first, second in _PAIRS.items()}
+"""Two ways to give one quantity, of which the later counts."""
 
 
 @dataclass(eq=False)
@@ -18,6 +21,17 @@ class Element:
     values: dict[str, Any] = field(default_factory=dict)
     rigidity: float | None = None
     """The signed Bρ in T m, known once the element stands in the expanded lattice."""
+    lord: "Element | None" = None
+    """In a multipass line, the first pass through this element. All passes share its `values`."""
+
+    @property
+    def magnet(self) -> "Element":
+        """The element that settings reach."""
+        return self.lord or self
+
+    def another_pass(self) -> "Element":
+        self.lord = self.magnet
+        return replace(self)
 
     def copy(self, **changes: Any) -> "Element":
         return replace(self, values=dict(self.values), **changes)
@@ -40,6 +54,8 @@ class Element:
         """Set an attribute, and those that follow from it."""
         self.values.pop(_TWINS.get(name, ""), None)
         self.values.update(dict.fromkeys(SHORTHAND.get(name, (name,)), value))
+        if name == "num_steps" and self.rigidity:  # Before the expansion, ds_step counts whichever came last.
+            self.values.pop("ds_step", None)
         if self.kind in BENDS and self.rigidity and name in ("l", "angle", "g", "rho", "b_field"):
             if name in ("angle", "rho"):
                 self.values["g"] = self._curvature(name, value)
@@ -85,7 +101,7 @@ class Element:
             values["e1"], values["e2"] = self.get("e1") + share * angle, self.get("e2") + (1 - share) * angle
         for name in ("l_arc", "l_chord", "l_rectangle", "rho", "b_field", "fiducial_pt"):
             values.pop(name, None)
-        values.update(l=length, angle=angle, g=angle / length if angle else 0.0)
+        values.update(l=length, angle=angle, g=angle / length if angle else g)
         values.setdefault("fintx", self.get("fint"))
         values.setdefault("hgapx", self.get("hgap"))
 
@@ -97,7 +113,25 @@ class Slot(NamedTuple):
     start: float = 0.0
     stop: float = 1.0
     """`start` and `stop` are fractions of the element's length."""
+    guests: tuple["Slot", ...] = ()
+    """The pieces of other elements that fill the same stretch."""
 
     @property
     def length(self) -> float:
         return self.element.get("l") * (self.stop - self.start)
+
+    def split(self, share: float) -> tuple["Slot", "Slot"]:
+        """The first `share` of the slot, and the rest."""
+        middle = self.start + share * (self.stop - self.start)
+        halves = [guest.split(share) for guest in self.guests]
+        return (
+            self._replace(stop=middle, guests=tuple(first for first, _ in halves)),
+            self._replace(start=middle, guests=tuple(rest for _, rest in halves)),
+        )
+
+
+def pieces(slots: Iterable[Slot]) -> Iterator[Slot]:
+    """The slots, each followed by its guests."""
+    for slot in slots:
+        yield slot
+        yield from slot.guests

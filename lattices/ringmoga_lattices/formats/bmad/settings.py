@@ -17,12 +17,15 @@ from ringmoga_lattices.elements.bends import uncut_positions
 from ringmoga_lattices.elements.terms import Terms
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import multipole
-from ringmoga_lattices.formats.bmad import vocabulary
+from ringmoga_lattices.formats.bmad import twin, vocabulary
 from ringmoga_lattices.formats.bmad.build import pole_unit
 from ringmoga_lattices.formats.bmad.deck import Deck
+from ringmoga_lattices.formats.bmad.layout import Part
+from ringmoga_lattices.formats.bmad.methods import ENOUGH_STEPS, Method
 from ringmoga_lattices.formats.bmad.model import Element
 from ringmoga_lattices.formats.bmad.polynomial import NotPolynomial, Polynomial
 from ringmoga_lattices.formats.writing.changes import by_position
+from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE
 from ringmoga_lattices.ring import Ring
 
 Key = tuple[int, str]
@@ -43,29 +46,37 @@ class Magnet:
     rigidity: float
     unit: float  # of its multipoles; see `pole_unit`
     driven: dict[str, bool]  # the attributes that controllers act on: True for an overlay, False for a group
+    reach: float = 1.0  # the terms of each of its pyAT elements over its own; see `Part.reach`
+    step: float = 0.0  # Bmad's, in m; 0 if it integrates to convergence
 
 
-def describe(deck: Deck, poles: dict[Element, dict[int, complex]]) -> dict[str, Any]:
-    """`Ring.source`: how each magnet in `poles` is set, and which overlay variables set them."""
+def describe(deck: Deck, parts: list[Part]) -> dict[str, Any]:
+    """`Ring.source`: how each magnet is set, which overlay variables set them, and how Bmad tracks each part."""
     positions: defaultdict[Element, list[int]] = defaultdict(list)
-    for i, slot in enumerate(deck.slots):
-        positions[slot.element].append(i)
+    for i, part in enumerate(parts):
+        if part.is_magnet:
+            positions[part.element.magnet].append(i)
+    methods: dict[Method, int] = {}
+    method_of = [methods.setdefault(part.method, len(methods)) for part in parts]
     driven: defaultdict[Element, dict[str, bool]] = defaultdict(dict)
     for element, attribute in deck.controls.driven:
         driven[element][attribute] = (element, attribute) in deck.controls.overlaid
     instances = {element: n for alike in deck.named.values() for n, element in enumerate(alike, 1)}
     designs: dict[str, int] = {}
     magnets = []
-    for element, terms in poles.items():
+    for element, (first, *_) in positions.items():
+        part = parts[first]
         design = {
             "name": element.name,
             "kind": element.kind,
             "count": len(deck.named[element.name]),
             "values": element.effective_values(),
-            "poles": [[n, z.real, z.imag] for n, z in terms.items()],
+            "poles": [[n, z.real, z.imag] for n, z in part.design.poles.items()],
             "rigidity": element.rigidity,
             "unit": pole_unit(element),
             "driven": driven[element],
+            "reach": part.reach,
+            "step": part.design.method.step,
         }
         number = designs.setdefault(json.dumps(design, sort_keys=True), len(designs))
         magnets.append([number, instances[element], positions[element]])
@@ -74,8 +85,11 @@ def describe(deck: Deck, poles: dict[Element, dict[int, complex]]) -> dict[str, 
         "expanded": deck.expands_itself,
         "designs": [*map(json.loads, designs)],
         "magnets": magnets,
-        "overlays": _linear_overlays(deck, {element: k for k, element in enumerate(poles)}),
+        "overlays": _linear_overlays(deck, {element: k for k, element in enumerate(positions)}),
         "names": sorted(lord.name for lord in deck.controls.variables),
+        "states_energy": deck.stated_energy is not None,
+        "methods": json.loads(json.dumps([*methods])),
+        "method_of": method_of,
     }
 
 
@@ -116,6 +130,13 @@ def settings_text(ring: Ring, changed: at.Lattice) -> str:
         for target, value in _targets(magnets, overlaid).items():
             lines.append(f"{next(names)}: overlay = {{{target}:change}}, var = {{change}}, change = {value}")
 
+    found = twin.excess(ring, changed)
+    if found and np.abs(found.of_steps).max() > NOTICEABLE / 3:
+        lines += [
+            "! With its own steps, Bmad's chromaticity would be off by {:+.3f} / {:+.3f}.".format(*found.of_steps)
+        ]
+        lines += _shorter_steps(magnets, changed)
+
     head = ["! Strengths from ringmoga, in Bmad's units. Call this file after the lattice file."]
     if not source["expanded"]:
         head += [f"use, {source['use']}"] if source["use"] else []
@@ -127,6 +148,16 @@ def settings_text(ring: Ring, changed: at.Lattice) -> str:
     return "\n".join([*head, *lines, ""])
 
 
+def _shorter_steps(magnets: list[Magnet], lattice: at.Lattice) -> list[str]:
+    """For the magnets with sextupole terms. Of `ds_step` and `num_steps`, only the first overrides the other."""
+    of_slot, steps = uncut_positions(lattice), {}
+    for magnet in magnets:
+        step = abs(magnet.values.get("l", 0.0)) / ENOUGH_STEPS
+        if 0 < step < magnet.step and multipole(lattice[of_slot[magnet.slots[0]][0]], 2):
+            steps[magnet.name] = step
+    return [f"{name}[ds_step] = {_written(step)}" for name, step in steps.items()]
+
+
 def _wanted(magnets: list[Magnet], before: at.Lattice, after: at.Lattice) -> dict[Key, Any]:
     """The new value of every attribute that must change."""
     moved, of_slot = by_position(before, after), uncut_positions(before)
@@ -134,8 +165,10 @@ def _wanted(magnets: list[Magnet], before: at.Lattice, after: at.Lattice) -> dic
     for number, magnet in enumerate(magnets):
         first, *others = (position for slot in magnet.slots for position in of_slot[slot])
         if any(moved.get(position) != moved.get(first) for position in others):
-            name = before[first].FamName
-            raise InputError(f"the pieces of {name!r} differ, but are one magnet in Bmad. Make them one family.")
+            raise InputError(
+                f"the pieces or passes of {magnet.name!r} differ, but are one magnet in Bmad. "
+                "Make them one family, or export the whole lattice."
+            )
         if first in moved:
             wanted |= {(number, key): value for key, value in _attributes(magnet, before[first], moved[first]).items()}
     return wanted
@@ -151,8 +184,8 @@ def _attributes(magnet: Magnet, element: at.Element, terms: Terms) -> dict[str, 
     length = 0.0 if kind in vocabulary.THIN else values.get("l", 0.0)
     poles = {n: complex(b, a) for n, b, a in magnet.poles}
     result: dict[str, Any] = {}
-    for n, new in terms.items():
-        old = multipole(element, n)
+    for n, term in terms.items():
+        old, new = multipole(element, n) / magnet.reach, term / magnet.reach
         if n in vocabulary.MAIN_TERMS.get(kind, ()) and length:
             name, factor = f"k{n}", float(math.factorial(n))
             if vocabulary.FIELDS[name] in values or (unit != 1 and name not in values):
@@ -175,9 +208,10 @@ def _attributes(magnet: Magnet, element: at.Element, terms: Terms) -> dict[str, 
         result |= {"multipoles_on": True} if off else {}
         for n, pole in poles.items():
             names = (f"k{n}l", f"k{n}sl") if kind == "multipole" else (f"b{n}", f"a{n}")
+            factor = unit * math.factorial(n) if kind == "multipole" else unit
             for name, part in zip(names, (pole.real, pole.imag), strict=True):
                 if part or values.get(name):
-                    result.setdefault(name, part * unit)
+                    result.setdefault(name, part * factor)
     return result
 
 

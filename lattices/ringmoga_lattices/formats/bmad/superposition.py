@@ -4,13 +4,13 @@ from bisect import bisect_left, bisect_right
 from itertools import accumulate
 
 from ringmoga_lattices.formats.bmad.model import Element, Slot
-from ringmoga_lattices.formats.bmad.vocabulary import PASSIVE, THIN
+from ringmoga_lattices.formats.bmad.vocabulary import KICKERS, MAGNETS, PASSIVE, THIN
 
 TOLERANCE = 1e-8
 """In m: a cut closer than this to an edge is at the edge."""
 _ORIGINS = {"beginning": 0.0, "center": 0.5, "end": 1.0}
-_EMPTY = ("drift", "pipe", "instrument", "monitor")
-
+_MAY_BE_GUESTS = (PASSIVE, KICKERS, MAGNETS)
+"""The classes whose field can be given as thin kicks within another element, the weakest first."""
 
 Spans = dict[Element, tuple[float, float]]
 """Where elements begin and end, in m. A drift stays a reference even when others have covered it."""
@@ -19,22 +19,49 @@ Spans = dict[Element, tuple[float, float]]
 def spans_of(slots: list[Slot]) -> Spans:
     spans: Spans = {}
     for slot, stop in zip(slots, accumulate(slot.length for slot in slots), strict=True):
-        start = stop - slot.stop * slot.element.get("l")
-        spans.setdefault(slot.element, (start, start + slot.element.get("l")))
+        for piece in (slot, *slot.guests):
+            start = stop - piece.stop * piece.element.get("l")
+            spans.setdefault(piece.element, (start, start + piece.element.get("l")))
     return spans
 
 
-def superimpose(slots: list[Slot], spans: Spans, element: Element, reference: Element | None) -> None:
-    """Put `element` into `slots` and `spans`, at its offset from `reference` or from the start."""
-    edges = [0.0, *accumulate(slot.length for slot in slots)]
-    spanned = [i for i, slot in enumerate(slots) if slot.element is reference]
-    first, last = spans[reference] if reference else (0.0, 0.0)
-    length, total = element.get("l"), edges[-1]
+def superimpose(slots: list[Slot], spans: Spans, element: Element, references: list[Element | None]) -> None:
+    """Put copies of `element` into `slots` and `spans`, at its offset from each reference, or from the start."""
+    length, total = element.get("l"), sum(slot.length for slot in slots)
     if not 0 <= length < total or (length and element.kind in THIN):
         raise element.place.error(f"{element.name!r} cannot be superimposed with a length of {length:g} m. Correct l.")
-    start = first + _origin(element, "ref") * (last - first) + element.get("offset") - _origin(element, "ele") * length
-    if not -TOLERANCE <= start <= total + TOLERANCE:
-        start %= total
+    served: set[Element] = set()
+    for reference in references:
+        if reference in served:
+            continue
+        first, last = spans[reference] if reference else (0.0, 0.0)
+        start = first + _origin(element, "ref") * (last - first) + element.get("offset")
+        start -= _origin(element, "ele") * length
+        if not -TOLERANCE <= start <= total + TOLERANCE:
+            start %= total
+        below = _multipass_at(spans, start + length / 2, reference)
+        if below is None:
+            _place(slots, spans, element.copy(), start, reference)
+            continue
+        # What stands in a multipass line is met on every pass.
+        lord = element.copy()
+        for other in [other for other in spans if other.lord is below.lord]:
+            shift = spans[other][0] - spans[below][0]
+            _place(slots, spans, lord.another_pass(), start + shift, other if below is reference else None)
+        served |= {other for other in spans if reference and other.lord and other.lord is reference.lord}
+
+
+def _multipass_at(spans: Spans, s: float, reference: Element | None) -> Element | None:
+    """The element of a multipass line that covers `s`."""
+    if reference and reference.lord and spans[reference][0] - TOLERANCE <= s <= spans[reference][1] + TOLERANCE:
+        return reference
+    return next((element for element, (start, stop) in spans.items() if element.lord and start < s <= stop), None)
+
+
+def _place(slots: list[Slot], spans: Spans, element: Element, start: float, reference: Element | None) -> None:
+    edges = [0.0, *accumulate(slot.length for slot in slots)]
+    spanned = [i for i, slot in enumerate(slots) if slot.element is reference]
+    length, total = element.get("l"), edges[-1]
     spans[element] = start, start + length
     if not length:
         index = _cut(slots, edges, start)
@@ -69,25 +96,34 @@ def _cut(slots: list[Slot], edges: list[float], s: float) -> int:
     i = bisect_left(edges, s - TOLERANCE)
     if i != bisect_right(edges, s + TOLERANCE):
         return i
-    slot = slots[i - 1]
-    middle = slot.start + (slot.stop - slot.start) * (s - edges[i - 1]) / slot.length
-    slots[i - 1 : i] = [slot._replace(stop=middle), slot._replace(start=middle)]
+    slots[i - 1 : i] = slots[i - 1].split((s - edges[i - 1]) / slots[i - 1].length)
     edges.insert(i, s)
     return i
 
 
 def _overlap(below: Slot, above: Slot) -> Slot:
-    if below.element.kind in _EMPTY:
+    """One slot for both. The stronger element is its host; of two alike, the one that was there."""
+    if below.element.kind == "drift":
         return above
-    if above.element.kind in PASSIVE:
+    if above.element.kind == "drift":
         return below
-    raise above.element.place.error(
-        f"{above.element.name!r} is superimposed on {below.element.name!r}, and overlapping fields are not supported. "
-        "Write the two as one element."
-    )
+    if _rank(above) == _rank(below) == len(_MAY_BE_GUESTS):
+        raise above.element.place.error(
+            f"the {above.element.kind} {above.element.name!r} overlaps the {below.element.kind} "
+            f"{below.element.name!r}, which pyAT cannot model. Move one of them, or give it no length."
+        )
+    if _rank(above) > _rank(below):
+        return above._replace(guests=(below._replace(guests=()), *below.guests))
+    return below._replace(guests=(*below.guests, above))
+
+
+def _rank(slot: Slot) -> int:
+    ranks = (rank for rank, kinds in enumerate(_MAY_BE_GUESTS) if slot.element.kind in kinds)
+    return next(ranks, len(_MAY_BE_GUESTS))
 
 
 def _join(slots: list[Slot], element: Element) -> None:
     for i in reversed([i for i, slot in enumerate(slots) if slot.element is element and i]):
-        if slots[i - 1].element is element and slots[i - 1].stop == slots[i].start:
-            slots[i - 1 : i + 1] = [slots[i - 1]._replace(stop=slots[i].stop)]
+        before, after = slots[i - 1 : i + 1]
+        if before.element is element and before.stop == after.start and not (before.guests or after.guests):
+            slots[i - 1 : i + 1] = [before._replace(stop=after.stop)]

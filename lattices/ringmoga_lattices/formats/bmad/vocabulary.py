@@ -15,7 +15,9 @@ BENDS = words("sbend rbend")
 KICKERS = words("kicker hkicker vkicker elseparator")
 WIGGLERS = words("wiggler undulator")
 THIN = words("multipole ab_multipole")
-UNSCALED = THIN | words("thick_multipole sad_mult")
+MAGNETS = words("quadrupole sextupole octupole thick_multipole")
+"""The straight ones that have nothing but multipoles."""
+UNSCALED = THIN | words("thick_multipole sad_mult rfcavity")
 """Classes whose multipoles are never relative to a main field."""
 PASSIVE = words(
     "drift pipe marker monitor instrument detector ecollimator rcollimator null_ele fork photon_fork fiducial "
@@ -79,6 +81,7 @@ _OWNERS: dict[str, Collection[str]] = {
     **{f"k{n}": [kind for kind, orders in MAIN_TERMS.items() if n in orders] for n in (1, 2, 3)},
     "ks": words("solenoid sol_quad sad_mult"),
     "kick": words("hkicker vkicker"),
+    "exact_multipoles": BENDS,
     "tilt": CLASSES - BENDS - {"drift"},
     **dict.fromkeys(words("hkick vkick"), CLASSES - THIN - words("drift marker hkicker vkicker")),
     **dict.fromkeys(words("x_offset y_offset z_offset x_pitch y_pitch is_on"), CLASSES - {"drift"}),
@@ -89,6 +92,8 @@ ATTRIBUTES = frozenset(
     | {"l", "r0_mag", "l_rectangle"}
 )
 POLE = re.compile(r"[ab](1?\d|2[01])")
+LINEAR_TERM = re.compile(r"tt[1-6][1-6]?")
+"""Of a `taylor` element."""
 THIN_POLE = re.compile(r"k(1?\d|2[01])s?l|t(1?\d|2[01])")
 
 _EV = constants.c**2 / constants.e
@@ -127,7 +132,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = expressions.FUNCTIONS | {
 
 
 def is_attribute(word: str) -> bool:
-    return bool(word in ATTRIBUTES or POLE.fullmatch(word) or THIN_POLE.fullmatch(word))
+    return bool(word in ATTRIBUTES or any(form.fullmatch(word) for form in (POLE, THIN_POLE, LINEAR_TERM)))
 
 
 def attribute_name(kind: str, word: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
+from itertools import chain
 from typing import Any, NamedTuple
 
 import at
@@ -39,18 +40,22 @@ def define(
     translate: Callable[[Piece], list[Statement]],
     show: Callable[[str, Statement], str],
     bend_orders: Collection[int],
-    own_bend: str = bends.STANDARD,
+    own_bend: str | None = bends.STANDARD,
+    wigglers: bool = False,
+    refine: Callable[[Piece], list[Piece]] = lambda piece: [piece],
     reserved: Collection[str] = (),
 ) -> tuple[dict[str, Written], list[str]]:
     """Every distinct piece by its name, and the names in the order of the ring.
 
     `own_bend` is the pass method that a bend of the language is read back with. Any other is kept in a remark.
+    It is None if the language has both models. `refine` cuts a piece further.
     """
     taken, counts = {"ring", "one_period", *reserved}, Counter[str]()
     known: dict[tuple[str, str, str], str] = {}
     written, order = {}, []
     for element in lattice:
-        for piece in pieces_of(element, lattice, bend_orders, notices):
+        pieces = pieces_of(element, lattice, bend_orders, notices, wigglers=wigglers)
+        for piece in chain.from_iterable(map(refine, pieces)):
             remark = _remark(piece, element, own_bend, notices)
             for statement in translate(piece):
                 key = piece.name, show("", statement), remark
@@ -66,10 +71,10 @@ def lines_of(written: dict[str, Written]) -> list[str]:
     return [line for one in written.values() for line in (one.text, one.remark) if line]
 
 
-def _remark(piece: Piece, element: at.Element, own_bend: str, notices: Notices) -> str:
+def _remark(piece: Piece, element: at.Element, own_bend: str | None, notices: Notices) -> str:
     """What only pyAT understands of a piece of `element`, as JSON; empty if there is nothing."""
     kept = piece.remark
-    if piece.kind == "bend" and element.PassMethod != own_bend and bends.is_thick_bend(element):
+    if own_bend and piece.kind == "bend" and element.PassMethod != own_bend and bends.is_thick_bend(element):
         kept = kept | {"PassMethod": element.PassMethod}
         if element.PassMethod == bends.STANDARD:
             notices.add(_OTHER_CHROMATICITY)

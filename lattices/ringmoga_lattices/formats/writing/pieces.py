@@ -29,7 +29,7 @@ _MODEL = (
 
 @dataclass(frozen=True)
 class Piece:
-    """`kind` is drift, monitor, aperture, kicker, cavity, solenoid, matrix, thin, straight or bend."""
+    """`kind` is drift, monitor, aperture, kicker, cavity, solenoid, wiggler, matrix, thin, straight or bend."""
 
     name: str
     kind: str
@@ -40,8 +40,10 @@ class Piece:
     """What only pyAT understands."""
 
 
-def pieces_of(element: at.Element, lattice: at.Lattice, bend_orders: Collection[int], notices: Notices) -> list[Piece]:
-    """`bend_orders` are the indices in `PolynomB` that a bend of the language can hold."""
+def pieces_of(
+    element: at.Element, lattice: at.Lattice, bend_orders: Collection[int], notices: Notices, *, wigglers: bool = False
+) -> list[Piece]:
+    """`bend_orders` are the indices in `PolynomB` that a bend of the language can hold. It may have `wigglers`."""
     name, method = element.FamName, element.PassMethod
     limits = list(_apertures(element))
     if method in ("IdentityPass", "DriftPass", "ExactDriftPass", "AperturePass", "EAperturePass"):
@@ -62,6 +64,8 @@ def pieces_of(element: at.Element, lattice: at.Lattice, bend_orders: Collection[
         body = [replace(_matrix(name, element.Length, element.M66), remark=remark)]
     elif method == "ThinMPolePass" and not np.any(getattr(element, "BendingAngle", 0.0)):
         body = _thin(name, *_terms(element, 1.0))
+    elif wigglers and _is_planar_sinusoid(element):
+        body = [Piece(name, "wiggler", element.Length, {"Lw": element.Lw, "Bmax": element.Bmax})]
     elif _THICK.fullmatch(method) and element.Length:
         body = _thick(element, bend_orders, notices)
     else:
@@ -69,6 +73,12 @@ def pieces_of(element: at.Element, lattice: at.Lattice, bend_orders: Collection[
         transfer = at.find_elem_m66(element, energy=lattice.energy, particle=lattice.particle)
         return [replace(_matrix(name, element.Length, transfer), remark=element.to_file())]
     return _placed(element, limits + body + (limits if element.Length else []))
+
+
+def _is_planar_sinusoid(element: at.Element) -> bool:
+    if element.PassMethod != "GWigSymplecticPass":
+        return False
+    return not element.Bx.size and element.By.ravel().tolist() == [1, 1, 0, 1, 1, 0]
 
 
 def _apertures(element: at.Element) -> Iterator[Piece]:
