@@ -61,11 +61,15 @@ def run_moga(folder: Path, moga: Path, count: int) -> tuple[Array, Array]:
     command += ["--mca", "mpi_yield_when_idle", "1"]
     rank = [moga, "common.in", "PISA_", "0.2"]
     command += ["-n", "1", "nice", "-n", "19", *rank, ":", "-n", "1", *rank]  # the manager waits busily
-    environment = os.environ | {"GFORTRAN_UNBUFFERED_ALL": "y", "OMP_NUM_THREADS": "1"}
+    settings = os.environ | {"GFORTRAN_UNBUFFERED_ALL": "y", "OMP_NUM_THREADS": "1", "HOME": str(folder)}
+    user = "nobody" if os.geteuid() == 0 else None  # Open MPI needs a user other than root
+    if user:
+        for path in (folder.parent, folder):
+            shutil.chown(path, user)
     clock = []
     with (
-        subprocess.Popen(selector, cwd=folder, stdout=subprocess.DEVNULL) as selecting,
-        subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as running,
+        subprocess.Popen(selector, cwd=folder, stdout=subprocess.DEVNULL, umask=0) as selecting,  # both write its files
+        subprocess.Popen(command, cwd=folder, env=settings, user=user, stdout=subprocess.PIPE, text=True) as running,
     ):
         try:
             for line in running.stdout or ():
@@ -79,7 +83,7 @@ def run_moga(folder: Path, moga: Path, count: int) -> tuple[Array, Array]:
             running.terminate()
             selecting.terminate()
     if len(clock) <= count:
-        sys.exit("moga stopped early. As root, Open MPI needs the two OMPI_ALLOW_RUN_AS_ROOT variables.")
+        sys.exit("moga stopped early. Run it by hand in a copy of the folder to see why.")
     table = np.loadtxt(folder / "moga_results.out")
     return table[np.argsort(table[:, 0])][1:, 1:], np.diff(clock)
 
