@@ -27,6 +27,8 @@ from variator.moga.study import Study, read_study
 
 _REPEATS = 20
 """Of our evaluations, which are too short to time one by one."""
+_GRACE = 3
+"""In s. An `mpirun` that is terminated while it ends by itself crashes."""
 
 
 def some_solutions(count: int, generations: int) -> Array:
@@ -80,6 +82,8 @@ def run_moga(folder: Path, moga: Path, count: int) -> tuple[Array, Array]:
                 if "made it" in line:  # the manager is done, and its worker has begun an individual too many
                     break
         finally:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                running.wait(_GRACE)
             running.terminate()
             selecting.terminate()
     if len(clock) <= count:
@@ -120,7 +124,10 @@ def main() -> None:
     count = len(study.problem.names)
     for row, cost in zip(rows, seconds, strict=True):
         print(f"strengths {row[:count].tolist()}")
-        print(f"  moga  {row[count:-1].round(4)} in {cost:.3g} s" + ("" if row[-1] else ", infeasible"))
+        if not row[-1]:  # as where its search for a closed orbit, which begins on the axis, fails
+            print("  infeasible for moga, which did not track it")
+            continue
+        print(f"  moga  {row[count:-1].round(4)} in {cost:.3g} s")
         for model, evaluator in evaluators.items():
             objectives, own = run_ours(evaluator, study.columns.from_bmad(row[:count]))
             print(f"  {model:5} {objectives.round(4)} in {own:.3g} s, {cost / own:,.0f} times as quick")
