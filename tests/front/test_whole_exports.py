@@ -1,7 +1,5 @@
 """A whole lattice of a problem holds its chamber and its RF, so that pyAT and MAD-X confirm our figures."""
 
-from math import tau
-
 import at
 import numpy as np
 import pytest
@@ -9,9 +7,9 @@ from click.testing import CliRunner
 from cpymad.madx import Madx
 
 import by_pyat
-import lattices
 import ringmoga
 import small_ring
+from exported_rings import problem_of, ring_of, synchrotron_tune
 from variator.cli import main
 from variator.errors import corrected_lattice
 from variator.runs.walls import with_walls
@@ -19,47 +17,6 @@ from variator.runs.walls import with_walls
 pytestmark = pytest.mark.filterwarnings("ignore::at.AtWarning")
 
 CHAMBER = [0.03, 0.02]
-NEGATIVE_COMPACTION = """
-beam, particle=electron, energy=2;
-b: sbend, l=0.5, angle=pi/24+0.05, k1=-1.2;  qf: sbend, l=0.2, angle=-0.05, k1=4;
-sf: sextupole, l=0.1, k2=88.68;  sd: sextupole, l=0.1, k2=-156.23;  d: drift, l=0.25;
-half: line=(b, d, sd, d, qf, d, sf);
-cell: line=(half, -half);
-use, sequence=cell;
-"""
-
-
-def cavity(name, voltage, frequency, **more):
-    return at.RFCavity(name, 0.0, voltage, frequency, 0, 1e9, PassMethod="IdentityPass", **more)
-
-
-def ring_of(kind, folder):
-    cell = small_ring.cell()
-    match kind:
-        case "whole ring":
-            return small_ring.lattice([element.deepcopy() for element in cell * small_ring.CELLS], periodicity=1)
-        case "own cavities":
-            return small_ring.lattice([cavity("a", 1e3, 5e8), *cell, cavity("b", 3e3, 5e8, TimeLag=0.3)])
-        case "idle cavity":
-            return small_ring.lattice([*cell, cavity("a", 0.0, 0.0)])
-        case "harmonic cavity":
-            return small_ring.lattice([*cell, cavity("a", 1e4, 5e8), cavity("third", 3e3, 15e8)])
-        case "negative compaction":
-            (folder / "cell.madx").write_text(NEGATIVE_COMPACTION)
-            return lattices.load(folder / "cell.madx").lattice
-    return small_ring.lattice()
-
-
-def problem_of(ring=None, **beam):
-    return small_ring.problem(ring=ring, beam=small_ring.BEAM | {"energy_spread": 1e-3} | beam)
-
-
-def synchrotron_tune(one_turn):
-    """That of the slowest mode, which must be stable."""
-    values = np.linalg.eigvals(one_turn)
-    slowest = values[np.abs(np.angle(values)).argmin()]
-    assert abs(slowest) == pytest.approx(1, rel=0, abs=1e-3)
-    return abs(np.angle(slowest)) / tau
 
 
 def in_pyat(path):
