@@ -12,7 +12,7 @@ import small_ring
 NEGATIVE_COMPACTION = """
 beam, particle=electron, energy=2;
 b: sbend, l=0.5, angle=pi/24+0.05, k1=-1.2;  qf: sbend, l=0.2, angle=-0.05, k1=4;
-sf: sextupole, l=0.1, k2=88.68;  sd: sextupole, l=0.1, k2=-156.23;  d: drift, l=0.25;
+sf: sextupole, l=0.1, k2=8;  sd: sextupole, l=0.1, k2=-15;  d: drift, l=0.25;
 half: line=(b, d, sd, d, qf, d, sf);
 cell: line=(half, -half);
 use, sequence=cell;
@@ -36,7 +36,7 @@ def ring_of(kind, folder):
             return small_ring.lattice([*cell, cavity("a", 1e4, 5e8), cavity("third", 3e3, 15e8)])
         case "negative compaction":
             (folder / "cell.madx").write_text(NEGATIVE_COMPACTION)
-            return lattices.load(folder / "cell.madx").lattice
+            return lattices.load(folder / "cell.madx", bends="standard").lattice
     return small_ring.lattice()
 
 

@@ -23,29 +23,28 @@ def run(command, folder, **more):
     return run_program(command, folder, **more)
 
 
-def tao_values(path, commands):
+def ask_tao(path, commands):
     typed = "\n".join([*commands, "exit", ""])
-    printed = run(["tao", "-noinit", "-noplot", "-nostartup", "-lat", path.name], path.parent, typed=typed)
-    return [float(text) for text in re.findall(r"show value \S+\n\s*([-+.\dE]+)\n", printed)]
+    return run(["tao", "-noinit", "-noplot", "-nostartup", "-lat", path.name], path.parent, typed=typed)
 
 
 def in_tao(problem, starts, folder):
     """The synchrotron tune, and which of the starts (x, y) survive one turn."""
     path = ringmoga.export(problem, folder / "a.bmad", whole=True)
-    (phase,) = tao_values(path, ["set global rf_on = T", "show value lat::tune.z"])
+    phase = float(re.search(r"tune.z\n(.*)", ask_tao(path, ["set global rf_on = T", "show value lat::tune.z"]))[1])
     opened = "parameter[geometry] = open\nbeginning[beta_a] = 1\nbeginning[beta_b] = 1\n"
     path.write_text(path.read_text() + opened)
     commands = []
     for x, y in starts:
-        commands += [f"set particle_start x = {x}", f"set particle_start y = {y}", "show value lat::orbit.state[end]"]
-    alive = 1
-    return abs(phase) / tau, [state == alive for state in tao_values(path, commands)]
+        commands += [f"set particle_start x = {x}", f"set particle_start y = {y}", "pipe ele:orbit end"]
+    return abs(phase) / tau, [state == "Alive" for state in re.findall(r"state;STR;F;(\w+)", ask_tao(path, commands))]
 
 
 def in_elegant(problem, starts, folder):
     ringmoga.export(problem, folder / "a.lte")
     momentum = sqrt((problem.ring.lattice.energy / e_mass) ** 2 - 1)
-    columns = "".join(f"&column name={name}, type=double &end\n" for name in ("x", "xp", "y", "yp", "t", "p"))
+    units = {"x": "m", "xp": "", "y": "m", "yp": "", "t": "s", "p": "m$be$nc"}
+    columns = "".join(f'&column name={name}, units="{unit}", type=double &end\n' for name, unit in units.items())
     rows = "".join(f"{x} 0 {y} 0 0 {momentum}\n" for x, y in starts)
     (folder / "in.sdds").write_text(f"SDDS1\n{columns}&data mode=ascii &end\n{len(starts)}\n{rows}")
     (folder / "empty").touch()
@@ -62,7 +61,9 @@ def in_elegant(problem, starts, folder):
 
 
 def in_xtrack(problem, starts, folder):
-    xtrack = pytest.importorskip("xtrack", reason="xtrack is not installed")
+    pytest.importorskip("xsuite", reason="xsuite is not installed, and xtrack takes long to compile its own kernels")
+    import xtrack
+
     line = xtrack.load(ringmoga.export(problem, folder / "a.xsuite.json"))
     particles = line.build_particles(x=starts[:, 0], y=starts[:, 1])
     line.track(particles)

@@ -1,6 +1,6 @@
 """The RF system of a problem as the cavities of a lattice, for other codes to track."""
 
-from math import gcd, pi
+from math import gcd, tau
 
 import at
 import numpy as np
@@ -34,7 +34,7 @@ def with_rf(lattice: at.Lattice, rf: Rf, *, for_pyat: bool) -> tuple[at.Lattice,
     for cavity in main:
         cavity.Frequency, cavity.HarmNumber = frequency, rf.harmonic_number
         if rf.momentum_compaction < 0:
-            _use_other_slope(cavity, for_pyat=for_pyat)
+            _use_other_slope(cavity, rf, for_pyat=for_pyat)
 
     notices: tuple[str, ...] = ()
     if others := [cavity for cavity in cavities if cavity not in main and cavity.Voltage]:
@@ -64,13 +64,14 @@ def _share_voltage(cavities: list[at.RFCavity], voltage: float) -> None:
             cavity.update({lag: 0.0 for lag in _LAGS if hasattr(cavity, lag)})
 
 
-def _use_other_slope(cavity: at.RFCavity, *, for_pyat: bool) -> None:
+def _use_other_slope(cavity: at.RFCavity, rf: Rf, *, for_pyat: bool) -> None:
     """For a negative momentum compaction. The other formats get no lag, but take a negative voltage.
 
-    pyAT refuses that, and its search for the closed orbit undoes a `TimeLag`.
+    pyAT refuses that. Its search for the closed orbit begins where the usual slope would hold the beam, whatever the
+    `TimeLag`. This `PhaseLag` puts the zero crossing of the other slope there, from which the search cannot stray.
     """
     if for_pyat:
-        cavity.TimeLag, cavity.PhaseLag = 0.0, pi
+        cavity.TimeLag, cavity.PhaseLag = 0.0, tau * rf.synchronous_phase
     else:
         cavity.Voltage *= -1
 
