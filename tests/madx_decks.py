@@ -233,14 +233,14 @@ class Seen:
         """Whether the line magnifies so much that differences of tracked particles no longer give its matrix."""
         return np.abs(self.matrix).max() > 3e3
 
-    def differences(self, other):
+    def differences(self, other, slack=1):
         """In a long line the errors of the integration steps grow with the matrix."""
         scale = max(np.abs(self.matrix).max(), 1.0)
         allowed = {
             "energy": 1e-8 * self.energy,
             "length": 1e-8 * max(self.length, 1.0),  # the codes' electron masses differ by 1e-9
             "orbit": 1e-10 * scale**2,
-            "matrix": 3e-5 * scale,
+            "matrix": 3e-5 * scale * slack,
             "chromatic": 1e-3 * max(np.abs(self.chromatic).max(), scale),
         }
         gaps = {key: np.abs(getattr(self, key) - getattr(other, key)).max() for key in allowed}

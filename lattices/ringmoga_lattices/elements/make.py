@@ -3,7 +3,7 @@
 Lengths are in m, angles in rad, multipoles as in `PolynomB`.
 """
 
-from math import cos, sin, sqrt, tan
+from math import cos, pi, sin, sqrt, tan
 from typing import Any
 
 import at
@@ -12,6 +12,9 @@ import numpy as np
 from ringmoga_lattices.elements import bends, rolls
 from ringmoga_lattices.elements.terms import Terms
 from ringmoga_lattices.notices import Notices
+
+CENTRED_SINUSOID = (1, 1, 0, 1, 1, pi / 2)
+"""A wiggler's `By`. pyAT's own starts at a peak of the field without a fringe, which gives a false chromaticity."""
 
 
 def drift(name: str, length: float) -> at.Element:
@@ -69,7 +72,7 @@ def wiggler(name: str, length: float, period: float, field: float) -> at.Element
     """A planar wiggler of peak `field` in T. pyAT needs whole periods; rounding them leaves the focusing as it is."""
     if not field or not length:
         return drift(name, length)
-    return at.Wiggler(name, length, length / max(round(length / period), 1), abs(field))
+    return at.Wiggler(name, length, length / max(round(length / period), 1), abs(field), By=CENTRED_SINUSOID)
 
 
 def solenoid(name: str, length: float, ks: float) -> at.Element:

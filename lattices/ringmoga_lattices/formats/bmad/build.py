@@ -61,6 +61,8 @@ class Builder:
             where = alignment.Alignment._make([*moves, self.length, self._number("angle")])
             body = self._deck.remarks.apply(self._switched(where.tilt + where.ref_tilt))
             self._aperture(body)
+        for slip in methods.slips(self.element):
+            self._notice(f"read as written, but Bmad 20260317 {slip}")
         if self._card.get("tracking_method") in ("linear", "custom"):
             self._notice("tracking_method is ignored, so Bmad will find another chromaticity")
         self._card.dismiss(*vocabulary.INTEGRATION)
@@ -214,7 +216,7 @@ class Builder:
                 value = complex(self._number(f"b{n}"), self._number(f"a{n}"))
             if scaled:
                 value *= strength * np.float64(radius) ** (own_order - n)
-            self._poles[n] = value * is_on / pole_unit(self.element)
+            self._poles[n] = value * is_on / self.element.pole_unit
 
     def _magnet(self, terms: Multipoles) -> at.Element:
         deck, length, g = self._deck, self.length, self._number("g")
@@ -267,12 +269,6 @@ class Builder:
         if shape == "elliptical" and (left != right or below != above):
             self._notice("an uneven elliptical aperture is narrowed to an even one")
         placement.set_aperture(built, (-left, right), (-below, above), elliptical=shape == "elliptical")
-
-
-def pole_unit(element: Element) -> float:
-    """Bρ if the element's multipoles are written as fields, else 1."""
-    master = element.values.get("field_master", any(name in element.values for name in vocabulary.FIELDS.values()))
-    return (element.rigidity or 1.0) if master and element.kind != "sad_mult" else 1.0
 
 
 def _normal_and_skew(terms: Multipoles, length: float) -> tuple[dict[int, float], dict[int, float]]:

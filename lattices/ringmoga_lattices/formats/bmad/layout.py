@@ -78,7 +78,7 @@ def lay_out(deck: Deck, energy: float) -> list[Part]:
     known: dict[tuple[object, ...], Design] = {}
     designs: dict[Element, Design] = {}
     for element in dict.fromkeys(piece.element for piece in pieces(deck.slots)):
-        key = (element.name, *element.values.items())
+        key = (element.name, bool(element.lord), *element.values.items())
         if key not in known:
             design = Builder(element, deck, energy=energy, circumference=circumference).build()
             known[key] = _as_kicks(design) if element.name in guests and design.body.Length else design

@@ -4,6 +4,7 @@ The facts are those of Bmad 20260317, from its source and from Tao.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ringmoga_lattices.formats.bmad import vocabulary
@@ -65,7 +66,9 @@ def method_of(element: Element, terms: dict[int, complex], *, exact_ptc: bool, d
     if element.kind not in vocabulary.BENDS:
         # PTC's second-order integrator kicks in the middle of each step. Its others are as good as converged.
         midpoints = ptc and element.get("integrator_order") <= 2 and not terms.get(1)
-        return Method(step, step / 2 * midpoints) if by_kicks or midpoints else Method()
+        if not (by_kicks or midpoints):
+            return Method()
+        return Method(step, step / 2 * midpoints, gradient_in_kicks=element.kind != "quadrupole")
     exact = by_kicks and values.get("exact_multipoles", "off") != "off"
     has_gradient = abs(terms.get(1, 0j).real) >= LEAST_GRADIENT
     return Method(
@@ -76,6 +79,17 @@ def method_of(element: Element, terms: dict[int, complex], *, exact_ptc: bool, d
         entrance=_face(element, "entrance_end", ("e1", "fint", "hgap"), exact_ptc),
         exit=_face(element, "exit_end", ("e2", "fintx", "hgapx"), exact_ptc),
     )
+
+
+def slips(element: Element) -> Iterator[str]:
+    """Where Bmad does not track what its manual says of the element."""
+    given = {name for name, value in element.values.items() if value}
+    if element.lord and any(map(vocabulary.POLE.fullmatch, given)):
+        yield "loses the multipoles of a multipass line"
+    if "tilt" in given and element.kind == "multipole" and any(name.endswith("sl") for name in given):
+        yield "loses the tilt of a multipole that has ksl"
+    if element.values.get("exact_multipoles", "off") != "off" and given & {"dg", "db_field", "hkick", "bl_hkick"}:
+        yield "divides dg and hkick by the length of a bend with exact_multipoles"
 
 
 def step_of(element: Element, terms: dict[int, complex], default: float) -> float:

@@ -29,6 +29,12 @@ class Element:
         """The element that settings reach."""
         return self.lord or self
 
+    @property
+    def pole_unit(self) -> float:
+        """Bρ if its multipoles are written as fields, else 1."""
+        master = self.values.get("field_master", any(name in self.values for name in FIELDS.values()))
+        return (self.rigidity or 1.0) if master and self.kind != "sad_mult" else 1.0
+
     def another_pass(self) -> "Element":
         self.lord = self.magnet
         return replace(self)

@@ -4,6 +4,7 @@ An attribute that an overlay controls cannot be set. The overlay's variable is t
 of that gives the new strengths, a further overlay adds the difference.
 """
 
+import cmath
 import json
 import math
 from collections import defaultdict
@@ -18,7 +19,6 @@ from ringmoga_lattices.elements.terms import Terms
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import multipole
 from ringmoga_lattices.formats.bmad import twin, vocabulary
-from ringmoga_lattices.formats.bmad.build import pole_unit
 from ringmoga_lattices.formats.bmad.deck import Deck
 from ringmoga_lattices.formats.bmad.layout import Part
 from ringmoga_lattices.formats.bmad.methods import ENOUGH_STEPS, Method
@@ -44,7 +44,7 @@ class Magnet:
     values: dict[str, Any]
     poles: list[list[Any]]  # [n, bn, an], integrated and scaled as they were tracked
     rigidity: float
-    unit: float  # of its multipoles; see `pole_unit`
+    unit: float  # of its multipoles; see `Element.pole_unit`
     driven: dict[str, bool]  # the attributes that controllers act on: True for an overlay, False for a group
     reach: float = 1.0  # the terms of each of its pyAT elements over its own; see `Part.reach`
     step: float = 0.0  # Bmad's, in m; 0 if it integrates to convergence
@@ -73,7 +73,7 @@ def describe(deck: Deck, parts: list[Part]) -> dict[str, Any]:
             "values": element.effective_values(),
             "poles": [[n, z.real, z.imag] for n, z in part.design.poles.items()],
             "rigidity": element.rigidity,
-            "unit": pole_unit(element),
+            "unit": element.pole_unit,
             "driven": driven[element],
             "reach": part.reach,
             "step": part.design.method.step,
@@ -194,12 +194,7 @@ def _attributes(magnet: Magnet, element: at.Element, terms: Terms) -> dict[str, 
             continue
         pole = poles.get(n, 0j)
         poles[n] = pole = complex(_moved(pole.real, old * (length or 1), new * (length or 1)), pole.imag)
-        if kind == "multipole":
-            result[f"k{n}l"] = pole.real * math.factorial(n) * unit
-            if values.get(f"t{n}"):
-                result |= {f"t{n}": 0.0, f"k{n}sl": pole.imag * math.factorial(n) * unit}
-        else:
-            result[f"b{n}"] = pole.real * unit
+        result |= _pole_attributes(kind, n, pole * unit, values)
     scaled = values.get("scale_multipoles", True) and kind not in vocabulary.UNSCALED
     off = not values.get("multipoles_on", True) and any(poles.values())
     if poles and (scaled or off):
@@ -207,12 +202,22 @@ def _attributes(magnet: Magnet, element: at.Element, terms: Terms) -> dict[str, 
         result |= {"scale_multipoles": False} if scaled else {}
         result |= {"multipoles_on": True} if off else {}
         for n, pole in poles.items():
-            names = (f"k{n}l", f"k{n}sl") if kind == "multipole" else (f"b{n}", f"a{n}")
-            factor = unit * math.factorial(n) if kind == "multipole" else unit
-            for name, part in zip(names, (pole.real, pole.imag), strict=True):
-                if part or values.get(name):
-                    result.setdefault(name, part * factor)
+            given = _pole_attributes(kind, n, pole * unit, values)
+            result = {name: value for name, value in given.items() if value or values.get(name)} | result
+            if kind != "multipole" and (pole.imag or values.get(f"a{n}")):
+                result[f"a{n}"] = pole.imag * unit
     return result
+
+
+def _pole_attributes(kind: str, n: int, pole: complex, values: dict[str, Any]) -> dict[str, float]:
+    """Those that change with the normal part of `pole`, which is bn + i an."""
+    if kind != "multipole":
+        return {f"b{n}": pole.real}
+    if not values.get(f"t{n}"):
+        return {f"k{n}l": pole.real * math.factorial(n)}
+    # By size and angle, since Bmad loses the tilt of a multipole that has a ksl.
+    polar = {f"k{n}l": abs(pole) * math.factorial(n), f"t{n}": -cmath.phase(pole) / (n + 1)}
+    return polar | ({f"k{n}sl": 0.0} if values.get(f"k{n}sl") else {})
 
 
 def _moved(value: float, old: float, new: float) -> float:

@@ -40,13 +40,12 @@ def excess(ring: Ring, lattice: at.Lattice) -> Excess | None:
     """For `lattice`, which is the ring's with any strengths and bend model. None unless it is stable."""
     if "methods" not in ring.source:  # a run folder of an earlier release
         return None
-    known = [Method.from_json(values) for values in ring.source["methods"]]
-    pairs = list(_methods_along(lattice, [known[number] for number in ring.source["method_of"]]))
     try:
         ours = chromaticity_of(lattice)
-        converged, as_written = (chromaticity_of(_twin(lattice, pairs, steps=steps)) for steps in (False, True))
+        converged, as_written = (chromaticity_of(twin_of(ring, lattice, steps=steps)) for steps in (False, True))
     except InputError:
         return None
+    pairs = _methods_along(ring, lattice)
     causes = (cause for element, method in pairs if _is_bend(element) for cause in _causes(element, method))
     return Excess(ours, converged - ours, as_written - converged, tuple(dict.fromkeys(causes)))
 
@@ -101,8 +100,10 @@ def _causes(bend: at.Element, method: Method) -> Iterator[str]:
         yield "the edges are linear"
 
 
-def _methods_along(lattice: at.Lattice, methods: list[Method]) -> Iterator[tuple[at.Element, Method]]:
+def _methods_along(ring: Ring, lattice: at.Lattice) -> Iterator[tuple[at.Element, Method]]:
     """Each element with its method. A bend may since have been cut for its skew terms."""
+    known = [Method.from_json(values) for values in ring.source["methods"]]
+    methods = [known[number] for number in ring.source["method_of"]]
     for positions, method in zip(bends.uncut_positions(lattice), methods, strict=True):
         passed = 0.0
         for position in range(positions.start, positions.stop):
@@ -112,10 +113,11 @@ def _methods_along(lattice: at.Lattice, methods: list[Method]) -> Iterator[tuple
             passed += lattice[position].Length
 
 
-def _twin(lattice: at.Lattice, pairs: list[tuple[at.Element, Method]], *, steps: bool) -> at.Lattice:
+def twin_of(ring: Ring, lattice: at.Lattice, *, steps: bool) -> at.Lattice:
+    """With Bmad's own `steps`, or with so many that they do not matter."""
     known: dict[tuple[object, ...], list[at.Element]] = {}
     elements = []
-    for element, method in pairs:
+    for element, method in _methods_along(ring, lattice):
         is_coarse = steps and method.step and 0 < element.Length <= _CONVERGED * method.step
         if not (_is_bend(element) or (is_coarse and isinstance(element, at.Multipole))):
             elements.append(element)
@@ -149,13 +151,14 @@ def _magnet(element: at.Element, method: Method, *, coarse: bool) -> list[at.Ele
     curvature_term = g * gradient if coarse and method.gradient_in_kicks else 0.0
     missed = gradient * (g - method.step) / 2 if g and method.short_matrix else 0.0
 
-    def body(stretch: float) -> at.Element:
+    def body(stretch: float) -> list[at.Element]:
         steps = ceil(element.NumIntSteps * stretch / length) + 2
         part = at.Multipole("body", stretch, element.PolynomA - skew, element.PolynomB - normal, NumIntSteps=steps)
         if g:
             part.update(BendingAngle=g * stretch, EntranceAngle=0, ExitAngle=0)
             part.PassMethod = bends.CURVED if curved else bends.STANDARD
-        return part
+        # The curved body has square faces of its own, which those of the other side undo.
+        return [*_face(_SQUARE, -1, g, 0.0), part, *_face(_SQUARE, +1, g, 0.0)] if curved else [part]
 
     def kick(reach: float) -> list[at.Element]:
         thin, term = at.ThinMultipole("kick", skew * reach, normal * reach), curvature_term * reach
@@ -167,11 +170,9 @@ def _magnet(element: at.Element, method: Method, *, coarse: bool) -> list[at.Ele
     if normal.any() or skew.any() or missed:
         step, lead = (method.step, method.lead) if coarse else (length / _FINE_KICKS, 0.0)
         for place, reach in _kick_places(length, step, lead):
-            parts += [body(place - reached), *kick(reach)] if place else kick(reach)
+            parts += [*body(place - reached), *kick(reach)] if place else kick(reach)
             reached = place
-    parts += [body(length - reached)] if reached < length else []
-    if curved:  # It has square faces of its own, which those of the other side undo.
-        parts = [*_face(_SQUARE, -1, g, 0.0), *parts, *_face(_SQUARE, +1, g, 0.0)]
+    parts += body(length - reached) if reached < length else []
     return [*_face(method.entrance, +1, g, gradient), *parts, *_face(method.exit, -1, g, gradient)]
 
 

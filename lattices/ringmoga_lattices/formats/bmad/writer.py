@@ -6,7 +6,7 @@ reverse. So a gap becomes a bend of no length on each side, with edges of the ot
 """
 
 import textwrap
-from math import atan, ceil, cos, factorial, sin, sqrt, tan
+from math import atan, ceil, cos, factorial, hypot, sin, sqrt, tan
 from typing import Any
 
 import at
@@ -31,7 +31,7 @@ _WIDTH = 110
 _LONGEST_LINE = 450
 """Bmad refuses more than 500 characters, even in a comment."""
 _GRADIENT_STEP = 0.005
-"""In rad of betatron phase. With `exact_multipoles` the gradient is in the kicks, and this holds its tune to 1e-6."""
+"""In rad of betatron phase. Where a gradient is in the kicks, as with `exact_multipoles`, it holds the tune to 1e-6."""
 _HALF_GAP = 0.01
 """In m, for the bends that stand for a gap: only its product with the fringe integral counts."""
 
@@ -45,7 +45,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
         show=_show,
         bend_orders=(1, 2),
         own_bend=None,
-        wigglers=True,
+        rich=True,
         refine=_with_faces,
         reserved=_RESERVED,
     )
@@ -127,8 +127,7 @@ def _translate(piece: Piece) -> list[Statement]:
             attributes |= {f"tt{i + 1}": term for i, term in enumerate(kick) if term}
         case "thin":
             kind = "ab_multipole"
-            attributes |= {f"b{order}": term for order, term in values["normal"].items()}
-            attributes |= {f"a{order}": term for order, term in values["skew"].items()}
+            attributes |= _poles(values, 1.0)
         case "straight" | "bend":
             kind, attributes = _magnet(piece)
         case "gap":
@@ -149,6 +148,9 @@ def _magnet(piece: Piece) -> Statement:
     kind = {"k1": "quadrupole", "k2": "sextupole", "k3": "octupole"}.get(" ".join(strengths), "sbend")
     attributes: dict[str, Any] = {"l": length, **strengths}
     steps = ENOUGH_STEPS if strengths.keys() - {"k1"} else 0
+    if poles := _poles(values.get("more", {}), length):
+        attributes |= poles | {"scale_multipoles": "F"}
+        steps = _steps_for(length, hypot(poles.get("a1", 0.0), poles.get("b1", 0.0)) / length)
     if piece.kind == "bend":
         kind, gradient = "sbend", strengths["k1"]
         attributes |= {"angle": values["BendingAngle"], "e1": values["EntranceAngle"], "e2": values["ExitAngle"]}
@@ -157,5 +159,16 @@ def _magnet(piece: Piece) -> Statement:
             attributes |= {"k1": gradient if abs(gradient) > abs(least) else least, "fringe_type": "linear_edge"}
         elif gradient and values["BendingAngle"]:
             attributes |= {"exact_multipoles": "horizontally_pure", "mat6_calc_method": "tracking"}
-            steps = max(ENOUGH_STEPS, ceil(abs(length) * sqrt(abs(gradient)) / _GRADIENT_STEP))
+            steps = _steps_for(length, gradient)
     return kind, attributes | {"num_steps": steps}
+
+
+def _poles(terms: dict[str, Any], length: float) -> dict[str, float]:
+    """The `normal` and `skew` terms as Bmad's integrated multipoles."""
+    kinds = (("b", terms.get("normal", {})), ("a", terms.get("skew", {})))
+    return {f"{letter}{order}": term * length for letter, given in kinds for order, term in given.items() if term}
+
+
+def _steps_for(length: float, gradient: float) -> int:
+    """For a magnet with this gradient in its kicks."""
+    return max(ENOUGH_STEPS, ceil(abs(length) * sqrt(abs(gradient)) / _GRADIENT_STEP))

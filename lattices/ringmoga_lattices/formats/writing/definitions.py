@@ -41,7 +41,7 @@ def define(
     show: Callable[[str, Statement], str],
     bend_orders: Collection[int],
     own_bend: str | None = bends.STANDARD,
-    wigglers: bool = False,
+    rich: bool = False,
     refine: Callable[[Piece], list[Piece]] = lambda piece: [piece],
     reserved: Collection[str] = (),
 ) -> tuple[dict[str, Written], list[str]]:
@@ -54,7 +54,7 @@ def define(
     known: dict[tuple[str, str, str], str] = {}
     written, order = {}, []
     for element in lattice:
-        pieces = pieces_of(element, lattice, bend_orders, notices, wigglers=wigglers)
+        pieces = pieces_of(element, lattice, bend_orders, notices, rich=rich)
         for piece in chain.from_iterable(map(refine, pieces)):
             remark = _remark(piece, element, own_bend, notices)
             for statement in translate(piece):

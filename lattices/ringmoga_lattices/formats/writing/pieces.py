@@ -10,6 +10,7 @@ import at
 import numpy as np
 
 from ringmoga_lattices.elements import bends, rolls, slices
+from ringmoga_lattices.elements.make import CENTRED_SINUSOID
 from ringmoga_lattices.elements.steps import default_steps
 from ringmoga_lattices.elements.terms import Terms
 from ringmoga_lattices.notices import Notices
@@ -41,9 +42,12 @@ class Piece:
 
 
 def pieces_of(
-    element: at.Element, lattice: at.Lattice, bend_orders: Collection[int], notices: Notices, *, wigglers: bool = False
+    element: at.Element, lattice: at.Lattice, bend_orders: Collection[int], notices: Notices, *, rich: bool = False
 ) -> list[Piece]:
-    """`bend_orders` are the indices in `PolynomB` that a bend of the language can hold. It may have `wigglers`."""
+    """`bend_orders` are the indices in `PolynomB` that a bend of the language can hold.
+
+    A `rich` language has wigglers, and straight magnets with any multipoles.
+    """
     name, method = element.FamName, element.PassMethod
     limits = list(_apertures(element))
     if method in ("IdentityPass", "DriftPass", "ExactDriftPass", "AperturePass", "EAperturePass"):
@@ -64,10 +68,10 @@ def pieces_of(
         body = [replace(_matrix(name, element.Length, element.M66), remark=remark)]
     elif method == "ThinMPolePass" and not np.any(getattr(element, "BendingAngle", 0.0)):
         body = _thin(name, *_terms(element, 1.0))
-    elif wigglers and _is_planar_sinusoid(element):
+    elif rich and _is_planar_sinusoid(element):
         body = [Piece(name, "wiggler", element.Length, {"Lw": element.Lw, "Bmax": element.Bmax})]
     elif _THICK.fullmatch(method) and element.Length:
-        body = _thick(element, bend_orders, notices)
+        body = _thick(element, bend_orders, notices, rich=rich)
     else:
         notices.add(f"Elements with {method} are written as their linear maps", name)
         transfer = at.find_elem_m66(element, energy=lattice.energy, particle=lattice.particle)
@@ -78,7 +82,7 @@ def pieces_of(
 def _is_planar_sinusoid(element: at.Element) -> bool:
     if element.PassMethod != "GWigSymplecticPass":
         return False
-    return not element.Bx.size and element.By.ravel().tolist() == [1, 1, 0, 1, 1, 0]
+    return not element.Bx.size and tuple(element.By.ravel()[:-1]) == CENTRED_SINUSOID[:-1]  # in any phase
 
 
 def _apertures(element: at.Element) -> Iterator[Piece]:
@@ -132,7 +136,7 @@ def _thin(name: str, normal: Terms, skew: Terms) -> list[Piece]:
     return [*kicker, Piece(name, "thin", values={"normal": normal, "skew": skew})]
 
 
-def _thick(element: at.Element, bend_orders: Collection[int], notices: Notices) -> list[Piece]:
+def _thick(element: at.Element, bend_orders: Collection[int], notices: Notices, *, rich: bool) -> list[Piece]:
     name, length, method = element.FamName, element.Length, element.PassMethod
     normal, skew = _terms(element, length)
     is_bend = "Bnd" in method or "Bend" in method
@@ -151,6 +155,8 @@ def _thick(element: at.Element, bend_orders: Collection[int], notices: Notices) 
         notices.add(f"Magnets with {method} are written as the language's standard ones", name)
     if any(np.any(remark.get(key, 0)) for key in _QUADRUPOLE_FRINGES):
         notices.add("Quadrupole fringe fields are left to the other code's own settings", name)
+    if rich and not is_bend:
+        values["more"], normal, skew = {"normal": normal, "skew": skew}, {}, {}
     whole = Piece(name, "bend" if is_bend else "straight", length, values, remark)
     if not (any(normal.values()) or skew):
         same = steps == default_steps(element)
