@@ -74,8 +74,9 @@ def export(
 ) -> tuple[str, ...]:
     """Write `changed`, which is `ring.lattice` with new strengths, as `save` does.
 
-    With `settings_only`, or an extension that only settings have (.str, .param, .bmad, .opa, .lat, .py), write just the
-    strengths that differ, in the language and convention of the ring's file. That file is never overwritten.
+    With `settings_only`, or an extension that only settings have (.str, .param, .opa, .lat, .py; .bmad for a ring from
+    Bmad), write just the strengths that differ, in the language and convention of the ring's file, which is never
+    overwritten.
     A ring that came from Xsuite is written for Xsuite as .json, and for pyAT as .at.json.
     """
     from ringmoga_lattices.formats import saving

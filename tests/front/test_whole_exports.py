@@ -78,7 +78,7 @@ def test_madx_loses_a_particle_at_the_wall(tmp_path):
         assert all(name.startswith("chamber") for name in losses.element)
 
 
-@pytest.mark.parametrize("name", ["a.json", "a.mat", "a.m", "a.repr", "a.madx", "a.lte", "a.xsuite.json"])
+@pytest.mark.parametrize("name", ["a.json", "a.mat", "a.m", "a.repr", "a.madx", "a.lte", "a.xsuite.json", "a.bmad"])
 def test_an_export_comes_back_with_the_same_aperture_and_rf(name, tmp_path):
     problem = problem_of(harmonic_number=104)
     path = ringmoga.export(problem, tmp_path / name)
@@ -91,7 +91,9 @@ def test_an_export_comes_back_with_the_same_aperture_and_rf(name, tmp_path):
     )
     assert (found.harmonic_number, found.rf_acceptance) == pytest.approx((104, wanted.rf_acceptance), rel=1e-3, abs=0)
 
-    again = ringmoga.load_lattice(ringmoga.export(problem_of(back, harmonic_number=104), tmp_path / f"again_{name}"))
+    again = ringmoga.load_lattice(
+        ringmoga.export(problem_of(back, harmonic_number=104), tmp_path / f"2{name}", whole=True)
+    )
     assert len(again) <= len(back)  # no second wall or cavity beside the first
     wider = small_ring.problem(ring=back, lattice={"chamber": [0.04, 0.03]})
     assert ["does not replace them" in " ".join(one.notices) for one in (problem_of(back), wider)] == [False, True]

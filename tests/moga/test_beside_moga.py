@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import by_pyat
 import ringmoga
 from variator.analysis.moga_aperture import moga_lengths
 from variator.cli import main
@@ -107,6 +108,24 @@ def test_a_run_that_began_with_our_linear_aperture_keeps_it(fodo, monkeypatch, c
     assert run.problem.settings.aperture.linear is None
     assert "keeps its own linear aperture" in caplog.text
     assert Path("parts/individuals.csv").read_bytes() == Path("whole/individuals.csv").read_bytes()
+
+
+def test_settings_from_a_run_of_an_earlier_release_point_to_the_whole_lattice(fodo, caplog):
+    problem = ringmoga.load_problem("common.in")
+    ringmoga.export(problem, "a.bmad")
+    assert "--lattice" not in caplog.text
+    del problem.ring.source["methods"]
+    ringmoga.export(problem, "b.bmad")
+    assert "--lattice" in caplog.text
+
+
+def test_an_orbit_that_moga_does_not_find_is_closed(fodo):
+    """moga calls this individual infeasible. Its search from the axis fails at δ = -2 %, and so does Tao's."""
+    problem, strengths = ringmoga.load_problem("common.in"), polynom_b([-40.691, -10.885, 48.342, 131.02])
+    assert ringmoga.evaluate(problem, strengths).feasible
+    ring = problem.lattice(strengths)
+    orbit = ringmoga.Tracker(ring).optics(-0.02).orbit
+    assert by_pyat.track(ring, [orbit], -0.02, 10)[0, -1] == pytest.approx(orbit, rel=0, abs=1e-8)
 
 
 def test_python_takes_common_in_wherever_it_takes_a_problem(fodo):

@@ -135,7 +135,8 @@ def test_linear_knobs_with_the_emittance(folder):
 def test_evaluate_reads_common_in(folder):
     result = CliRunner().invoke(main, ["evaluate", "common.in", "--json"])
     data = json.loads(result.stdout)
-    assert (data["strengths"], len(data["constraints"])) == ({"sf": 2, "SD": -3, "sh": 0, "oc": 2}, 9)
+    assert data["strengths"] == pytest.approx({"sf": 2, "SD": -3, "sh": 0, "oc": 2}, rel=1e-15, abs=0)
+    assert len(data["constraints"]) == 9
 
 
 def test_outputs_never_replace_inputs(folder):

@@ -7,6 +7,7 @@ import at
 
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats import saving
+from ringmoga_lattices.formats.bmad import twin
 from ringmoga_lattices.ring import Ring
 from variator.arrays import Array
 from variator.beam.cavities import with_rf
@@ -42,6 +43,11 @@ def export_solution(problem: Problem, strengths: Array, path: Path, *, settings_
     """The problem's lattice with these strengths. Written whole, it has the problem's chamber and RF."""
     if saving.writes_settings(problem.ring, path, settings_only=settings_only, whole=whole):
         export_lattice(problem.ring, problem.lattice(strengths), path, settings_only=True)
+        if problem.ring.format == "bmad" and not twin.knows_methods(problem.ring):
+            log.warning(
+                "This run keeps the curved bends of an earlier release, so Bmad's chromaticity may miss the target. "
+                "Export with --lattice, which gives Bmad the run's bends."
+            )
         return
     lattice, for_pyat = problem.lattice(strengths, chamber=True), saving.is_for_pyat(problem.ring, path)
     if problem.chamber and not for_pyat:

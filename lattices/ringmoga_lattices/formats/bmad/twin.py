@@ -36,9 +36,14 @@ class Excess(NamedTuple):
     """In what its bends differ."""
 
 
+def knows_methods(ring: Ring) -> bool:
+    """A run folder of an earlier release does not say how Bmad tracks its magnets."""
+    return "methods" in ring.source
+
+
 def excess(ring: Ring, lattice: at.Lattice) -> Excess | None:
     """For `lattice`, which is the ring's with any strengths and bend model. None unless it is stable."""
-    if "methods" not in ring.source:  # a run folder of an earlier release
+    if not knows_methods(ring):
         return None
     try:
         ours = chromaticity_of(lattice)
