@@ -4,6 +4,7 @@ import at
 import numpy as np
 import pytest
 
+import by_pyat
 import small_ring
 from variator.beam.bunch import beam_parameters
 from variator.evaluation import Evaluator, calibration
@@ -11,8 +12,10 @@ from variator.problem import load_problem
 from variator.problem.beam import BeamSettings
 from variator.tracking.schemes import EXACT, FAST_SCHEMES
 from variator.tracking.six import ring as six_ring
+from variator.tracking.tracker import Tracker
 
 FAMILIES = [{"name": name, "role": "chromatic"} for name in ("sf", "sd")]
+AMPLITUDE = 3e-4
 
 
 def fodo(cells):
@@ -31,6 +34,16 @@ def test_a_ring_of_40_000_elements_gets_a_fast_model_that_agrees():
     assert not any("No fast model" in notice for notice in fast.notices)
     found, wanted = (evaluator.describe(exact.projected_start).apertures[0].dynamic for evaluator in (fast, exact))
     assert found == pytest.approx(wanted, rel=0.1, abs=4e-5)
+
+
+def test_its_tune_shifts_are_those_of_its_cells():
+    ring = fodo(3333).lattice()
+    start = np.array([[AMPLITUDE, 0, 1e-9, 0]])
+    history = ring.track(np.append(start, [0, 0]), nturns=2 * 3333, refpts=at.All)[0][:4, 0]
+    wanted = by_pyat.tracked_tunes(history, ring.get_optics(at.All)[2], 3333)[0]
+    tracker = Tracker(ring)
+    assert abs(wanted - tracker.optics().tunes[0]) > 3  # four readings a turn would miss whole turns of phase
+    assert tracker.track(start, turns=2).tunes[0, 0] == pytest.approx(wanted, rel=0, abs=0.1)
 
 
 def test_and_one_in_6d():

@@ -11,8 +11,11 @@ import ringmoga
 from ringmoga_lattices.formats.bmad import twiss
 from variator.cli import main
 
-FEASIBLE = [-300, 340, 310, 3, 46, 85, -220, 135, -130, -170, -190]
-"""Near a solution of 15 generations, in `PolynomB`. The run moves it to the target chromaticity."""
+FEASIBLE = [
+    [-301.9, 341.3, 313.9, 3.0, 45.6, 84.6, -222.6, 135.1, -132.3, -170.7, -188.1],
+    [-214.6, 281.8, 418.2, -438.4, 308.8, -338.0, 313.5, 17.7, -29.0, 100.8, 356.4],
+]
+"""From the front after 15 generations, rounded, in `PolynomB`. The run moves them to the target chromaticity."""
 
 
 @pytest.mark.skipif(not twiss.is_installed(), reason="tao is not installed")
@@ -20,7 +23,7 @@ def test_an_exported_solution_has_its_target_chromaticity(shared, tmp_path, monk
     for name in ("common.in", "dc12a_alt3.bmad"):
         shutil.copyfile(shared / "moga" / "example" / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
-    ringmoga.optimise("common.in", "run", start_from=[FEASIBLE], population=4, offspring=2, generations=1, workers=1)
+    ringmoga.optimise("common.in", "run", start_from=FEASIBLE, population=4, offspring=2, generations=1, workers=1)
     for options in (["-o", "strengths.bmad"], ["-o", "whole.bmad", "--lattice"]):
         result = CliRunner().invoke(main, ["export", "run", *options], catch_exceptions=False)
         assert result.exit_code == 0, result.output

@@ -22,7 +22,7 @@ from variator.tracking.kernels.interrupts import turns_between_interrupts
 from variator.tracking.kernels.maps import CONSTANT, MAP_ROW
 from variator.tracking.kernels.particles import Flight, track_particles
 from variator.tracking.lumping import lump
-from variator.tracking.schemes import EXACT, Scheme
+from variator.tracking.schemes import EXACT, Scheme, ring_size
 
 _CACHE_BYTES = 256 * 2**20
 """For the folded maps, of which each momentum has a slot. Every worker has trackers of its own."""
@@ -44,7 +44,7 @@ _CHAMBER_MARGIN = 1.3
 """A place that is wider than the tightest of all by this factor is not where losses happen, and is not checked."""
 _NO_BOX = np.full(4, np.nan)
 _READINGS = 4
-"""Phase readings a turn, at least: a tune shift would have to reach 2 to be misread."""
+"""Phase readings a turn, at least, for a `ring_size` of 1: a tune shift would have to reach 2 to be misread."""
 
 
 class OpticsError(ArithmeticError):
@@ -254,8 +254,9 @@ class Tracker:
         atoms, periods = self.atoms, self.atoms.periodicity
         slot = fold_at(atoms, self._folds, optics.delta)
         # The phases are read in every `stride`-th period, at so many places in it.
-        stride = max(n for n in range(1, max(periods // _READINGS, 1) + 1) if periods % n == 0)
-        readings = math.ceil(_READINGS / periods) if phases else 0
+        per_turn = round(_READINGS * ring_size(periods, optics.tunes))
+        stride = max(n for n in range(1, max(periods // per_turn, 1) + 1) if periods % n == 0)
+        readings = math.ceil(per_turn / periods) if phases else 0
         advance = optics.tunes * stride / periods % 1
         maps, rows = self._folds.maps[slot], self._folds.observations[slot]
         reference = ReferenceOrbit(maps, rows, optics.transfer, optics.modes, advance)
