@@ -110,6 +110,13 @@ def test_a_run_that_began_with_our_linear_aperture_keeps_it(fodo, monkeypatch, c
     assert Path("parts/individuals.csv").read_bytes() == Path("whole/individuals.csv").read_bytes()
 
 
+def test_the_first_individual_is_not_taken_for_the_start(fodo):
+    """A moga run begins without the lattice's own strengths, so its id 1 is the first row of `initial_pop`."""
+    run = ringmoga.optimise("common.in", "run", start_from=[polynom_b(SECOND)], generations=1, workers=1)
+    assert [*run.solution(1).strengths.values()] == pytest.approx(polynom_b(SECOND), rel=0.01, abs=0)
+    assert 1 in [solution.id for solution in run.front]
+
+
 def test_settings_from_a_run_of_an_earlier_release_point_to_the_whole_lattice(fodo, caplog):
     problem = ringmoga.load_problem("common.in")
     ringmoga.export(problem, "a.bmad")

@@ -15,7 +15,7 @@ from variator.evaluation.reading import Reader, performance_of
 from variator.evaluation.results import Evaluation, violation
 from variator.search.dispatch import Models
 from variator.search.front import candidates, non_dominated
-from variator.search.outcome import OWN_ID, PROJECTED_ID, Outcome
+from variator.search.outcome import LEFT_OUT_ID, OWN_ID, PROJECTED_ID, Outcome
 from variator.search.population import Population, State, first_of_each
 from variator.workers import Pool, Reporter, silent
 
@@ -91,7 +91,9 @@ class Confirmation:
     def outcome(self, state: State, picked: Population) -> Outcome:
         """With `search.include_start`, the front is no worse than the start."""
         exact = self.models.exact
-        settings, start_id = exact.problem.settings, OWN_ID if exact.space.starts_on_target else PROJECTED_ID
+        settings = exact.problem.settings
+        moved_id = PROJECTED_ID if settings.search.include_start else LEFT_OUT_ID
+        start_id = OWN_ID if exact.space.starts_on_target else moved_id
         strengths = {start_id: exact.space.baseline}
         strengths |= picked[picked.ids != start_id].strengths_by_id
 

@@ -9,6 +9,8 @@ OWN_ID = 0
 """The lattice's own strengths as they are. No individual of the search has this id."""
 PROJECTED_ID = 1
 """Those strengths moved to the target tunes and chromaticity, which open the first population."""
+LEFT_OUT_ID = -1
+"""The moved strengths without `search.include_start`, where id 1 is another individual. No file shows this id."""
 
 
 @dataclass(frozen=True)
