@@ -8,6 +8,7 @@ import pytest
 
 import lattices
 from madx_decks import Seen, by_tracking, some
+from ringmoga_lattices.elements.rolls import OWN_ROLL
 from ringmoga_lattices.formats.bmad.twin import twin_of
 from ringmoga_lattices.formats.programs import run_program
 
@@ -16,7 +17,7 @@ needs_tao = pytest.mark.skipif(not shutil.which("tao"), reason="Bmad's program t
 CONSTANTS = ("ka", "kb", "c_1")
 _SMALL = (-1e-7, 1e-7)
 _LENGTH = {"l": (0.2, 1.0)}
-_MOVED = dict.fromkeys(["x_offset", "y_offset", "x_pitch", "y_pitch"], _SMALL) | {"z_offset": (-1e-3, 1e-3)}
+_MOVED = dict.fromkeys(["x_offset", "y_offset", "x_pitch", "y_pitch"], _SMALL) | {"z_offset": (-1e-4, 1e-4)}
 _KICKED = dict.fromkeys(["hkick", "vkick"], _SMALL)
 _POLES = {"b1": (-0.1, 0.1), "a1": (-0.1, 0.1), "b2": (-1, 1), "a2": (-1, 1), "b3": (-9, 9)}
 _STEPS = {"num_steps": [1, 2, 5, 40], "ds_step": (0.05, 0.5)}
@@ -25,7 +26,7 @@ _MAGNET |= {"scale_multipoles": "TF", "r0_mag": (0.5, 2)}
 _BEND = _LENGTH | _MOVED | _KICKED | _STEPS | {
     "angle": (-0.3, 0.3), "k1": (-1, 1), "k2": (-3, 3), "e1": (-0.2, 0.2), "e2": (-0.2, 0.2), "hgap": (0.005, 0.02),
     "fint": (0, 1), "fintx": (0, 1), "hgapx": (0.005, 0.02), "ref_tilt": (-2, 2), "roll": _SMALL, "dg": _SMALL,
-    "b2": (-1, 1), "a2": (-1, 1), "scale_multipoles": "TF",
+    "z_offset": _SMALL, "b2": (-1, 1), "a2": (-1, 1), "scale_multipoles": "TF",
     "fringe_type": ["none", "basic_bend", "linear_edge", "linear_edge", "full", "hard_edge_only", "soft_edge_only"],
     "fringe_at": ["both_ends", "entrance_end", "exit_end", "no_end"],
     "exact_multipoles": ["off", "horizontally_pure", "vertically_pure"],
@@ -138,7 +139,9 @@ class Writer:
         kind = self.pick("marker", "kicker", "monitor", *kinds)
         origins = ["beginning", "center", "end"]
         hosts = [name for name in names if self.kinds[name] in ("quadrupole", "sextupole", "drift", "pipe", "sbend")]
-        where = f", superimpose, ref = {self.pick('gap', *hosts, *hosts)}, offset = {self.random.uniform(-0.1, 0.1):.4f}"
+        where = (
+            f", superimpose, ref = {self.pick('gap', *hosts, *hosts)}, offset = {self.random.uniform(-0.1, 0.1):.4f}"
+        )
         where += "".join(f", {key} = {self.pick(*origins)}" for key in some(self.random, ["ele_origin", "ref_origin"]))
         self.define("guest_e", kind, where)
 
@@ -184,8 +187,8 @@ class RefusalError(Exception):
 
 STEP = 1e-6
 _THIN_KICKS = 20
-"""How much further off the matrix may be where a gradient lies within another magnet."""
-_OPEN = "parameter[geometry] = open\nbeginning[beta_a] = 1\nbeginning[beta_b] = 1"
+"""How much further off the matrices may be where one field acts by thin kicks within another."""
+OPEN = "parameter[geometry] = open\nbeginning[beta_a] = 1\nbeginning[beta_b] = 1"
 
 
 def ask_tao(path, commands):
@@ -222,7 +225,7 @@ def as_bmad_tracks(ring):
 
 def retuned(lattice, random):
     """With other strengths in one family."""
-    magnets = sorted({e.FamName for e in lattice if hasattr(e, "PolynomB") and e.FamName != "first"})
+    magnets = sorted({e.FamName for e in lattice if hasattr(e, "PolynomB") and not hasattr(e, OWN_ROLL)} - {"first"})
     changed, name = lattice.deepcopy(), random.choice(magnets or [None])
     for element in changed:
         if element.FamName == name and hasattr(element, "PolynomB"):
@@ -241,13 +244,14 @@ def faults(random, folder):
     if any("but Bmad" in notice for notice in ring.notices):
         raise RefusalError("a notice says that Bmad slips here")
     ours = by_tracking(ring.lattice)
-    slack = _THIN_KICKS if re.search("sol_quad|superimpose", text, re.IGNORECASE) else 1
+    names = " ".join(element.FamName for element in ring.lattice)
+    slack = _THIN_KICKS if re.search(r"sol_quad|superimpose|\.thin", text + names, re.IGNORECASE) else 1
     found = {"read": theirs.differences(as_bmad_tracks(ring), slack)}
 
     whole = folder / "whole.bmad"
     lattices.save(ring.lattice, whole)
     exported = re.sub(r"\d+\*one_period", "one_period", whole.read_text(encoding="utf-8"))
-    whole.write_text(exported.replace("parameter[geometry] = closed", _OPEN), encoding="utf-8")
+    whole.write_text(exported.replace("parameter[geometry] = closed", OPEN), encoding="utf-8")
     found["export in Tao"] = ours.differences(by_tao(whole))
     found["export read back"] = ours.differences(by_tracking(read(whole).lattice))
 

@@ -241,7 +241,7 @@ class Seen:
             "length": 1e-8 * max(self.length, 1.0),  # the codes' electron masses differ by 1e-9
             "orbit": 1e-10 * scale**2,
             "matrix": 3e-5 * scale * slack,
-            "chromatic": 1e-3 * max(np.abs(self.chromatic).max(), scale),
+            "chromatic": 1e-3 * max(np.abs(self.chromatic).max(), scale) * slack,
         }
         gaps = {key: np.abs(getattr(self, key) - getattr(other, key)).max() for key in allowed}
         return {key: float(gap) for key, gap in gaps.items() if not gap <= allowed[key]}

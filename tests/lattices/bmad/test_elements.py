@@ -107,15 +107,13 @@ def test_apertures(read):
 def test_dc12a_is_its_conversion(shared, example):
     ring = bmad.read(shared / "moga" / example / "dc12a_alt3.bmad")
     cell = at.load_lattice(shared / "lattices" / "dc12a.json")
-    for bend in cell.select(at.Dipole):
-        bend.PassMethod = "BndMPoleSymplectic4E2Pass"
     assert [e.FamName for e in ring.lattice] == [e.FamName for e in cell] * 12 + ["rfcav"]
     assert track(ring.lattice[: len(cell)]) == pytest.approx(track(cell), rel=0, abs=1e-13)
     assert ring.lattice.get_tune() == pytest.approx([0.38411, 0.28018], abs=1e-5)
     assert all([*e.EApertures] == [0.01, 0.01] for e in ring.lattice)
 
 
-def test_dc12c_has_the_chromaticity_of_ptc(shared):
+def test_dc12c_with_curved_bends_has_the_chromaticity_of_ptc(shared):
     """PTC's exact model, by `ptc_normal` on an export. The ring is coupled, and MAD-X's `twiss` is 0.07 off there."""
-    lattice = lattices.load(shared / "lattices" / "sls2_dc12c.bmad").lattice
+    lattice = lattices.load(shared / "lattices" / "sls2_dc12c.bmad", bends="curved").lattice
     assert chromaticity(lattice) == pytest.approx([0.2467, -0.8537], rel=0, abs=2e-3)

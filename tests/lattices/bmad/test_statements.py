@@ -66,9 +66,9 @@ def test_powers_group_from_the_left_and_an_aperture_may_be_nowhere(read):
 @pytest.mark.parametrize(
     ("text", "word"),
     [
-        ("quad, l = 1, x_pitch = 0.1", "x_pitch"), ("quad, l = 1, k11 = 1", "k11"), ("quad, l = 1, k2 = 1", "k2"),
-        ("sbend, l = 1, roll = 0.1", "roll"), ("sbend, l = 1, angle = 0.1, fringe_type = linear_edge", "fringe_type"),
-        ("quad, l = 1, num_steps = 2", "integration"), ("multipole, l = 1, k2l = 1", "length"),
+        ("quad, l = 1, k11 = 1", "k11"), ("quad, l = 1, k2 = 1", "k2"), ("multipole, l = 1, k2l = 1", "length"),
+        ("sextupole, l = 1, fringe_type = full", "fringe_type"), ("multipole, k2sl = 1, tilt = 1", "loses the tilt"),
+        ("sbend, l = 2, angle = 1, dg = 0.01, exact_multipoles = vertically_pure", "divides dg"),
         ("sextupole, k2 = 1", "without length"), ("beambeam, sig_x = 1", "beam-beam"),
         ("pipe, l = 1, wall = {section = {s = 0}}", "wall"), ("crab_cavity, l = 1, voltage = 1", "voltage"),
     ],
@@ -89,7 +89,8 @@ def test_what_is_ignored_is_a_notice(read, text, word):
         ("call, file = absent", "no such file"), ("m: patch, x_pitch = 0.1", "x_pitch"), ("k1 2", "not a Bmad"),
         ("m: taylor, {1: 1, 0 0 1 0 0 0}", "cannot model"), ("m: sbend, angle = 1", "no length"),
         ("m: sbend, l = 1, angle = 1, g = 2", "two of them"), ("m: multipole, k0l = 0.1", "k0l"),
-        ("m: q; s: sext, l = 0.1, superimpose, ref = q", "overlapping"), ("slice_lattice q", "not supported"),
+        ("m: sbend, l = 1; s: solenoid, l = 0.1, superimpose, ref = m", "overlaps"),
+        ("slice_lattice q", "not supported"),
         ("m: q; g: group = {g[a]:a}, var = {a}, a = 1", "controls itself"), ("m: quad, is_on = 2", "true or false"),
         ("m: q; o: overlay = {q[k2]}, var = {a}", "does not have"), ("m: quad, l = (1", "no partner"),
         ("m: q; o: overlay = {q[k1]:{1, 2}}, var = {a}, x_knot = {0, 1}", "knots"),

@@ -8,7 +8,6 @@ from ringmoga_lattices.elements.bends import uncut_positions
 from ringmoga_lattices.elements.rolls import OWN_ROLL
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.bmad import vocabulary
-from ringmoga_lattices.formats.bmad.build import pole_unit
 from ringmoga_lattices.formats.bmad.controls import Target
 from ringmoga_lattices.formats.bmad.interpreter import interpret
 from ringmoga_lattices.formats.bmad.layout import lay_out
@@ -112,9 +111,9 @@ def _term(element: Element, key: str) -> tuple[int, float]:
         if length and n in vocabulary.MAIN_TERMS.get(kind, ()) and _STRENGTHS.get(key, key) == f"k{n}":
             return n, 1 / math.factorial(n) / ((element.rigidity or 1) if key in _STRENGTHS else 1)
         if poles and kind == "multipole" and key == f"k{n}l" and not values.get(f"t{n}"):
-            return n, 1 / math.factorial(n) / pole_unit(element)
+            return n, 1 / math.factorial(n) / element.pole_unit
         if poles and unscaled and key == f"b{n}" and (key in values or kind not in vocabulary.KICKERS):
-            return n, 1 / (length or 1) / pole_unit(element)
+            return n, 1 / (length or 1) / element.pole_unit
     raise InputError(
         f"{element.name}[{key}] is not the normal multipole strength of a working magnet. "
         "Vary k1, k2, k3, k2l, k3l, an unscaled bn, or a controller of these."

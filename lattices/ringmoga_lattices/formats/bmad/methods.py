@@ -133,6 +133,7 @@ def _face(element: Element, end: str, names: tuple[str, str, str], exact_ptc: bo
     else:
         focusing = g * (math.tan(angle) - math.tan(angle - psi))
         slope = 0.0 if model == "linear_edge" and not ptc else -g * psi / math.cos(angle - psi) ** 2
+        slope *= -1 if ptc and exact_ptc else 1
     if model == "soft_edge_only":
         return Face(0.0, focusing, slope)
     second_order = has_curved_edges(element, exact_ptc=exact_ptc)

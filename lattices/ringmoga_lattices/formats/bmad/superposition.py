@@ -79,7 +79,7 @@ def _place(slots: list[Slot], spans: Spans, element: Element, start: float, refe
                 if slots[i].length:
                     ends = [(s - origin) / length for s in edges[i : i + 2]]
                     ends = [float(round(x)) if abs(x - round(x)) * length < 2 * TOLERANCE else x for x in ends]
-                    slots[i] = _overlap(slots[i], Slot(element, *ends))
+                    slots[i] = _overlap(slots[i], Slot(element, ends[0], ends[1]))
     _join(slots, element)
 
 
