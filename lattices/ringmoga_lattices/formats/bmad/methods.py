@@ -132,8 +132,11 @@ def _face(element: Element, end: str, names: tuple[str, str, str], exact_ptc: bo
         slope = -focusing
     else:
         focusing = g * (math.tan(angle) - math.tan(angle - psi))
-        slope = 0.0 if model == "linear_edge" and not ptc else -g * psi / math.cos(angle - psi) ** 2
-        slope *= -1 if ptc and exact_ptc else 1
+        slope = g * psi / math.cos(angle - psi) ** 2
+        if ptc:
+            slope = slope if exact_ptc else 0.0
+        else:
+            slope = 0.0 if model == "linear_edge" else -slope
     if model == "soft_edge_only":
         return Face(0.0, focusing, slope)
     second_order = has_curved_edges(element, exact_ptc=exact_ptc)
