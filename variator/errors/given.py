@@ -1,80 +1,57 @@
-"""Corrected seeds that were made elsewhere: finding their files, and matching them to the ideal ring."""
+"""A corrected seed that was made elsewhere, matched element by element to the ideal ring."""
 
-import re
-from collections import defaultdict
-from glob import glob
 from pathlib import Path
 
 import at
 import numpy as np
 
 import ringmoga_lattices
+from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import multipole
+from ringmoga_lattices.notices import Notices
 from ringmoga_lattices.optics.period import APERTURES
 from variator.arrays import Array, Complex, Indices
-from variator.errors.elements import field_of, scale_field
+from variator.errors.elements import clone, field_of, scale_field
 from variator.errors.figures import rms
 from variator.errors.machine import ADDED, Machine
 from variator.errors.survey import bend_angle
-from variator.problem import Problem
 
-MAX_FILES = 10_000
+SAME_STRENGTH = 0.05
+"""Errors and their correction change a family's mean strength by less than this share."""
 _SAME_PLACE = 1e-4
 """In m."""
 _SAME_ANGLE = 1e-6
 """In rad."""
 _SAME_ENERGY = 1e-3
 """Relative. Files round the energy."""
-_SAME_STRENGTH = 0.05
-"""Errors and their correction change a family's mean strength by less than this share."""
-_WEAK = 0.2
-"""A family is held to no less than this share of the strongest of its order."""
 _LEAST_OFFSET = 1e-4
 """In δ. An orbit that suggests a smaller momentum offset may look like the dispersion by chance."""
 _MOST_OFFSET = 1e-2
 """In δ. A fixed RF frequency gives no larger offset."""
-_NAMES = {1: "gradient", 2: "sextupole strength", 3: "octupole strength"}
-
-
-def lattice_files(problem: Problem) -> list[Path]:
-    """The files of `errors.lattices` in the order of their seeds, seed2 before seed10. Empty if it is not set."""
-    given = problem.settings.errors.lattices or []
-    files: list[Path] = []
-    for pattern in [given] if isinstance(given, str) else given:
-        names = glob(pattern, root_dir=problem.folder)  # noqa: PTH207  Path.glob takes no absolute pattern
-        if (problem.folder / pattern).is_file():
-            names = [pattern]
-        found = [path for name in sorted(names, key=_by_numbers) if (path := problem.folder / name).is_file()]
-        if not found:
-            raise InputError(
-                f"errors.lattices: no file fits {pattern!r} in {problem.folder.resolve()}. "
-                "Paths are relative to the problem file."
-            )
-        files += found
-    if len(files) > MAX_FILES:
-        raise InputError(f"errors.lattices: more than {MAX_FILES} files. Narrow the pattern.")
-    return [*dict.fromkeys(files)]
+_WITHOUT_FIELD = ("DriftPass", "IdentityPass", "CorrectorPass", "AperturePass", "MomentsPass")
+"""The endings of the pass methods of elements that a seed may add or leave out."""
+_REMAKE = "Make the seed from that lattice, as a whole ring with the same start"
 
 
 class GivenRing:
-    """A designer's file, with its own strengths and the problem's chamber. A mismatch raises `InputError`.
+    """A designer's file, with its own strengths and the problem's bends and chamber. A mismatch raises `InputError`.
 
-    `places` gives its element for each of the machine's, and `origin` is as in `Machine`.
+    `places` gives its element for each of the machine's: the one in `partners`, or else the next at that place.
+    `origin` is as in `Machine`.
     """
 
     def __init__(self, machine: Machine, path: Path) -> None:
         self._machine, self._path = machine, path
         self._ideal = list(machine.problem.ring.lattice)
+        self.remarks: dict[str, str] = {}
         self.elements = self._read()
-        self.origin = np.full(len(self.elements), ADDED)
-        self.places = self._match()
-        self._check_strengths()
+        self._match()
+        self._add_missing_places()
+        self._check_added()
+        self._take_bend_model()
+        self._take_chamber()
         self.momentum_offset = 0.0
-        if machine.problem.chamber:
-            for element in self.elements:
-                if not any(hasattr(element, key) for key in APERTURES):
-                    element.EApertures = np.array(machine.problem.chamber)
 
     def recentre(self, orbit: Array, dispersion: Array) -> bool:
         """Make the momentum at which the orbit was flattened the reference, if that clearly was another one.
@@ -97,18 +74,22 @@ class GivenRing:
         design = multipole(self._ideal[self._machine.origin[position]], order)
         number = self._machine.magnet_at.get(position)
         terms = np.zeros_like(field)
-        if abs(field[order] - design) < _SAME_STRENGTH * abs(design):
+        if abs(field[order] - design) < SAME_STRENGTH * abs(design):
             if number is not None and order == self._machine.magnets[number].order:
                 terms[order + 1 :] = field[order + 1 :] / design
             if order > 1:
                 terms[order] = field[order] / design - 1
         return terms
 
-    def _refusal(self, difference: str) -> InputError:
+    def refusal(self, difference: str, cure: str = _REMAKE) -> InputError:
         return InputError(
             f"{self._path}: does not match the problem's lattice: {difference}. "
-            "Make the seed from that lattice, as a whole ring with the same start, or take it out of errors.lattices."
+            f"{cure}; or take it out of errors.lattices."
         )
+
+    def remark(self, kind: str, sentence: str) -> None:
+        """Note a difference that is not refused. The first of each `kind` is kept."""
+        self.remarks.setdefault(kind, f"{self._path.name}: {sentence}")
 
     def _read(self) -> list[at.Element]:
         ideal = self._machine.problem.ring.lattice
@@ -118,10 +99,10 @@ class GivenRing:
             ring = ringmoga_lattices.load(self._path, energy=ideal.energy)
         lattice = ring.lattice
         if abs(lattice.energy / ideal.energy - 1) > _SAME_ENERGY:
-            raise self._refusal(f"its energy is {lattice.energy / 1e9:g} GeV, not {ideal.energy / 1e9:g} GeV")
+            raise self.refusal(f"its energy is {lattice.energy / 1e9:g} GeV, not {ideal.energy / 1e9:g} GeV")
         length = sum(element.Length for element in lattice)
         if abs(length - ideal.circumference) > _SAME_PLACE:
-            raise self._refusal(f"it is {length:.4f} m long, and the whole ring {ideal.circumference:.4f} m")
+            raise self.refusal(f"it is {length:.4f} m long, and the whole ring {ideal.circumference:.4f} m")
         for element in lattice:
             scaling = vars(element).pop("FieldScaling", 1) if hasattr(element, "MaxOrder") else 1
             # In a ring that radiated, the scaling tapers the magnets to the energy lost, and is dropped with that loss.
@@ -129,11 +110,13 @@ class GivenRing:
                 scale_field(element, scaling)
         return list(lattice)
 
-    def _match(self) -> Indices:
-        """Magnets match by place, length and angle. Other elements need no partner: the next at their place serves."""
+    def _match(self) -> None:
+        """Magnets match by place, length and angle, and so do other elements with a field. The rest need no partner."""
         machine = self._machine
-        s = np.cumsum([0.0, *(element.Length for element in self.elements)])
-        needed = set(machine.slices())
+        s = self._s()
+        needed = {*machine.slices(), *(i for i, element in enumerate(machine.elements) if _is_device(element))}
+        self.origin = np.full(len(self.elements), ADDED)
+        self.partners: dict[int, int] = {}
         places, start = [], 0
         for i, element in enumerate(machine.elements):
             here = machine.survey.s[i]
@@ -145,14 +128,78 @@ class GivenRing:
             partner = self._partner(element, range(start, end), magnet=i in needed)
             if partner is None and i in needed:
                 other = self.elements[max(start, end - 1) if end > start else start - 1]
-                raise self._refusal(f"{_described(element)} is missing at s = {here:.4f} m; it has {_described(other)}")
+                raise self.refusal(f"{_described(element)} is missing at s = {here:.4f} m; it has {_described(other)}")
             places.append(start if partner is None else partner)
             if partner is not None:
                 self.origin[partner], start = machine.origin[i], min(partner + 1, len(self.elements) - 1)
+                self.partners[i] = partner
+        self.places: Indices = np.array(places)
+
+    def _s(self) -> Array:
+        """Where each element begins, and where the last ends."""
+        return np.cumsum([0.0, *(element.Length for element in self.elements)])
+
+    def _add_missing_places(self) -> None:
+        """Insert the launch point and the lattice's thin apertures, if the file lacks them."""
+        machine, s, missing = self._machine, self._s(), []
+        for i, index in enumerate(machine.origin):
+            if i in self.partners or index == ADDED:
+                continue
+            element, here = self._ideal[index], machine.survey.s[i]
+            is_collimator = not element.Length and bool(_apertures(element))
+            if not (is_collimator or 0 < index == machine.problem.launch):
+                continue
+            place = self.places[i] if here < s[-1] - _SAME_PLACE else len(self.elements)
+            if abs(s[place] - here) > _SAME_PLACE:
+                role = "an aperture" if is_collimator else "the launch point"
+                raise self.refusal(f"no element begins at s = {here:.4f} m, where {element.FamName!r} is {role}")
+            missing.append((i, place))
+        for i, place in reversed(missing):
+            element = machine.elements[i]
+            self.elements.insert(place, at.Marker(element.FamName) if element.Length else clone(element))
+            self.origin = np.insert(self.origin, place, machine.origin[i])
+            self.places[self.places >= place] += 1
+            self.places[i] = place
+        with_partners = [*self.partners, *(i for i, _ in missing if not machine.elements[i].Length)]
+        self.partners = {i: int(self.places[i]) for i in with_partners}
+
+    def _check_added(self) -> None:
         for element, origin in zip(self.elements, self.origin, strict=True):
-            if origin == ADDED and abs(bend_angle(element)) > _SAME_ANGLE:
-                raise self._refusal(f"{_described(element)} is not in that lattice")
-        return np.array(places)
+            if origin != ADDED:
+                continue
+            if abs(bend_angle(element)) > _SAME_ANGLE or _is_device(element):
+                raise self.refusal(f"{_described(element)} is not in that lattice")
+            if hasattr(element, "MaxOrder") and field_of(element).real[2:].any():
+                self.remark("added", f"{_described(element)} is not in the problem's lattice, and is tracked.")
+
+    def _take_bend_model(self) -> None:
+        """pyAT's usual bend has another chromaticity than that of most other codes, at the same tunes."""
+        models = {method: model for model, method in bends.PASS_METHODS.items()}
+        for position, place in self.partners.items():
+            element, method = self.elements[place], self._machine.elements[position].PassMethod
+            if method == element.PassMethod or not {method, element.PassMethod} <= models.keys():
+                continue
+            theirs, ours, lost = models[element.PassMethod], models[method], Notices()
+            bends.set_model(element, ours, lost)
+            if lost.lines() or bends.skipped_terms(element).any():
+                difference = f"its bends are {theirs}, and {ours} ones cannot hold the fields of {element.FamName!r}"
+                raise self.refusal(difference, f'Set lattice.bends = "{theirs}"')
+            self.remark("bends", f"its {theirs} bends are tracked as {ours} ones, like the problem's.")
+
+    def _take_chamber(self) -> None:
+        """An element without an aperture gets that of the ideal ring at its place."""
+        machine, s = self._machine, self._s()
+        positions = {place: position for position, place in self.partners.items()}
+        middles = np.searchsorted(machine.survey.s, (s[:-1] + s[1:]) / 2) - 1
+        chamber = {"EApertures": np.array(machine.problem.chamber)} if machine.problem.chamber else {}
+        for place, element in enumerate(self.elements):
+            position = positions.get(place, min(middles[place], len(machine.elements) - 1) if element.Length else None)
+            ours = chamber if position is None else _apertures(machine.elements[position]) or chamber
+            theirs = _apertures(element)
+            if not theirs:
+                vars(element).update({key: np.array(sizes) for key, sizes in ours.items()})
+            elif theirs.keys() != ours.keys() or not all(np.allclose(theirs[key], ours[key]) for key in ours):
+                self.remark("chamber", f"its own apertures hold, and that of {element.FamName!r} is not the problem's.")
 
     def _partner(self, element: at.Element, candidates: range, *, magnet: bool) -> int | None:
         alike = [
@@ -160,38 +207,25 @@ class GivenRing:
             for j in candidates
             if abs(self.elements[j].Length - element.Length) <= _SAME_PLACE
             and abs(bend_angle(self.elements[j]) - bend_angle(element)) <= _SAME_ANGLE
-            and (hasattr(self.elements[j], "MaxOrder") or not magnet)
+            and (_kind(self.elements[j]) == _kind(element) or not magnet)
         ]
         named = [j for j in alike if self.elements[j].FamName.casefold() == element.FamName.casefold()]
         return next(iter(named or (alike if magnet else ())), None)
 
-    def _check_strengths(self) -> None:
-        """The main field of each family, and whatever the problem varies, against the lattice's own."""
-        machine = self._machine
-        varied = defaultdict(set)
-        for index, order in machine.problem.multipoles(machine.strengths):
-            varied[index].add(order)
-        pairs = defaultdict(list)
-        for i, number in machine.magnet_at.items():
-            ideal = self._ideal[machine.origin[i]]
-            for order in {machine.magnets[number].order or 1} | varied[machine.origin[i]]:
-                design = multipole(ideal, order)
-                length = ideal.Length or 1.0
-                pairs[order, ideal.FamName, design, length].append(multipole(self.elements[self.places[i]], order))
-        strongest: dict[int, float] = defaultdict(float)
-        for order, _, design, length in pairs:
-            strongest[order] = max(strongest[order], abs(design * length))
-        for (order, name, design, length), values in pairs.items():
-            scale = max(abs(design), _WEAK * strongest[order] / abs(length))
-            if scale and abs(np.mean(values) - design) > _SAME_STRENGTH * scale:
-                what = _NAMES.get(order, f"b{order + 1}")
-                raise self._refusal(f"the {what} of {name!r} is {np.mean(values):.6g} on average, not {design:.6g}")
+
+def _is_device(element: at.Element) -> bool:
+    """Whether it has a field that is no sum of multipoles: a kick map, a wiggler, a solenoid or a matrix."""
+    return not element.PassMethod.endswith(_WITHOUT_FIELD) and not hasattr(element, "MaxOrder")
+
+
+def _kind(element: at.Element) -> str:
+    return "magnet" if hasattr(element, "MaxOrder") else str(element.PassMethod)
+
+
+def _apertures(element: at.Element) -> dict[str, Array]:
+    return {key: getattr(element, key) for key in APERTURES if hasattr(element, key)}
 
 
 def _described(element: at.Element) -> str:
     angle = f", {np.degrees(bend_angle(element)):.5g}°" if bend_angle(element) else ""
     return f"the {type(element).__name__} {element.FamName!r} ({element.Length:.6g} m{angle})"
-
-
-def _by_numbers(name: str) -> list[str | int]:
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", name))]

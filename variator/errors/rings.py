@@ -15,11 +15,13 @@ from variator.errors.elements import clone, field_of, set_field
 from variator.errors.fields import FieldErrors
 from variator.errors.figures import Figures, equilibrium, residuals, rms
 from variator.errors.following import Follower
-from variator.errors.given import GivenRing, lattice_files
+from variator.errors.given import GivenRing
 from variator.errors.knobs import KnobMap
+from variator.errors.likeness import Likeness, working_point
 from variator.errors.machine import Machine
 from variator.errors.probe import Probe
 from variator.errors.responses import Design
+from variator.errors.seed_files import Remarks, lattice_files
 from variator.problem import Problem
 from variator.tracking.fields import Knobs, power
 from variator.tracking.tracker import Optics, OpticsError
@@ -36,6 +38,7 @@ class BuiltRing:
     knobs: Knobs = field(default_factory=dict)
     knob_map: KnobMap | None = None
     """None for a ring that serves one set of strengths only."""
+    remarks: Remarks = field(default_factory=dict)
 
     def position_of(self, index: int) -> int:
         """Where the ring begins if it is to begin at this element of the problem's lattice."""
@@ -84,12 +87,17 @@ class RingSource:
         design = self._design_at_strengths
         probe, optics = _probed(built.name, list(built.lattice), design.machine.energy, given.places)
         orbit = optics.orbit_along[probe.entrances(design.machine.monitors)] - design.motion.orbit[design.monitors]
-        figures = {"momentum_offset": given.momentum_offset, "orbit_rms_after": rms(orbit)}
+        figures = {"momentum_offset": given.momentum_offset, "orbit_rms_after": rms(orbit), "remarks": given.remarks}
         return built.lattice, built.origin, figures | residuals(design, probe, optics) | equilibrium(built.lattice)
 
     @cached_property
     def _design_at_strengths(self) -> Design:
         return Design(Machine(self.problem, self.strengths))
+
+    @cached_property
+    def _ideal_point(self) -> Array:
+        machine = self.correction.machine
+        return working_point(Probe(machine.elements, machine.energy))
 
     def _own(self, seed: int) -> BuiltRing:
         machine = self.correction.machine
@@ -104,15 +112,17 @@ class RingSource:
             raise InputError(f"errors.lattices has {len(self.files)} files, so there is no seed {number}.")
         machine, path = self.correction.machine, self.files[number - 1]
         given = GivenRing(machine, path)
+        likeness = Likeness(machine, given)
         probe, optics = _probed(path.name, given.elements, machine.energy, given.places)
         design = self.correction.design
         orbit = optics.orbit_along[probe.entrances(machine.monitors), 0] - design.motion.orbit[design.monitors, 0]
         if given.recentre(orbit, design.motion.dispersion[design.monitors, 0]):
             probe, optics = _probed(path.name, given.elements, machine.energy, given.places)
+        likeness.check_optics(working_point(probe), self._ideal_point)
         orbit = probe.orbit_through(optics, design.slices)
         unknown = [np.zeros(len(coils.limits)) for coils in self.correction.coils]
         knobs, knob_map = self._follower.follow(given.elements, given.places, orbit, given.wrong_field, unknown)
-        built = BuiltRing(path.name, machine.ring(given.elements), given.origin, knobs, knob_map)
+        built = BuiltRing(path.name, machine.ring(given.elements), given.origin, knobs, knob_map, given.remarks)
         return replace(built, lattice=built.lattice_at(self.strengths)), given
 
 

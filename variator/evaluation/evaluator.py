@@ -136,8 +136,13 @@ class Evaluator:
         """Make the rings with errors on these workers, which is quicker than making them here on first use."""
         for gauge in self._gauges:
             gauge.rings.build(engine, progress)
-            if isinstance(gauge.rings, Seeds):
-                self.notices = (*dict.fromkeys([*self.notices, *gauge.rings.notices]),)
+        self.notices = (*dict.fromkeys([*self.notices, *self.seed_notices]),)
+
+    @property
+    def seed_notices(self) -> list[str]:
+        """Of the rings with errors that have been made so far."""
+        sets = [gauge.rings for gauge in self._gauges if isinstance(gauge.rings, Seeds)]
+        return [*dict.fromkeys(notice for rings in sets for notice in rings.notices)]
 
     def evaluate(
         self, variables: ArrayLike, *, track: bool = True, draw: int | None = None, guides: Sequence[Guide] = ()

@@ -8,6 +8,7 @@ from typing import Any
 import at
 import numpy as np
 
+from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.optics.period import NEARLY, TOLERANCE
 from variator.analysis.momentum import MomentumAperture
 from variator.arrays import Array
@@ -98,6 +99,9 @@ class Model:
 
     def positions(self, indices: list[int]) -> list[int]:
         """Where in the `period` the elements stand that have these positions in the problem's lattice."""
+        if self.built and (lacking := {*indices} - {*self._period.origin}):
+            name = self.problem.ring.lattice[min(lacking)].FamName
+            raise InputError(f"{self.built.name}: has no element {name!r} where the problem's lattice has. Add it.")
         return np.flatnonzero(np.isin(self._period.origin, indices)).tolist()
 
     def from_the_lattice_start(self, aperture: MomentumAperture) -> MomentumAperture:

@@ -1,6 +1,5 @@
 """The sets of rings that objectives are measured on, and how their readings become one number."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.errors import BuiltRing, CorrectionError, RingSource
+from variator.errors.seed_files import notices_of
 from variator.evaluation.model import Model
 from variator.evaluation.summary import Summary
 from variator.tracking.schemes import Scheme
@@ -105,7 +105,8 @@ class Seeds(RingSet):
     def _keep(self, source: RingSource, found: list[BuiltRing | None]) -> None:
         """Make the models, with further seeds in the place of those that could not be corrected."""
         numbers = self._numbers(source)
-        self.notices = source.correction.machine.notices if source.count is None else ()
+        remarks = notices_of(ring.remarks for ring in found if ring is not None)
+        self.notices = source.correction.machine.notices if source.count is None else tuple(remarks)
         if failed := [str(number) for number, ring in zip(numbers, found, strict=True) if ring is None]:
             self.notices += (
                 f"At the starting strengths seed {', '.join(failed)} cannot be corrected; others stand in.",
@@ -154,6 +155,12 @@ class FixedSeeds(Seeds):
 
 
 def _corrected(source: RingSource, number: int) -> BuiltRing | None:
-    with suppress(CorrectionError, OpticsError):
+    """None for a seed of ours that fails. No other can stand in for a designer's file, so that is refused."""
+    try:
         return source.ring(number)
-    return None
+    except (CorrectionError, OpticsError) as error:
+        if not source.files:
+            return None
+        path = source.files[number - 1]
+        cause = str(error).removeprefix(f"{path.name} ")
+        raise InputError(f"{path}: {cause}. Correct that ring, or take it out of errors.lattices.") from None

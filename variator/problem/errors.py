@@ -143,6 +143,11 @@ class CorrectionSettings(Table):
     max_skew: Positive | None = None
     """The integrated skew gradient, in 1/m."""
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether nothing keeps it from restoring the orbit and the tunes."""
+        return self.orbit and self.optics and self.max_kick is None and self.max_trim is None
+
 
 class ErrorSettings(Table):
     lattices: Annotated[Names | None, Affects.READING] = None

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from variator.displayable import Displayable
-from variator.errors.given import lattice_files
+from variator.errors.seed_files import lattice_files
 from variator.studies.subject import Subject
 from variator.tracking.schemes import Scheme
 

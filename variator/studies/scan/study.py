@@ -52,7 +52,7 @@ def scan_tunes(runner: Runner, plan: ScanPlan) -> Record:
         "own": own,
         "best": best,
         "points": points,
-        "notices": [*plan.notices, *scanner.notices],
+        "notices": [*plan.notices, *scanner.notices, *scanner.map_seeds.notices, *scanner.confirming_seeds.notices],
         "periodicity": runner.subject.periodicity,
         "quadrupoles": [name for name, role in zip(problem.names, problem.roles, strict=True) if role == "tune"],
     }

@@ -9,10 +9,10 @@ from typing import Any
 from ringmoga_lattices.errors import InputError
 from variator.beam.assumed import IN_WORDS, assumed_beam
 from variator.errors.draws import draw_errors
-from variator.errors.given import lattice_files
 from variator.errors.machine import Machine
 from variator.errors.magnets import CLASSES
 from variator.errors.rings import RingSource
+from variator.errors.seed_files import lattice_files, notices_of
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.start import Start
 from variator.evaluation.summary import Summary
@@ -100,6 +100,7 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
     ideal, results = found["ideal"], [found["misaligned", seed] for seed in misaligned]
     for record in (ideal, *results):
         notices += record.pop("notices", ())
+    notices += notices_of(record.pop("remarks", {}) for record in results)
     varied = {change: [found["varied", change, seed] for seed in ranked] for change in (*kinds, *scales)}
     scaled = {scale: varied[scale] for scale in scales} | {1.0: results[: len(ranked)]}
     beating = [summarise_case(sigma, [found["gradients", sigma, seed] for seed in beaten]) for sigma in sigmas]
