@@ -1,5 +1,6 @@
 """`ringmoga check`: what was read from a lattice file."""
 
+import io
 import json
 import math
 from pathlib import Path
@@ -42,13 +43,15 @@ def command(
 def _plot(overview: "Overview", path: Path) -> None:
     from variator.pages.figures.optics import optics
     from variator.pages.style import styled
+    from variator.runs.storage import write_named_file
 
     with styled():
         figure = optics(overview.ring.lattice, [found.family for found in overview.families])
-        try:
-            figure.savefig(path, dpi=200)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --plot.") from None
+        figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=200)
+    try:
+        write_named_file(path, picture.getvalue())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --plot.") from None
     click.echo(f"Wrote {path}.", err=True)
 
 

@@ -35,6 +35,7 @@ def command(lattice: Path, out: Path, ideal: bool, apertures: bool, force: bool,
         raise InputError(f"{out} exists. Give another name with -o, or replace it with --force.")
 
     from variator.moga.namelists import is_moga_input
+    from variator.runs.storage import write_named_file
 
     if is_moga_input(lattice):
         from variator.moga.convert import convert
@@ -45,7 +46,7 @@ def command(lattice: Path, out: Path, ideal: bool, apertures: bool, force: bool,
     else:
         text, remarks = _from_lattice(lattice, out, reading, ideal=ideal, apertures=apertures)
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(text, encoding="utf-8")
+    write_named_file(out, text.encode())
     for remark in remarks:
         click.echo(remark)
     click.echo(f"Wrote {out}. Next: ringmoga run {shlex.quote(str(out))} --out run")

@@ -12,12 +12,13 @@ if TYPE_CHECKING:
     from variator.studies.runner import Runner
     from variator.studies.subject import Subject
 
-_SEED = click.IntRange(1, 100_000)
+_COUNT = click.IntRange(1, 100_000)
+_SEED = click.IntRange(min=1)
 _WORST_KINDS = 3
 
 
 @click.command("tolerance")
-@click.option("--seeds", type=_SEED, metavar="N",
+@click.option("--seeds", type=_COUNT, metavar="N",
               help="Seeds in each study.  [default: 30 misaligned, and 1000 for each gradient error]")  # fmt: skip
 @click.option("--export", type=(_SEED, click.Path(path_type=Path)), metavar="SEED FILE",
               help="Only write this seed's corrected ring, as a pyAT lattice (.json, .mat, .m or .repr).")  # fmt: skip
@@ -40,21 +41,24 @@ def command(runner: "Runner", seeds: int | None, export: tuple[int, Path] | None
 def _export(subject: "Subject", seed: int, path: Path) -> None:
     import ringmoga_lattices
     from variator.errors import CorrectionError, corrected_lattice, lattice_files
-    from variator.runs.folder import FILES
+    from variator.runs.folder import check_not_of_a_run
+    from variator.runs.storage import keeping_backup
 
     if path.suffix.lower() not in (".json", ".mat", ".m", ".repr"):
         raise InputError(f"{path}: only pyAT's formats hold misalignments. Use .json, .mat, .m or .repr.")
     if not path.parent.is_dir():
         raise InputError(f"{path.parent}: no such folder. Create it first.")
     kept = [*subject.problem.ring.files, *lattice_files(subject.problem)]
-    kept += [subject.run.path / name for name in FILES if subject.run]
     if path.resolve() in [file.resolve() for file in kept]:
         raise InputError(f"{path}: belongs to the problem or its run, so it is not overwritten. Choose another name.")
+    check_not_of_a_run(path)
     try:
         lattice, _ = corrected_lattice(subject.problem, subject.strengths, seed)
     except CorrectionError as error:
         raise click.ClickException(f"Seed {seed} cannot be corrected: {error}.") from None
-    for notice in ringmoga_lattices.save(lattice, path):
+    with keeping_backup(path):
+        notices = ringmoga_lattices.save(lattice, path)
+    for notice in notices:
         click.echo(f"Notice: {notice}", err=True)
 
 

@@ -12,8 +12,10 @@ from typing import Any, ClassVar, TypeVar
 import jinja2
 from matplotlib.figure import Figure
 
+from ringmoga_lattices.errors import InputError
 from variator.displayable import Displayable
 from variator.pages.style import Picture, render, styled
+from variator.runs.storage import remove_file, replace_files
 from variator.studies.runner import Runner, Task
 
 FORMAT = 1
@@ -56,11 +58,18 @@ def write_page(
     context |= {"subject": subject, "settings": subject.problem.settings, "lattice": subject.problem.ring.lattice}
     html = _templates().select_template([f"{name}.html", "plain.html"]).render(version=version("ringmoga"), **context)
 
+    contents = {out / files[key]: picture.pdf for key, picture in pictures.items()}
+    contents[out / f"{name}.json"] = (json.dumps(page.data, indent=1, allow_nan=False) + "\n").encode()
+    contents[page.path] = html.encode(errors="replace")
+    subject.check_still_there()
     (out / f"{name}-figures").mkdir(parents=True, exist_ok=True)
-    for key, picture in pictures.items():
-        (out / files[key]).write_bytes(picture.pdf)
-    (out / f"{name}.json").write_text(json.dumps(page.data, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    page.path.write_text(html, encoding="utf-8", errors="replace")
+    replace_files(contents)
+    try:
+        subject.check_still_there()
+    except InputError:  # the new run has cleared its folder just before these files came
+        for path in contents:
+            remove_file(path)
+        raise
     return page
 
 

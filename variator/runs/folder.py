@@ -12,6 +12,7 @@ from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import tomli_w
@@ -25,10 +26,11 @@ from variator.evaluation import Evaluator
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.runs import run
+from variator.runs.manifest import read_manifest
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
 from variator.runs.solutions import solution_rows
-from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, write_state
-from variator.runs.tables import as_text, csv_bytes
+from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, replace_files, write_state
+from variator.runs.tables import as_text, csv_bytes, heading_key
 from variator.search.outcome import Outcome
 from variator.search.population import State
 from variator.search.progress import Progress
@@ -70,7 +72,7 @@ class RunFolder:
             raise InputError(f"{self.path}: a file, not a folder. Choose another --out.")
         if not (self.path / LOCK).exists():
             if self.is_run:
-                run.read_manifest(self.path)
+                read_manifest(self.path)
             elif taken := [name for name in (*FILES, run.PROTOCOL, SEEDS) if (self.path / name).exists()]:
                 raise InputError(f"{self.path}: not a run folder, and a run would replace its {taken[0]}. "
                                  "Choose another --out.")  # fmt: skip
@@ -102,6 +104,7 @@ class RunFolder:
             if (self.path / file).exists() and not self.is_run and read_text(self.path / file) != text:
                 raise InputError(f"{self.path}: a run would replace its {file}. Choose another --out.")
         if self.is_run:
+            remove_file(self.path / run.MANIFEST)  # first, so that a study of the old run writes no further page
             for figures in self.path.glob("*-figures"):  # a study's pages are about the run that is replaced
                 page = figures.name.removesuffix("-figures")
                 if (self.path / f"{page}.html").is_file() and (self.path / f"{page}.json").is_file():
@@ -118,6 +121,7 @@ class RunFolder:
         ring, files = problem.ring, [str(file.resolve()) for file in problem.ring.files]
         self.manifest = {
             "format": run.FORMAT,
+            "identity": uuid4().hex,
             "strengths": "pyAT's PolynomB (b3 = k2/2, b4 = k3/6), integrated for thin magnets",
             "families": problem.names,
             "objectives": list(evaluator.objective_names),
@@ -132,7 +136,7 @@ class RunFolder:
 
     def reopen(self) -> State | None:
         """The last checkpoint, with the logs cut back to it."""
-        self.manifest = run.read_manifest(self.path)
+        self.manifest = read_manifest(self.path)
         if not self.has_results:
             for name in (run.INDIVIDUALS, run.HISTORY):
                 remove_file(self.path / name)
@@ -183,12 +187,13 @@ class RunFolder:
 
     def write_outcome(self, outcome: Outcome, generation: int, ranking: Ranking) -> None:
         rows = [[id_, *map(float, (*e.strengths.values(), *e.objectives))] for id_, e in outcome.front.items()]
-        replace_file(self.path / run.FRONT, csv_bytes([["id", *self._headings()], *rows]))
-        replace_file(self.path / run.SOLUTIONS, csv_bytes(solution_rows(outcome, ranking)))
+        tables = {run.FRONT: [["id", *self._headings()], *rows], run.SOLUTIONS: solution_rows(outcome, ranking)}
+        replace_files({self.path / name: csv_bytes(table) for name, table in tables.items()})
         remove_file(self.path / run.PICTURE)  # it shows the front before this one
         listed = [*outcome.front.items(), (None, outcome.start)] if all(ranking.logarithmic) else []
         self._update(
             front_generation=generation,
+            front=rows,
             comparison=outcome.comparison and outcome.comparison.data(),
             start_objectives=outcome.start.objectives,
             figures=[[id_, evaluation.figures] for id_, evaluation in listed],
@@ -202,8 +207,22 @@ class RunFolder:
         replace_file(self.path / run.MANIFEST, json.dumps(self.manifest, indent=1).encode())
 
 
+def check_not_of_a_run(path: Path) -> None:
+    """Refuse to write over a file of any run folder."""
+    target = path.resolve()
+    if target.name in FILES and (target.parent / run.MANIFEST).is_file():
+        raise InputError(f"{path}: belongs to the run. Choose another name.")
+
+
 def check_headings(families: Sequence[str], constraints: Sequence[str]) -> None:
-    """Refuse a family whose column in the logs would have a constraint's heading."""
+    """Refuse a family whose column in the logs could not be told from another, or would not stay on one line."""
+    headings = [heading_key(name) for name in families]
+    for name, heading in zip(families, headings, strict=True):
+        if not name.isprintable() or not heading or headings.count(heading) > 1:
+            raise InputError(
+                f"family {name!r}: the name heads a column of the results, so it must be one line of text that differs "
+                "from the others by more than blanks. Give it another name, and choose its magnets with match."
+            )
     for name in {*families} & {f"c_{constraint}" for constraint in constraints}:
         raise InputError(
             f"family {name!r}: the name is taken by a column of the results. "

@@ -1,8 +1,7 @@
 """Reading a run folder, also while the run is going."""
 
-import csv
-import json
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.notices import listed
 from ringmoga_lattices.ring import Ring
-from ringmoga_lattices.text import read_text
 from variator.arrays import Array
 from variator.displayable import Displayable
 from variator.evaluation.ranking import Ranking
@@ -20,26 +19,28 @@ from variator.problem import Problem, Settings
 from variator.problem.marks import Affects, affecting
 from variator.problem.reader import parse_settings, problem_of, read_settings
 from variator.runs.changes import in_order_of, in_words, setting_changes
+from variator.runs.manifest import FORMAT as FORMAT
+from variator.runs.manifest import INDIVIDUALS as INDIVIDUALS
+from variator.runs.manifest import MANIFEST as MANIFEST
+from variator.runs.manifest import read_manifest, ring_source
+from variator.runs.read_back import Rows, check_strengths, first_change, read_rows
 from variator.runs.record import digest
-from variator.runs.storage import read_state
-from variator.runs.tables import read_columns
+from variator.runs.storage import Mark, is_unchanged, read_state
 from variator.search.population import State
 
 log = logging.getLogger(__name__)
 
-FORMAT = 3
-"""Format 1 lacks the record of the problem, and 2 the ranking and `solutions.csv`. Resuming adds them."""
-MANIFEST = "run.json"
 PROBLEM = "problem.toml"
 SELECTOR_PARAM = "selector-param.txt"
-INDIVIDUALS = "individuals.csv"
 HISTORY = "history.csv"
 STATE = "state.npz"
 FRONT = "front.csv"
 SOLUTIONS = "solutions.csv"
 PICTURE = "front.png"
 PROTOCOL = "pisa"
-_MANIFEST_KEYS = {"families": list, "objectives": list, "ring": dict, "search_as_given": dict, "sittings": list}
+_HISTORY = (
+    "generation", "evaluated", "seconds", "feasible_share", "offspring_feasible_share", "hypervolume", "best_sum",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Run(Displayable):
             was, now = ", ".join(self._families), ", ".join(problem.names)
             raise self._edited(PROBLEM, f"the families were {was} and are now {now}")
         files = (*map(Path, kept["files"]), *problem.ring.files)  # so that no export replaces the designer's file
-        ring = Ring(problem.ring.lattice, kept["format"], notices, files, kept["source"])
+        ring = Ring(problem.ring.lattice, kept["format"], notices, files, ring_source(self._manifest, self.path))
         return Problem(settings, ring, folder=self.path)
 
     @cached_property
@@ -126,13 +127,23 @@ class Run(Displayable):
         """The solutions in `front.csv`, the best first. Empty until the run has first come to its end."""
         if not (self.path / FRONT).exists():
             return ()
-        columns = read_columns(self.path / FRONT, self._families, optional=["id", *self._objectives])
-        if missing := [name for name in self.columns if name not in columns]:
-            raise InputError(f"{self.path / FRONT}: the column {missing[0]!r} is gone. --resume writes it anew.")
-        rows = np.column_stack([columns[name] for name in self.columns]).tolist()
-        solutions = [self._solution(int(row[0]), row[1:], confirmed=True) for row in sorted(rows)]
+        rows = self._front_rows()
+        solutions = [self._solution(id_, [*rows[id_]], confirmed=True) for id_ in sorted(rows)]
         points = np.reshape([solution.objectives for solution in solutions], (-1, len(self._objectives)))
         return tuple(solutions[row] for row in self.ranking.order(points, self._manifest.get("start_objectives")))
+
+    def _front_rows(self) -> Rows:
+        """Those that the file lists, with the run's own numbers."""
+        path, rows = self.path / FRONT, read_rows(self.path / FRONT, self.columns)
+        kept = {int(row[0]): np.array(row[1:]) for row in self._manifest.get("front", [])}
+        if rows.keys() - kept.keys():  # an earlier release wrote it, or a later sitting
+            check_strengths(path, rows, self._kept_strengths, self._families, "--resume writes it anew.")
+            return rows
+        if change := first_change(rows, kept, self.columns[1:]):
+            log.warning("%s was changed after the run wrote it: %s. The run's own numbers are taken.", path, change)
+        if gone := [str(id_) for id_ in kept if id_ not in rows]:
+            log.warning("%s no longer lists id %s of the front. --resume writes it anew.", path, listed(gone))
+        return {id_: kept[id_] for id_ in rows}
 
     @property
     def ranking(self) -> Ranking:
@@ -163,14 +174,15 @@ class Run(Displayable):
         """The columns of `history.csv`: a value for each generation, by the fast model."""
         if not self.generation:
             return {}
-        path = self.path / HISTORY
-        try:
-            with path.open(encoding="utf-8-sig") as file:
-                names = file.readline().strip().split(",")
-                table = np.loadtxt(file, delimiter=",", ndmin=2, max_rows=self.generation)
-            return dict(zip(names, table.T, strict=True))
-        except (FileNotFoundError, ValueError):
-            raise InputError(f"{path}: is missing or was changed after the run wrote it. Restore it.") from None
+        names = [*_HISTORY, *(f"best_{name}" for name in self._objectives)]
+        rows = read_rows(self.path / HISTORY, names, mark=self._marks.get(HISTORY), blanks=True)
+        table = [[number, *rows[number]] for number in sorted(rows) if number <= self.generation]
+        if len(table) < self.generation:
+            gone = min({*range(1, self.generation + 1)} - rows.keys())
+            raise InputError(
+                f"{self.path / HISTORY}: was changed after the run wrote it: it lacks generation {gone}. Restore it."
+            )
+        return dict(zip(names, np.transpose(table), strict=True))
 
     def solution(self, id: int | None = None) -> Solution:
         """The best solution: that with the lowest weighted sum of objectives, or with the greatest gain.
@@ -199,8 +211,33 @@ class Run(Displayable):
         return self._solution(int(best.ids[0]), [*best.strengths[0], *best.objectives[0]], confirmed=False)
 
     @cached_property
+    def _checkpoint(self) -> tuple[State | None, dict[str, Mark]]:
+        return read_state(self.path / STATE) if (self.path / STATE).exists() else (None, {})
+
+    @property
     def _state(self) -> State | None:
-        return read_state(self.path / STATE)[0] if (self.path / STATE).exists() else None
+        return self._checkpoint[0]
+
+    @property
+    def _marks(self) -> dict[str, Mark]:
+        return self._checkpoint[1]
+
+    @property
+    def _kept_strengths(self) -> Rows:
+        """Of the individuals in the checkpoint. A damaged one should not cost the user the tables too."""
+        with suppress(InputError):
+            if self._state:
+                return self._state.offspring.strengths_by_id | self._state.archive.strengths_by_id
+        return {}
+
+    def check_still_there(self) -> None:
+        """Refuse to go on with a run that has been replaced or removed since it was opened."""
+        now = read_manifest(self.path) if (self.path / MANIFEST).is_file() else None
+        if now is None or now.get("identity") != self._manifest.get("identity"):
+            raise InputError(
+                f"{self.path}: the run was replaced or removed meanwhile, so no page about it is written. "
+                "Give the command again for the new run."
+            )
 
     @property
     def objective_names(self) -> tuple[str, ...]:
@@ -218,36 +255,21 @@ class Run(Displayable):
         return Solution(id, strengths, objectives, confirmed, str(self.path.resolve()))
 
     def _logged(self, id: int) -> Solution:
-        path, start = self.path / INDIVIDUALS, f"{id},"
-        if path.is_file():
-            with path.open(encoding="utf-8", errors="replace") as file:
-                line = next((line for line in file if line.startswith(start) and line.endswith("\n")), None)
-            if line is not None:
-                try:
-                    cells = next(csv.reader([line]))[2:][: len(self._families) + len(self._objectives)]
-                    return self._solution(id, cells, confirmed=False)
-                except ValueError:
-                    raise InputError(f"{path}: the row of id {id} was changed after the run wrote it.") from None
+        path, kept = self.path / INDIVIDUALS, self._kept_strengths
+        mark = self._marks.get(INDIVIDUALS) if kept else None
+        is_whole = bool(mark and is_unchanged(path, mark))
+        rows = read_rows(path, self.columns, mark=mark, only=id) if path.is_file() else {}
+        if id in rows:
+            values = [*rows[id]]
+            if id in kept:
+                values[: len(self._families)] = kept[id]
+            elif not is_whole:
+                check_strengths(path, rows, kept, self._families, f"Restore it, or choose an id from {FRONT}.")
+            return self._solution(id, values, confirmed=False)
+        if self._state and 0 < id <= self._state.evaluated and not is_whole:
+            raise InputError(f"{path}: is missing or was changed after the run wrote it: it lacks id {id}. Restore it.")
         raise InputError(f"{self.path}: no individual has the id {id}. Choose one from the first column of {FRONT}.")
 
 
 def objective_columns(count: int) -> list[str]:
     return [f"f{number}" for number in range(1, count + 1)]
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    if not path.is_file():
-        raise InputError(f"{folder}: not a run folder (it has no {MANIFEST}). Give the --out of `ringmoga run`.")
-    try:
-        manifest = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError):
-        manifest = None
-    version = manifest.get("format") if isinstance(manifest, dict) else None
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"{path}: format {version} is newer than this release reads ({FORMAT}). Upgrade ringmoga.")
-    if version not in range(1, FORMAT + 1) or not all(
-        isinstance(manifest.get(key), kind) for key, kind in _MANIFEST_KEYS.items()
-    ):
-        raise InputError(f"{path}: damaged. Restore it, or begin a new run with --start-from {folder / INDIVIDUALS}.")
-    return manifest

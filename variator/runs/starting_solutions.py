@@ -12,6 +12,7 @@ from variator.arrays import Array
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.runs import run
+from variator.runs.manifest import read_manifest
 from variator.runs.storage import read_state
 from variator.runs.tables import read_columns
 from variator.search.population import first_of_each
@@ -53,7 +54,7 @@ def _from_run(path: Path, problem: Problem) -> dict[str, Array]:
     rows = [[*solution.strengths.values()] for solution in old.front]
     if (path / run.STATE).exists():
         rows += read_state(path / run.STATE)[0].archive.ranked(old.ranking).strengths.tolist()
-    names = [name.casefold() for name in run.read_manifest(path)["families"]]
+    names = [name.casefold() for name in read_manifest(path)["families"]]
     columns = dict(zip(names, np.reshape(rows, (-1, len(names))).T, strict=True))
     if not any(name.casefold() in columns for name in problem.names):
         raise InputError(f"{path}: has none of this problem's families, but {', '.join(names)}. Choose another run.")

@@ -7,6 +7,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 from zipfile import BadZipFile
@@ -61,19 +62,56 @@ def remove_file(path: Path) -> None:
 
 def replace_file(path: Path, content: bytes) -> None:
     """A reader sees the old content or the new. One that keeps the file open on Windows sees it overwritten."""
-    draft = _draft(path)
+    replace_files({path: content})
+
+
+def replace_files(contents: Mapping[Path, bytes]) -> None:
+    """Replace each file, in this order, once there has been room for them all."""
+    unused = [*map(_draft, contents)]
+    try:
+        for path, content in contents.items():
+            with _naming(path):
+                _write(_draft(path), content)
+        for path, content in contents.items():
+            with _naming(path):
+                try:
+                    when_free(path, partial(_draft(path).replace, path), seconds=SILENT_WAIT)
+                except FileInUse:
+                    unused.remove(_draft(path))  # it outlives a failure here, as the one whole copy
+                    once_closed(path, partial(_write, path, content))
+                    unused.append(_draft(path))
+    finally:
+        for draft in unused:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def write_named_file(path: Path, content: bytes) -> None:
+    """As `replace_file`, for a file that the user named. That may be a link, or a device such as /dev/stdout."""
     with _naming(path):
-        try:
-            _write(draft, content)
-            when_free(path, lambda: draft.replace(path), seconds=SILENT_WAIT)
-        except FileInUse:
-            # The draft outlives a failure here, as the one whole copy.
-            once_closed(path, lambda: _write(path, content))
-        except BaseException:
-            draft.unlink(missing_ok=True)
-            raise
-        with suppress(PermissionError):
-            draft.unlink(missing_ok=True)
+        if path.exists() and not path.is_file():
+            path.write_bytes(content)
+        else:
+            replace_file(path.resolve(), content)
+
+
+@contextmanager
+def keeping_backup(path: Path) -> Iterator[None]:
+    """Keep what the file holds as NAME.bak, if the block replaces it by something else."""
+    if not path.is_file():
+        yield
+        return
+    before, backup = path.read_bytes(), path.with_name(f"{path.name}.bak")
+    try:
+        with _naming(backup):
+            _write(_draft(backup), before)  # first, so that a full disk cannot take the only copy
+        yield
+        if path.read_bytes() != before:
+            _draft(backup).replace(backup)
+            log.warning("%s was there already. What it held is now in %s.", path, backup)
+    finally:
+        with suppress(OSError):
+            _draft(backup).unlink()
 
 
 def _draft(path: Path) -> Path:
@@ -104,12 +142,17 @@ def append(path: Path, content: bytes) -> Mark:
 
 def cut_back(path: Path, mark: Mark) -> None:
     """Remove from a log what came after the last checkpoint."""
-    if not path.is_file() or _mark(path, mark[0]) != tuple(mark):
+    if not is_unchanged(path, mark):
         raise InputError(
             f"{path}: is missing or was changed after the run wrote it. "
             f"Restore it, or begin a new run with --start-from {path.parent}."
         )
     once_closed(path, lambda: os.truncate(path, mark[0]))
+
+
+def is_unchanged(path: Path, mark: Mark) -> bool:
+    """Whether a log has only grown since it had this mark."""
+    return path.is_file() and _mark(path, mark[0]) == tuple(mark)
 
 
 def _mark(path: Path, length: int) -> Mark:

@@ -14,6 +14,7 @@ import numpy as np
 
 from variator.displayable import Displayable
 from variator.errors.seed_files import lattice_files
+from variator.runs.storage import append
 from variator.studies.subject import Subject
 from variator.tracking.schemes import Scheme
 
@@ -37,9 +38,8 @@ class Journal:
     def add(self, records: dict[str, Any]) -> None:
         texts = [json.dumps([name, encode(record)]).encode() for name, record in records.items()]
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("ab") as file:
-            # The line end comes first, to close whatever a killed process left unfinished.
-            file.write(b"".join(b"\n%s %s" % (_checksum(text), text) for text in texts))
+        # The line end comes first, to close whatever a killed process left unfinished.
+        append(self.path, b"".join(b"\n%s %s" % (_checksum(text), text) for text in texts))
 
 
 def fingerprint(subject: Subject, options: Any = None) -> str:

@@ -80,6 +80,7 @@ class Runner:
                 pool.submit(_work, [tasks[key] for key in keys], tag=keys)
             for _ in batches:
                 keys, found = pool.take()
+                self.subject.check_still_there()
                 results.update(zip(keys, found, strict=True))
                 if kept:
                     kept.add({names[key]: results[key] for key in keys})

@@ -40,6 +40,11 @@ class Subject:
         strengths = np.array([solution.strengths[name] for name in problem.names])
         return cls(run.path, problem, strengths, solution.id, run, notices)
 
+    def check_still_there(self) -> None:
+        """Raises `InputError` if its run has been replaced, as by `run --overwrite`, since the study began."""
+        if self.run:
+            self.run.check_still_there()
+
     @property
     def title(self) -> str:
         if self.path is None:

@@ -29,6 +29,7 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     """Study the subject and its start in full, and the `top` of its front in brief."""
     subject = runner.subject
     runner.progress("Evaluating", 0, 1)
+    _ = subject.run and subject.run.history  # a table that was changed should show before the long work
     evaluator = Evaluator(subject.problem, "exact")
     evaluator.build_rings(runner.engine, runner.progress)
     _ = evaluator.measurement  # a fault in [beam] should show before the long work
