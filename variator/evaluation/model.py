@@ -15,6 +15,7 @@ from variator.arrays import Array
 from variator.errors import BuiltRing
 from variator.evaluation.period import Period
 from variator.problem import Problem
+from variator.problem.problem import rotated
 from variator.tracking.fields import Knobs
 from variator.tracking.kernels.tables import FOREIGN
 from variator.tracking.schemes import EXACT, Scheme
@@ -157,11 +158,12 @@ class Model:
             self._six[settings] = ring, self.strengths
         return ring
 
-    def lattice(self) -> at.Lattice:
-        """A new pyAT lattice with the present strengths and the chamber, starting where the problem's does."""
+    def lattice(self, *, from_launch: bool = False) -> at.Lattice:
+        """A new pyAT lattice with the present strengths and the chamber, from the problem's first element or not."""
         if self.built is None:
-            return self.problem.lattice(self.strengths, chamber=True)
-        return self.built.lattice_at(self.strengths)
+            return self.problem.lattice(self.strengths, chamber=True, from_launch=from_launch)
+        first = self.built.position_of(self.problem.launch) if from_launch else 0
+        return rotated(self.built.lattice_at(self.strengths), first)
 
     def working_point(self) -> WorkingPoint:
         """Raises `OpticsError` if there is none."""

@@ -11,7 +11,7 @@ from ringmoga_lattices.optics.period import one_period
 from variator.arrays import Array
 from variator.errors import BuiltRing
 from variator.problem import Problem
-from variator.problem.problem import Term
+from variator.problem.problem import Term, rotated
 from variator.tracking.fields import Knobs
 
 
@@ -37,7 +37,7 @@ class Period:
         for (index, _), label in sorted(labels.items()):
             position = (index - problem.launch) % len(whole)
             by_position[position] = (*by_position.get(position, ()), label)
-        lattice = one_period(_rotated(whole, problem.launch), by_position, tolerance=tolerance)
+        lattice = one_period(rotated(whole, problem.launch), by_position, tolerance=tolerance)
 
         origin = order[: len(lattice)]
         inside = {index: position for position, index in enumerate(origin)}
@@ -50,13 +50,7 @@ class Period:
         first = built.position_of(problem.launch)
         count = len(built.lattice)
         knobs = {((position - first) % count, n): label for (position, n), label in built.knobs.items()}
-        return cls(_rotated(built.lattice, first), np.roll(built.origin, -first).tolist(), knobs, built.knob_values)
-
-
-def _rotated(lattice: at.Lattice, first: int) -> at.Lattice:
-    """The same ring, beginning at another element."""
-    elements = list(lattice)
-    return at.Lattice(elements[first:] + elements[:first], **lattice.attrs) if first else lattice
+        return cls(rotated(built.lattice, first), np.roll(built.origin, -first).tolist(), knobs, built.knob_values)
 
 
 def _labels(problem: Problem) -> dict[Term, tuple[Hashable, ...]]:

@@ -1,4 +1,4 @@
-"""Finding the elements that a problem names."""
+"""Finding the elements that a problem names, or gives its chamber."""
 
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 import at
 
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.optics.period import APERTURES
 
 
 def find_named(elements: Sequence[at.Element], match: str | Sequence[str], key: str) -> list[int]:
@@ -22,3 +23,7 @@ def find_named(elements: Sequence[at.Element], match: str | Sequence[str], key: 
             raise InputError(f"{key}: no element is called {pattern!r}. {cure}")
         wanted |= hits
     return [i for i, name in enumerate(names) if name in wanted]
+
+
+def has_aperture(element: at.Element) -> bool:
+    return any(hasattr(element, key) for key in APERTURES)

@@ -21,12 +21,11 @@ from ringmoga_lattices.families import (
     nth_in_each_cell,
     set_multipole,
 )
-from ringmoga_lattices.optics.period import APERTURES
 from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.text import read_text
 from variator.displayable import Displayable
 from variator.problem.magnets import FamilySettings, GroupSettings
-from variator.problem.names import find_named
+from variator.problem.names import find_named, has_aperture
 from variator.problem.settings import Settings
 
 DEFAULT_CHAMBER = (0.010, 0.010)
@@ -91,7 +90,7 @@ class Problem(Displayable):
         """The text of the user's Python files, by name."""
 
         self.notices = ring.notices
-        chamber, own_apertures = settings.lattice.chamber, any(map(_has_aperture, ring.lattice))
+        chamber, own_apertures = settings.lattice.chamber, any(map(has_aperture, ring.lattice))
         self.chamber = tuple(chamber) if isinstance(chamber, list) else ()
         self.unbounded = chamber == "none" and not own_apertures
         """Whether nothing but the dynamics loses a particle."""
@@ -131,12 +130,15 @@ class Problem(Displayable):
             raise InputError(f"the problem has no family {name!r}. {cure}")
         return numbers[str(name).casefold()]
 
-    def lattice(self, strengths: Strengths | None = None, *, chamber: bool = False) -> at.Lattice:
+    def lattice(
+        self, strengths: Strengths | None = None, *, chamber: bool = False, from_launch: bool = False
+    ) -> at.Lattice:
         """A new pyAT lattice with these strengths.
 
         Args:
             strengths: A solution, a dict by family, or a number for each family; the lattice's own if not given.
             chamber: Put the problem's chamber on every element that has no aperture.
+            from_launch: Begin at `aperture.launch`, where apertures are measured, and not at the file's first element.
 
         Examples:
             >>> lattice = ringmoga.load_problem("ideal.toml").lattice({"s1": 3.0})
@@ -149,9 +151,9 @@ class Problem(Displayable):
                 set_multipole(lattice[index], order, value)
         if chamber and self.chamber:
             for element in lattice:
-                if not _has_aperture(element):
+                if not has_aperture(element):
                     element.EApertures = np.array(self.chamber)
-        return lattice
+        return rotated(lattice, self.launch) if from_launch else lattice
 
     def multipoles(self, strengths: ArrayLike) -> dict[Term, float]:
         """`PolynomB[order]` by (position, order), for every magnet that these strengths set."""
@@ -244,5 +246,7 @@ class Problem(Displayable):
                     )
 
 
-def _has_aperture(element: at.Element) -> bool:
-    return any(hasattr(element, key) for key in APERTURES)
+def rotated(lattice: at.Lattice, first: int) -> at.Lattice:
+    """The same ring, beginning at another element."""
+    elements = list(lattice)
+    return at.Lattice(elements[first:] + elements[:first], **lattice.attrs) if first else lattice

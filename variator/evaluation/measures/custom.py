@@ -34,9 +34,9 @@ class Individual:
     chromaticity: tuple[float, float]
     _ring: Model = field(repr=False)
 
-    def lattice(self) -> at.Lattice:
-        """A new pyAT lattice with these strengths and the chamber."""
-        return self._ring.lattice()
+    def lattice(self, *, from_launch: bool = False) -> at.Lattice:
+        """A new pyAT lattice with these strengths and the chamber. It begins as the file does, or `from_launch`."""
+        return self._ring.lattice(from_launch=from_launch)
 
 
 class _Text(SourceLoader):
