@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from variator.analysis.launch import as_vector, launch, tracker_of
+from variator.analysis.memory import room_for
 from variator.arrays import Array, Complex
 from variator.displayable import Displayable
 from variator.tracking.tracker import Optics, Tracker
@@ -48,8 +49,10 @@ def frequency_map(
     """
     tracker = tracker_of(lattice)
     x, y = as_vector(x, "x"), as_vector(y, "y")
-    grid_x, grid_y = np.meshgrid(x, y)
-    first, second = tracked_tunes(tracker, tracker.optics(delta), grid_x.ravel(), grid_y.ravel(), turns=turns, parts=2)
+    with room_for(len(x) * len(y)):
+        grid_x, grid_y = np.meshgrid(x, y)
+        optics = tracker.optics(delta)
+        first, second = tracked_tunes(tracker, optics, grid_x.ravel(), grid_y.ravel(), turns=turns, parts=2)
     drift = np.linalg.norm(_wrapped(second - first), axis=1)
     diffusion = np.log10(np.maximum(drift, _ROUNDING)).reshape(grid_x.shape)
     return FrequencyMap(first.reshape(*grid_x.shape, 2), diffusion, x, y, int(tracker.atoms.periodicity))

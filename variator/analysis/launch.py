@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringmoga_lattices.optics.period import one_period
+from variator.analysis.memory import room_for
 from variator.arrays import Array
 from variator.tracking.kernels.coordinates import X, Y
 from variator.tracking.tracker import Optics, Tracker, Tracks
@@ -40,7 +41,8 @@ def along(plane: Plane, amplitudes: ArrayLike, other: float) -> tuple[Array, Arr
 
 def launch(tracker: Tracker, optics: Optics, x: Array, y: Array, *, turns: int, record: int = 0) -> Tracks:
     """Track from the offsets (x, y) in m from the closed orbit, with its slopes."""
-    particles = np.tile(optics.orbit, (x.size, 1))
-    particles[:, X] += x.ravel()
-    particles[:, Y] += y.ravel()
-    return tracker.track(particles, delta=optics.delta, turns=turns, record=record)
+    with room_for(x.size, recorded_turns=record):
+        particles = np.tile(optics.orbit, (x.size, 1))
+        particles[:, X] += x.ravel()
+        particles[:, Y] += y.ravel()
+        return tracker.track(particles, delta=optics.delta, turns=turns, record=record)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from variator.analysis.apertures import Aperture, Fan, bounded, measure_aperture
 from variator.analysis.launch import Plane, along, as_vector, launch, tracker_of
+from variator.analysis.memory import room_for
 from variator.arrays import Array, Indices
 from variator.tracking.constants import LAUNCH_OFFSET
 from variator.tracking.tracker import OpticsError, Tracker
@@ -34,7 +35,7 @@ def survival_map(
     Raises `OpticsError` without a stable closed orbit.
     """
     tracker = tracker_of(lattice)
-    grid_x, grid_y = np.meshgrid(as_vector(x, "x"), as_vector(y, "y"))
+    grid_x, grid_y = np.meshgrid(as_vector(x, "x"), as_vector(y, "y"), copy=False)
     return launch(tracker, tracker.optics(delta), grid_x, grid_y, turns=turns).turns.reshape(grid_x.shape)
 
 
@@ -46,7 +47,8 @@ def momentum_map(
     The column of a momentum without a stable closed orbit holds 0.
     """
     tracker, x, deltas = tracker_of(lattice), as_vector(x, "x"), as_vector(deltas, "deltas")
-    survived = np.zeros((len(x), len(deltas)), dtype=np.int64)
+    with room_for(len(x) * len(deltas)):
+        survived = np.zeros((len(x), len(deltas)), dtype=np.int64)
     for column, delta in enumerate(deltas):
         try:
             survived[:, column] = survival_map(tracker, x, y, delta=delta, turns=turns)[0]

@@ -11,6 +11,7 @@ from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.optics.period import one_period
 from ringmoga_lattices.quiet import quiet
 from variator.analysis.launch import tracker_of
+from variator.analysis.memory import room_for
 from variator.analysis.results import Optics, Tracks
 from variator.arrays import Array
 from variator.front import checks as check
@@ -132,11 +133,12 @@ class Tracker:
                 f"This tracker has dimensions={self.dimensions}."
             )
         delta = check.momentum(delta)
-        if self.dimensions == 6:
-            if delta:
-                raise InputError("delta: in 6D each particle has its own, in its fifth column. Leave it out.")
-            return self._track_in_6d(particles, turns, record=record)
-        tracks = self._in_4d.track(particles, delta=delta, turns=turns, record=turns if record else 1)
+        if self.dimensions == 6 and delta:
+            raise InputError("delta: in 6D each particle has its own, in its fifth column. Leave it out.")
+        with room_for(len(particles), recorded_turns=turns if record else 0, dimensions=self.dimensions):
+            if self.dimensions == 6:
+                return self._track_in_6d(particles, turns, record=record)
+            tracks = self._in_4d.track(particles, delta=delta, turns=turns, record=turns if record else 1)
         return Tracks(tracks.history[:, -1], tracks.turns, turns, tracks.history if record else None)
 
     def plot(self) -> "Figure":
