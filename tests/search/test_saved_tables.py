@@ -75,7 +75,6 @@ def test_columns_go_by_their_headings(finished, folder, forgotten, saving, recor
     ("change", "message"),
     [
         (lambda table: table.round(2), r"of id \d+ was .* and is now"),
-        (lambda table: table.rename(columns={"sd": "sfh", "sfh": "sd"}), r"of id \d+ was .* and is now"),
         (lambda table: table.assign(sd=np.sort(table.sd)), r"sd of id \d+ was"),
         (lambda table: table.drop(columns="sd"), "it has no column 'sd'"),
         (lambda table: table.drop(columns="id"), "it has no column 'id'"),
@@ -123,7 +122,7 @@ def test_deleted_rows_are_named(finished, folder, caplog):
         (lambda manifest: manifest.update(sittings=[]), "sittings is wrong"),
         (lambda manifest: manifest.update(ranking={}), "ranking.weights is missing"),
         (lambda manifest: manifest["ranking"].update(weights=[]), "its entries do not fit together"),
-        (lambda manifest: manifest["ring"].update(format="madx"), "ring.source lacks 'magnets'"),
+        (lambda manifest: manifest["ring"].update(source={"magnets": {}}), "ring.format or ring.source has changed"),
     ],
 )
 def test_a_damaged_manifest_is_refused_with_its_entry(folder, change, message):

@@ -26,7 +26,7 @@ from variator.evaluation import Evaluator
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.runs import run
-from variator.runs.manifest import read_manifest
+from variator.runs.manifest import read_manifest, ring_digest
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
 from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, replace_files, write_state
@@ -119,6 +119,7 @@ class RunFolder:
         shutil.rmtree(self.path / run.PROTOCOL, ignore_errors=True)
         ringmoga_lattices.save(problem.ring.lattice, self.path / LATTICE)
         ring, files = problem.ring, [str(file.resolve()) for file in problem.ring.files]
+        origin = {"format": ring.format, "files": files, "notices": ring.notices, "source": ring.source}
         self.manifest = {
             "format": run.FORMAT,
             "identity": uuid4().hex,
@@ -129,7 +130,7 @@ class RunFolder:
             "ranking": asdict(evaluator.ranking),
             "constraints": list(evaluator.constraint_names),
             "sittings": [],
-            "ring": {"format": ring.format, "files": files, "notices": ring.notices, "source": ring.source},
+            "ring": origin | {"digest": ring_digest(origin)},
             "read_from": source_of(problem),
             "seeds": [] if starting_solutions is None else starting_solutions.tolist(),
         }
@@ -187,8 +188,8 @@ class RunFolder:
 
     def write_outcome(self, outcome: Outcome, generation: int, ranking: Ranking) -> None:
         rows = [[id_, *map(float, (*e.strengths.values(), *e.objectives))] for id_, e in outcome.front.items()]
-        tables = {run.FRONT: [["id", *self._headings()], *rows], run.SOLUTIONS: solution_rows(outcome, ranking)}
-        replace_files({self.path / name: csv_bytes(table) for name, table in tables.items()})
+        front, solutions = csv_bytes([["id", *self._headings()], *rows]), csv_bytes(solution_rows(outcome, ranking))
+        replace_files({self.path / run.FRONT: front, self.path / run.SOLUTIONS: solutions})
         remove_file(self.path / run.PICTURE)  # it shows the front before this one
         listed = [*outcome.front.items(), (None, outcome.start)] if all(ranking.logarithmic) else []
         self._update(

@@ -1,9 +1,10 @@
 """Reading `run.json`. A damaged one is refused as a whole, with the entry that is wrong."""
 
+import hashlib
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, NoReturn, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
@@ -59,21 +60,13 @@ class _Manifest(BaseModel, strict=True):
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
         ranking = [self.ranking.weights, self.ranking.logarithmic] if self.ranking else []
-        by_objective = [*ranking, self.units, self.start_objectives, *(row for _, row in self.figures)]
+        by_objective: list[Any] = [*ranking, self.units, self.start_objectives, *(row for _, row in self.figures)]
         families, objectives = len(self.families), len(self.objectives)
-        for rows, length in (by_objective, objectives), (self.seeds, families), (self.front, 1 + families + objectives):
+        tables = (by_objective, objectives), (self.seeds, families), (self.front, 1 + families + objectives)
+        for rows, length in tables:
             if any(row is not None and len(row) != length for row in rows):
                 raise ValueError("a list has not the length of its families or objectives")
         return self
-
-
-class _Entries(dict[str, Any]):
-    """A part of `ring.source`. Only the writer of its language knows what it must hold."""
-
-    path: Path
-
-    def __missing__(self, key: str) -> NoReturn:
-        raise _damaged(self.path, f"ring.source lacks {key!r}")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -93,19 +86,15 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         first = error.errors()[0]
         key, fault = ".".join(map(str, first["loc"])), "missing" if first["type"] == "missing" else "wrong"
         raise _damaged(path, f"{key} is {fault}" if key else "its entries do not fit together") from None
+    if manifest["ring"].get("digest") not in (None, ring_digest(manifest["ring"])):
+        raise _damaged(path, "ring.format or ring.source has changed")
     return dict(manifest)
 
 
-def ring_source(manifest: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """`Ring.source`, in which a key that is gone is refused when an export asks for it."""
-
-    def guarded(entries: dict[str, Any]) -> _Entries:
-        part = _Entries(entries)
-        part.path = folder / MANIFEST
-        return part
-
-    source: dict[str, Any] = json.loads(json.dumps(manifest["ring"]["source"]), object_hook=guarded)
-    return source
+def ring_digest(ring: dict[str, Any]) -> str:
+    """Of what an export needs, whose shape only its writer knows. It outlasts another program's way to write JSON."""
+    plain = json.loads(json.dumps([ring["format"], ring["source"]]), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _damaged(path: Path, cause: str) -> InputError:

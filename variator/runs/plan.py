@@ -22,8 +22,8 @@ from variator.problem.marks import Affects, affecting
 from variator.problem.reader import parse_settings
 from variator.problem.search import ENDLESS
 from variator.runs.changes import changes, in_order_of, in_words
-from variator.runs.record import digests, ring_to_resume_with
 from variator.runs.manifest import read_manifest
+from variator.runs.record import digests, ring_to_resume_with
 from variator.runs.run import Run
 from variator.search.selector.program import locate, own_selectors
 

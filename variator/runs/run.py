@@ -22,7 +22,7 @@ from variator.runs.changes import in_order_of, in_words, setting_changes
 from variator.runs.manifest import FORMAT as FORMAT
 from variator.runs.manifest import INDIVIDUALS as INDIVIDUALS
 from variator.runs.manifest import MANIFEST as MANIFEST
-from variator.runs.manifest import read_manifest, ring_source
+from variator.runs.manifest import read_manifest
 from variator.runs.read_back import Rows, check_strengths, first_change, read_rows
 from variator.runs.record import digest
 from variator.runs.storage import Mark, is_unchanged, read_state
@@ -94,7 +94,7 @@ class Run(Displayable):
             was, now = ", ".join(self._families), ", ".join(problem.names)
             raise self._edited(PROBLEM, f"the families were {was} and are now {now}")
         files = (*map(Path, kept["files"]), *problem.ring.files)  # so that no export replaces the designer's file
-        ring = Ring(problem.ring.lattice, kept["format"], notices, files, ring_source(self._manifest, self.path))
+        ring = Ring(problem.ring.lattice, kept["format"], notices, files, kept["source"])
         return Problem(settings, ring, folder=self.path)
 
     @cached_property
