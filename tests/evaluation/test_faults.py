@@ -27,6 +27,16 @@ TUNES = {"quadrupoles": ["qm1", "qm2"]}
         ({"search": {"population": 9000, "offspring": 9000}}, "search.population and search.offspring exceed"),
         ({"tunes": TUNES | {"x": [0.1, 0.4]}}, "tunes.x: the lattice's tune is 37.3841.*integer parts"),
         ({"tunes": TUNES | {"y": [10.6, 10.7]}}, r"constraints.tune_y = \[10, 10.5\] does not hold the tune"),
+        ({"tunes": TUNES | {"x": [37.15, 372.8]}}, "tunes.x: the lattice's tune is 37.3841, too far from 372.8"),
+        (
+            {"tunes": TUNES | {"x": 37.3}, "constraints": {"working_point_x": [0.1, 0.4]}},
+            "working_point_x = .* not hold",
+        ),
+        ({"chromaticity": {"y": [1.0, 1e9]}}, r"chromaticity.y: no ring can be run at 1e\+09"),
+        ({"family": [*PAIR, {"name": "a\nb", "match": "sdx"}]}, r"family 'a\\nb': .* must be one line"),
+        ({"family": [*PAIR, {"name": "sd ", "match": "sdx"}]}, "family 'sd': .* by more than blanks"),
+        ({"family": [*PAIR, {"name": "sxx_mh", "bounds": [-500, 5e8]}]}, "family 'sxx_mh': bounds = .* would kick"),
+        ({"beam": {"current": 1e-3, "emittance_y": 1e-11, "rf_acceptance": None, "rf_voltage": 1.4e9}}, "rf_voltage"),
     ],
 )
 def test_a_hopeless_run_is_refused_and_writes_nothing(tmp_path, tables, message):
@@ -51,6 +61,13 @@ def test_a_chamber_in_the_wrong_unit(tmp_path):
         ({"constraints": {"orbit": 1}}, "constraints.orbit = 1 is in metres"),
         ({"constraints": {"working_point_x": [37.0, 37.2]}}, "constraints.working_point_x has no effect"),
         ({"objectives": {"search_seeds": 3}}, "objectives.search_seeds has no effect"),
+        ({"constraints": {"tune_y": [10.0, 105.0]}}, "constraints.tune_y = [10, 105] reaches so far"),
+        (
+            {"family": [*PAIR, {"name": "sxx_mh", "bounds": [-500, 500], "initial": [600, 700]}]},
+            "initial = [600, 700] lies outside",
+        ),
+        ({"requirement": [{"measure": "area", "at_least": 1e-6, "share": 0.9}]}, None),
+        ({"requirement": [{"measure": "area", "at_least": 1e-6, "share": 0.95}]}, "takes 20 seeds to show, and 10"),
     ],
 )
 def test_a_key_without_effect_is_a_notice(tables, message):

@@ -106,7 +106,7 @@ def test_gradient_errors_are_taken_and_their_tunes_are_told(tmp_path):
     ring = with_gradient_errors(0.01)
     remarks = taken(problem_with(tmp_path, ring)).remarks
     notice = notices_of([remarks, {}, remarks])[0]
-    assert "seed1.json: by its errors its tunes are {:.4f} / {:.4f}".format(*(ring.get_tune() + [3, 2])) in notice
+    assert "seed1.json: by its errors its tunes are {:.4f} / {:.4f}".format(*np.add(ring.get_tune(), [3, 2])) in notice
     assert "1 more of the files" in notice
 
     at.fit_tune(ring, "qf", "qd", whole().get_tune())

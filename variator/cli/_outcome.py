@@ -18,6 +18,7 @@ from variator.evaluation.optics import launch_beta
 from variator.evaluation.performance import NOTICEABLE, Comparison
 from variator.evaluation.ranking import TIE
 from variator.evaluation.results import Evaluation
+from variator.evaluation.summary import median_in_words, worst_in_words
 from variator.runs.job import Result
 from variator.runs.run import FRONT, INDIVIDUALS, PICTURE, SOLUTIONS
 from variator.runs.storage import replace_file
@@ -145,7 +146,8 @@ def _solutions(columns: dict[str, Evaluation], exact: Evaluator) -> Table:
 
 def _gains(comparison: Comparison, best_id: int) -> Table:
     start, solution = comparison.start, comparison.solution
-    seeds = [f"median of {len(solution.seeds)} seeds", "worst tenth"] if solution.seeds else []
+    count = len(solution.seeds)
+    seeds = [median_in_words(count), worst_in_words(count)] if count else []
     table = _table(*seeds, "ideal ring")
     table.columns[0].header = f"start → id {best_id}"
     rows = [("aperture, mm²", start.area, solution.area, 1e6, ".1f")]

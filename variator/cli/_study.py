@@ -13,9 +13,21 @@ from variator.workers import Engine
 
 if TYPE_CHECKING:
     from variator.pages.page import Page
+    from variator.studies.subject import Subject
 
 Outcome = tuple["Page | None", list[str]]
 """The page, if one was written, and the lines that sum it up."""
+
+
+def open_subject(source: Path, id_: int | None, strengths: dict[str, float] | None = None) -> "Subject":
+    """What DIR|PROBLEM and --id name. A wrong path is refused before the slow imports."""
+    if not source.exists():
+        raise InputError(f"{source}: no such file or folder. Give a run folder or a problem file.")
+    if id_ is not None and not source.is_dir():
+        raise InputError(f"{source}: --id chooses a solution of a run, and this is a file. Give the run's folder.")
+    from variator.front.sources import subject_of
+
+    return subject_of(source, strengths, id=id_)
 
 
 def study_options(function: Callable[..., Outcome]) -> Callable[..., None]:
@@ -30,15 +42,11 @@ def study_options(function: Callable[..., Outcome]) -> Callable[..., None]:
     @worker_options
     @wraps(function)
     def study(*, source: Path, id_: int | None, out: Path | None, engine: Engine, **options: Any) -> None:
-        if not source.exists():
-            raise InputError(f"{source}: no such file or folder. Give a run folder or a problem file.")
-        if id_ is not None and not source.is_dir():
-            raise InputError(f"{source}: --id chooses a solution of a run, and this is a file. Give the run's folder.")
+        subject = open_subject(source, id_)
         from variator.cli._progress import live_progress
-        from variator.front.sources import subject_of, tell
+        from variator.front.sources import tell
         from variator.studies.runner import Runner
 
-        subject = subject_of(source, id=id_)
         tell(subject.notices)
         try:
             with live_progress(to_stderr=True) as display:

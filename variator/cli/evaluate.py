@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
+from variator.cli._study import open_subject
+from variator.cli._workers import show_notices
+
 if TYPE_CHECKING:
     from variator.evaluation import Evaluator
     from variator.evaluation.results import Evaluation
@@ -27,32 +30,38 @@ def _settings(context: click.Context, parameter: click.Parameter, given: tuple[s
 
 
 @click.command("evaluate")
-@click.argument("problem", type=click.Path(path_type=Path))
+@click.argument("source", metavar="DIR|PROBLEM", type=click.Path(path_type=Path))
+@click.option("--id", "id_", type=int, metavar="N", help="A solution of the run.  [default: the first in front.csv]")
 @click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", callback=_settings, help="A family's PolynomB.")
 @click.option("--model", type=click.Choice(["exact", "fast"]), default="exact", show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
-def command(problem: Path, changes: dict[str, float], model: Literal["exact", "fast"], as_json: bool) -> None:
-    """Evaluate one set of strengths, as given.
+def command(
+    source: Path, id_: int | None, changes: dict[str, float], model: Literal["exact", "fast"], as_json: bool
+) -> None:
+    """Evaluate a run's solution, or a problem's lattice, with the strengths as given.
 
-    Families that are not set keep the lattice's own strength. The chromaticity is not corrected.
+    Families that are not set keep their strength. The chromaticity is not corrected.
     """
+    show_notices()
+    subject = open_subject(source, id_, changes or None)
     from variator.evaluation import Evaluator
     from variator.evaluation.faults import find_faults
-    from variator.front.sources import read_problem
+    from variator.front.sources import tell
 
-    loaded = read_problem(problem)
-    strengths = loaded.strengths(changes)
-    evaluator = Evaluator(loaded, model)
-    for notice in (*evaluator.notices, *(fault.message for fault in find_faults(evaluator))):
-        click.echo(f"Notice: {notice}", err=True)
+    strengths, evaluator = subject.strengths, Evaluator(subject.problem, model)
+    faults = [fault.message for fault in find_faults(evaluator)]
+    tell(dict.fromkeys([*subject.notices, *evaluator.notices, *faults]))
     result = evaluator.describe(strengths)
+    tell(evaluator.seed_notices)
     if as_json:
         # The first evaluation also loaded the kernels.
         start = time.perf_counter()
         evaluator.describe(strengths)
         seconds = time.perf_counter() - start
-        click.echo(json.dumps({**_data(result), "model": model, "seconds": seconds}, indent=2))
+        click.echo(json.dumps({**_data(result), "id": subject.id, "model": model, "seconds": seconds}, indent=2))
     else:
+        if subject.id is not None:
+            click.echo(f"Solution {subject.id} of {source}.")
         click.echo(_text(result, evaluator))
 
 

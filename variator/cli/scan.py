@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _COUNT = click.IntRange(2, 100)
 _RANGE = "[default: the range in [tunes], or 0.15 to each side]"
+_ONE_SEED = "on one seed, so that the order may be luck:"
 
 
 @click.command("scan")
@@ -34,7 +35,8 @@ def command(runner: "Runner", quadrupoles: str, **grid: Any) -> Outcome:
     names = tuple(filter(None, map(str.strip, quadrupoles.split(","))))
     page = write_scan(runner, Request(quadrupoles=names, **grid))
     data = page.data
-    lines = [f"With errors, the median (and the worst) of {data['confirming_seeds']} seeds:"]
+    count = data["confirming_seeds"]
+    lines = [f"With errors, the median (and the worst) of {count} seeds:" if count > 1 else f"With errors, {_ONE_SEED}"]
     lines += [f"{label:>4}  {_line(point)}" for label, point in [("now", data["own"]), *enumerate(data["best"], 1)]]
     if not data["best"]:
         lines.append("No point has an aperture within the limits of [tunes] and the bounds. Scan nearer to the tunes.")

@@ -63,6 +63,8 @@ def _export(subject: "Subject", seed: int, path: Path) -> None:
 
 
 def _verdict(data: dict[str, Any]) -> list[str]:
+    from variator.studies.tolerance.seeds import FEWEST_RANKED
+
     summary, ideal = data["summary"], data["ideal"]
     lines = [f"{summary['corrected']} of {len(data['seeds'])} misaligned seeds corrected."]
     lines += [f"Seed {seed['seed']} failed: {seed['failure']}." for seed in data["seeds"] if "failure" in seed]
@@ -74,16 +76,30 @@ def _verdict(data: dict[str, Any]) -> list[str]:
         lines.append(f"Equilibrium emittance ratio: {100 * min(ratios):.2g} to {100 * max(ratios):.2g} %.")
     for label, key, scale, unit in ("Aperture", "area", 1e6, "mm^2"), ("Lifetime", "lifetime_hours", 1, "h"):
         if summary[f"{key}_50"] is not None:
-            best, half, most = (scale * value for value in (ideal[key], summary[f"{key}_50"], summary[f"{key}_95"]))
-            lines.append(f"{label}: ideal {best:.3g} {unit}; 50 % of seeds exceed {half:.3g}, 95 % exceed {most:.3g}.")
-    for row in data["ranking"][:_WORST_KINDS]:
+            lines.append(f"{label}: ideal {scale * ideal[key]:.3g} {unit}; {_over_seeds(data, key, scale)}.")
+    ranked = [row for row in data["ranking"] if row["ranked"]]
+    if data["ranking"] and not ranked:
+        count = len(data["ranking"][0]["area_by_seed"])
+        too_few = f"It takes {FEWEST_RANKED} seeds to rank the kinds of error; see --seeds and errors.ranking_seeds."
+        lines.append(too_few if count < FEWEST_RANKED else f"On {count} seeds no kind of error alone has a clear cost.")
+    for row in ranked[:_WORST_KINDS]:
         shares = {"area": row["area_lost"], "lifetime": row["lifetime_hours_lost"]}
-        costs = [f"{round(100 * share)} % of the {name}" for name, share in shares.items() if share is not None]
-        if costs:
-            lines.append(f"Alone, the errors of {row['kind']} cost {' and '.join(costs)}.")
+        percents = {name: round(100 * (share or 0.0)) for name, share in shares.items()}
+        costs = [f"{percent} % of the {name}" for name, percent in percents.items() if percent > 0]
+        lines.append(f"Alone, the errors of {row['kind']} cost {' and '.join(costs)}.")
     for case in data["beta_beating"]:
         parts = [f"{case['failed']} unstable"] if case["failed"] else []
         if case["mean_area"] is not None:
             parts.insert(0, f"beta beat {100 * case['mean_beta_beat']:.2f} %, area {1e6 * case['mean_area']:.3g} mm^2")
-        lines.append(f"Gradient errors of {100 * case['sigma']:g} %: {', '.join(parts)}.")
+        seeds = "one seed" if len(case["seeds"]) == 1 else f"mean of {len(case['seeds'])} seeds"
+        lines.append(f"Gradient errors of {100 * case['sigma']:g} %: {', '.join(parts)} ({seeds}).")
     return lines
+
+
+def _over_seeds(data: dict[str, Any], key: str, scale: float) -> str:
+    from variator.pages.tolerance import low_end
+
+    median, (words, low) = scale * data["summary"][f"{key}_50"], low_end(data, key)
+    if low is None:
+        return f"the one seed has {median:.3g}"
+    return f"50 % of seeds exceed {median:.3g}, {words} {scale * low:.3g}"

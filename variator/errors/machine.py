@@ -80,6 +80,10 @@ class Machine:
             if count and self._instruments[key].lattice_has
         )
 
+    @property
+    def has_marked_girders(self) -> bool:
+        return bool(self._spans)
+
     def ring(self, elements: Iterable[at.Element] | None = None) -> at.Lattice:
         """A whole-ring lattice of these elements, or a copy of the ideal one that shares nothing with it."""
         elements = map(clone, self.elements) if elements is None else elements

@@ -1,26 +1,27 @@
 """What keeps a search from succeeding, and can be seen before it begins."""
 
+import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import at
 import numpy as np
 from scipy.optimize import linprog
 
 from ringmoga_lattices.families import multipole
-from variator.analysis.apertures import linear_aperture
+from variator.errors import lattice_files
 from variator.evaluation.constraints import excess, tune_box
 from variator.evaluation.evaluator import Evaluator
 from variator.evaluation.measures.aperture import DynamicAperture
 from variator.evaluation.space import CHROMATICITY, TUNES
+from variator.evaluation.summary import seeds_to_show
+from variator.evaluation.unlikely import Fault, unlikely_values
 from variator.problem import Problem
 from variator.problem.marks import idle_keys
-from variator.tracking.tracker import OpticsError
 
-_WIDEST_CHAMBER = 0.25
-"""In m. No storage ring has such a half-axis: it was meant in cm, or as no chamber."""
-_LARGEST_ORBIT = 0.1
-"""In m. A larger limit on the orbit was meant in mm."""
+FARTHEST_TUNE = 1.0
+"""From the present tune. A target beyond that is a mistake, such as a tune without its integer part."""
+_WIDEST_BOX = 2.0
+"""A limit on the tunes that is farther from them lies beyond several integer resonances."""
 _CHROMATICITY_REACHED = 1e-3
 """A smaller miss is no larger than the error of the measured response."""
 _FULL = 1e-3
@@ -29,17 +30,11 @@ _RESPONSE_SLACK = 0.1
 """The share of a miss that changed gradients or an orbit might still make up."""
 
 
-class Fault(NamedTuple):
-    message: str
-    """It names the family or the key, and the cure."""
-    fatal: bool = True
-    """Whether a new run is refused."""
-
-
 def find_faults(evaluator: Evaluator) -> list[Fault]:
     problem = evaluator.problem
-    faults = [*_wrong_orders(problem), *_out_of_reach(evaluator), *_wrong_tunes(evaluator), *_wrong_units(evaluator)]
-    return [*faults, *(Fault(message, fatal=False) for message in idle_keys(problem.settings))]
+    faults = [*_wrong_orders(problem), *_out_of_reach(evaluator), *_wrong_tunes(evaluator), *unlikely_values(evaluator)]
+    faults += [*_too_few_seeds(problem), *_away_from_launch(problem)]
+    return [*faults, *(Fault(message, fatal=False) for message in idle_keys(problem))]
 
 
 def nothing_to_gain(evaluator: Evaluator) -> list[Fault]:
@@ -111,46 +106,54 @@ def _wrong_tunes(evaluator: Evaluator) -> Iterator[Fault]:
         boxes["aperture"] = evaluator.start.clipping_box
     if settings.tunes:
         own = evaluator.start.at(problem.start).tunes(problem.start)
-        for plane, tune, distance in zip("xy", own, excess(own, ranges), strict=True):
-            if distance > 1:
+        for plane, tune, ends in zip("xy", own, ranges, strict=True):
+            farthest = max(ends, key=lambda end: abs(end - tune))
+            if abs(farthest - tune) > FARTHEST_TUNE:
                 yield Fault(
-                    f"tunes.{plane}: the lattice's tune is {tune:.4f}, too far away to rematch. "
+                    f"tunes.{plane}: the lattice's tune is {tune:.4f}, too far from {farthest:g} to rematch. "
                     "Give the whole ring's tunes, with their integer parts."
                 )
                 return
-    if "linear" in problem.roles:
-        return
-    for table, box in boxes.items():
-        for plane, (low, high), (lowest, highest) in zip("xy", box.reshape(2, 2).tolist(), ranges, strict=True):
-            if highest < low or lowest > high:
-                tune = f"{lowest:.4f} to {highest:.4f}" if highest > lowest else f"{lowest:.4f}"
+    slack = FARTHEST_TUNE if "linear" in problem.roles else 0.0  # free gradients may move the tunes that far
+    for number, (plane, (lowest, highest)) in enumerate(zip("xy", ranges, strict=True)):
+        limits = {f"{table}.tune_{plane}": box.reshape(2, 2)[number] for table, box in boxes.items()}
+        if problem.optics_vary and (given := getattr(settings.constraints, f"working_point_{plane}")):
+            limits[f"constraints.working_point_{plane}"] = given
+        tune = f"{lowest:.4f} to {highest:.4f}" if highest > lowest else f"{lowest:.4f}"
+        for key, (low, high) in limits.items():
+            if highest + slack < low or lowest - slack > high:
                 yield Fault(
-                    f"{table}.tune_{plane} = [{low:g}, {high:g}] does not hold the tune, {tune}. "
+                    f"{key} = [{low:g}, {high:g}] does not hold the tune, {tune}. "
                     "Give limits for the whole ring, with their integer parts."
                 )
+            elif max(lowest - low, high - highest) > _WIDEST_BOX:
+                yield Fault(
+                    f"{key} = [{low:g}, {high:g}] reaches so far from the tune, {tune}, that it limits nothing there.",
+                    fatal=False,
+                )
+                break  # the box of the apertures is that of the constraints, unless it is given
 
 
-def _wrong_units(evaluator: Evaluator) -> Iterator[Fault]:
-    problem, start = evaluator.problem, evaluator.start
+def _too_few_seeds(problem: Problem) -> Iterator[Fault]:
+    """A share of the seeds is rounded up, so on few of them it means all, and says little of the rest."""
     settings = problem.settings
-    if problem.chamber and min(problem.chamber) > _WIDEST_CHAMBER and start.extent is None:
-        yield Fault(
-            f"lattice.chamber = {[*problem.chamber]} is in metres, and every aperture would be next to nothing beside "
-            'it. Write 10 mm as 0.01, or chamber = "none".'
-        )
-    if settings.constraints.orbit > _LARGEST_ORBIT:
-        message = f"constraints.orbit = {settings.constraints.orbit:g} is in metres, so it limits nothing."
-        yield Fault(f"{message} Write 1 mm as 0.001.", fatal=False)
-    measures = [objective.measure for objective in evaluator.objectives]
-    if any(isinstance(measure, DynamicAperture) and measure.min_linear for measure in measures):
-        tracker = start.at(problem.start).tracker
-        try:
-            shortest = linear_aperture(tracker, tracker.optics(), start.fan(settings.aperture.rays)).linear.min()
-        except OpticsError:
-            return
-        if settings.aperture.min_linear > shortest:
+    count = settings.objectives.confirming_seeds
+    if files := lattice_files(problem) if settings.requirement and settings.with_errors else []:
+        count = min(count, len(files) // 2)
+    for number, entry in enumerate(settings.requirement, 1):
+        if entry.share and entry.share < 1 and count < (needed := seeds_to_show(entry.share)):
             yield Fault(
-                f"aperture.min_linear = {settings.aperture.min_linear:g} m is more than the linear aperture on "
-                f"momentum, {1e3 * shortest:.3g} mm, so no individual would be tracked. Lower it; write 2 mm as 0.002.",
-                fatal=settings.aperture.min_linear > 2 * shortest,
+                f"requirement[{number}].share = {entry.share:g} takes {needed} seeds to show, and {count} confirm the "
+                "front, so its margin is that of their worst. Raise objectives.confirming_seeds.",
+                fatal=False,
+            )
+
+
+def _away_from_launch(problem: Problem) -> Iterator[Fault]:
+    for file, text in problem.scripts.items():
+        if problem.launch and re.search(r"\.lattice\(\s*\)", text):
+            yield Fault(
+                f"{file}: lattice() begins at the lattice's first element, not at aperture.launch. To track from "
+                "there, write lattice(from_launch=True); if not, from_launch=False.",
+                fatal=False,
             )

@@ -11,6 +11,7 @@ from variator.errors import BuiltRing, CorrectionError, RingSource
 from variator.errors.seed_files import notices_of
 from variator.evaluation.model import Model
 from variator.evaluation.summary import Summary
+from variator.problem.marks import idle_keys
 from variator.tracking.schemes import Scheme
 from variator.tracking.tracker import OpticsError
 from variator.workers import Engine, Reporter, silent
@@ -106,7 +107,8 @@ class Seeds(RingSet):
         """Make the models, with further seeds in the place of those that could not be corrected."""
         numbers = self._numbers(source)
         remarks = notices_of(ring.remarks for ring in found if ring is not None)
-        self.notices = source.correction.machine.notices if source.count is None else tuple(remarks)
+        machine = source.correction.machine
+        self.notices = tuple(remarks) if source.files else (*machine.notices, *idle_keys(source.problem, machine))
         if failed := [str(number) for number, ring in zip(numbers, found, strict=True) if ring is None]:
             self.notices += (
                 f"At the starting strengths seed {', '.join(failed)} cannot be corrected; others stand in.",

@@ -6,6 +6,20 @@ from collections.abc import Iterable
 import numpy as np
 
 
+def seeds_to_show(share: float) -> int:
+    """The fewest seeds of which this share, below 1, is not all."""
+    return math.ceil(1 / (1 - share) - 1e-9)
+
+
+def median_in_words(count: int) -> str:
+    return "the one seed" if count == 1 else f"median of {count} seeds"
+
+
+def worst_in_words(count: int) -> str:
+    """What `Summary.worst_tenth` is of so many seeds."""
+    return "worst tenth" if count >= seeds_to_show(0.9) else "worst seed"
+
+
 class Summary:
     """Of a figure in which more is better. A seed that failed, given as None, counts as 0 and is never left out."""
 

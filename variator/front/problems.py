@@ -68,8 +68,10 @@ def evaluate(
     """
     subject = subject_of(problem, strengths)
     evaluator = Evaluator(subject.problem, model)
-    tell(evaluator.notices)
-    return evaluator.describe(subject.strengths)
+    tell(dict.fromkeys([*subject.notices, *evaluator.notices]))
+    result = evaluator.describe(subject.strengths)
+    tell(evaluator.seed_notices)
+    return result
 
 
 def optimise(

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from ringmoga_lattices.errors import InputError
 from variator.displayable import Displayable
+from variator.evaluation.summary import median_in_words, worst_in_words
 from variator.pages.style import Picture, render, styled
 from variator.runs.storage import remove_file, replace_files
 from variator.studies.runner import Runner, Task
@@ -116,6 +117,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = environment.globals["number"] = number
+    environment.globals |= {"median_in_words": median_in_words, "worst_in_words": worst_in_words}
     environment.filters["change"] = change
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment

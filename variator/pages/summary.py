@@ -35,8 +35,8 @@ def draw_summary(
 
     if comparison and with_gains:
         draw_gains(parts[0], [("start", comparison.start), (label, comparison.solution)])
-        title = f"With errors, on {seeds} seeds that the search never saw" if seeds else _before_and_after(comparison)
-        _caption(parts.pop(0), title)
+        title = f"With errors, on {seeds} seed{'s' * (seeds > 1)} that the search never saw"
+        _caption(parts.pop(0), title if seeds else _before_and_after(comparison))
 
     if pairs:
         own, *points = (e.figures if units else e.objectives for e in (start, *front.values()))

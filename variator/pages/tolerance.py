@@ -11,16 +11,20 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from variator.evaluation.summary import seeds_to_show
 from variator.pages.figures.panels import legend
 from variator.pages.page import Drawing, Page, write_page
 from variator.pages.style import CHOSEN, INK, MUTED, START, new_figure, styled
 from variator.studies.runner import Runner
+from variator.studies.tolerance.seeds import FEWEST_RANKED
 from variator.studies.tolerance.study import GRADIENT_SEEDS, study_tolerance
 
 Data = Mapping[str, Any]
 
 _IDEAL: Any = {"color": START, "linewidth": 1.6, "label": "ideal", "zorder": 3}
 _MEASURES = (("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "Touschek lifetime (h)"))
+_FEWEST = {"fewest_ranked": FEWEST_RANKED, "fewest_in_hulls": seeds_to_show(0.9)}
+"""The seeds that it takes to rank the kinds of error, and to draw the hulls."""
 
 
 class Tolerance(Page):
@@ -53,7 +57,15 @@ def write_tolerance(runner: Runner, *, seeds: int | None) -> Tolerance:
         drawings["beta-beating"] = partial(beta_beating, data)
     # The page names the command that exports one of its seeds.
     arguments = shlex.quote(str(subject.path or "PROBLEM")) + ("" if subject.id is None else f" --id {subject.id}")
-    return write_page(Tolerance, runner, data, drawings, arguments=arguments)
+    return write_page(Tolerance, runner, data, drawings, arguments=arguments, low_end=low_end, **_FEWEST)
+
+
+def low_end(data: Data, key: str) -> tuple[str, float | None]:
+    """What the seeds can show of the poor rings' `key`: the words, and the value. One seed shows nothing of it."""
+    count = len(data["seeds"])
+    if count >= seeds_to_show(0.95):
+        return "95 % exceed", data["summary"][f"{key}_95"]
+    return f"the worst of {count} has", data["summary"][f"{key}_worst"] if count > 1 else None
 
 
 def apertures(data: Data) -> Figure:
@@ -93,8 +105,9 @@ def spread(data: Data) -> Figure:
         if values := sorted(scale * seed.get(key, 0.0) for seed in data["seeds"] if _corrected(data)):
             shares = np.linspace(100, 0, len(values) + 1)
             axes.step([values[0], *values], shares, where="post", color=CHOSEN, label="seeds")
-            marks = [scale * data["summary"][f"{key}_{percent}"] for percent in (50, 95)]
-            axes.plot(marks, (50, 95), "o", color=INK, label="50 % and 95 %")
+            if percents := [percent for percent in (50, 95) if len(values) >= seeds_to_show(percent / 100)]:
+                marks = [scale * data["summary"][f"{key}_{percent}"] for percent in percents]
+                axes.plot(marks, percents, "o", color=INK, label=" and ".join(f"{percent} %" for percent in percents))
         axes.axvline(scale * data["ideal"][key], **_IDEAL)
         axes.set(xlabel=label, ylabel="seeds above (%)", ylim=(0, 102))
         axes.grid()
@@ -106,12 +119,14 @@ def ranking(data: Data) -> Figure:
     """The share of the ideal area and lifetime that each kind of error takes alone."""
     rows = [*data["ranking"], {**next(row for row in data["scales"] if row["scale"] == 1), "kind": "all together"}]
     figure, panels = _panels(data, 1.0 + 0.24 * len(rows))
-    places = -np.arange(len(rows))
+    places, ranked = -np.arange(len(rows)), np.array([row.get("ranked", True) for row in rows])
     for (axes, key, _, _), name in zip(panels, ("area", "lifetime"), strict=False):
         if not data["ideal"][key]:
             continue
         lost = 100 * (1 - np.array([row[f"{key}_by_seed"] for row in rows]) / data["ideal"][key])
-        axes.barh(places, lost.mean(axis=1), height=0.65, color=CHOSEN, alpha=0.6, label="mean")
+        for chosen, colour, words in (ranked, CHOSEN, "mean"), (~ranked, MUTED, "mean, not ranked"):
+            if chosen.any():
+                axes.barh(places[chosen], lost.mean(axis=1)[chosen], height=0.65, color=colour, alpha=0.6, label=words)
         axes.plot(lost.ravel(), places.repeat(lost.shape[1]), ".", color=INK, markersize=3, label="seeds")
         axes.axvline(0, color=START, linewidth=1.0)
         axes.axhline(places[-1] + 0.5, color=MUTED, linewidth=0.5)
@@ -147,7 +162,7 @@ def beta_beating(data: Data) -> Figure:
         points = scale * [(seed["beta_beat"], seed["area"]) for seed in case["seeds"] if "failure" not in seed]
         fade = float(np.clip(8 / np.sqrt(len(points)), 0.05, 0.5))
         axes.plot(*points.T, ".", color=colour, alpha=fade, markersize=2.5, markeredgewidth=0, rasterized=True)
-        for key, dashes in ("hull_50", "-"), ("hull_90", "--"):
+        for key, dashes in [("hull_50", "-"), ("hull_90", "--")] if len(points) >= _FEWEST["fewest_in_hulls"] else []:
             axes.plot(*(scale * [*case[key], case[key][0]]).T, dashes, color=colour, linewidth=1.0)
         mean, label = scale * (case["mean_beta_beat"], case["mean_area"]), f"σ = {100 * case['sigma']:g} %"
         axes.plot(*mean, "o", color=colour, markersize=6, markeredgecolor="white", label=label, zorder=3)

@@ -21,7 +21,7 @@ class BeamSettings(Table):
     harmonic_number: int | None = Field(None, ge=1, le=10_000_000)
     rf_acceptance: float | None = Field(None, gt=0, le=0.3)
     """The half-height of the linear bucket, which sets the voltage."""
-    rf_voltage: float | None = Field(None, ge=1e3)
+    rf_voltage: float | None = Field(None, ge=1e3, le=1e12)
     """Of the whole ring, in V."""
 
     @model_validator(mode="after")

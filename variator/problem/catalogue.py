@@ -61,10 +61,16 @@ class MeasureKeys(Table):
     """Whether it is taken on the ideal ring even in a problem with errors."""
     largest_limit: ClassVar[tuple[float, str]] = math.inf, ""
     """The value above which a requirement's limit cannot be in SI units, and the advice to give then."""
+    needs: ClassVar[tuple[Any, ...]] = ()
+    """The `Needs` without which it is the same for every individual."""
 
     def tables(self) -> set[str]:
         """Which of "beam" and "injection" the measure reads. A run is not resumed after such a table has changed."""
         return set()
+
+    def is_cut(self, criterion: Criterion, settings: Any) -> bool:
+        """Whether it is tracked as `[aperture]` says, within the linear aperture and the tune box."""
+        return False
 
     def variant(self) -> str:
         """What the name of a requirement has after that of the measure, such as "_minus_x"."""

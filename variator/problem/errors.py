@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from variator.problem import error_needs as needs
 from variator.problem.marks import Affects
 from variator.problem.table import Positive, Table
 
@@ -56,7 +57,7 @@ class MagnetErrors(Table):
     on_girder: bool = True
     strength: Sigma = 0.0
     """Relative."""
-    radius: Radius | None = None
+    radius: Annotated[Radius | None, needs.MULTIPOLES] = None
     systematic: Multipoles | None = None
     random: RandomMultipoles | None = None
 
@@ -88,7 +89,7 @@ class NamedErrors(Table):
     tilt: Sigma | None = None
     on_girder: bool | None = None
     strength: Sigma | None = None
-    radius: Radius | None = None
+    radius: Annotated[Radius | None, needs.MULTIPOLES] = None
     systematic: Multipoles | None = None
     random: RandomMultipoles | None = None
 
@@ -112,9 +113,9 @@ class GirderSettings(Table):
     yaw: Sigma = 0.0
     start: Names | None = None
     end: Names | None = None
-    max_gap: Positive = 1.0
+    max_gap: Annotated[Positive, needs.NO_GIRDER_NAMES, needs.NO_GIRDER_MARKERS] = 1.0
     """In m. This and `max_length` shape the girders of a lattice that marks none."""
-    max_length: Positive = 6.0
+    max_length: Annotated[Positive, needs.NO_GIRDER_NAMES, needs.NO_GIRDER_MARKERS] = 6.0
 
     @model_validator(mode="after")
     def _end_has_start(self) -> Self:
@@ -128,34 +129,34 @@ class CorrectionSettings(Table):
     optics: bool = True
     coupling: bool = False
     monitors: Names | None = None
-    correctors_x: Names | None = None
-    correctors_y: Names | None = None
-    quadrupoles: Names | None = None
-    skews: Names | None = None
-    orbit_cutoff: Cutoff = 1e-3
+    correctors_x: Annotated[Names | None, needs.ORBIT, needs.OWN_SEEDS] = None
+    correctors_y: Annotated[Names | None, needs.ORBIT, needs.OWN_SEEDS] = None
+    quadrupoles: Annotated[Names | None, needs.OPTICS] = None
+    skews: Annotated[Names | None, needs.COUPLING] = None
+    orbit_cutoff: Annotated[Cutoff, needs.ORBIT, needs.OWN_SEEDS] = 1e-3
     """Singular values below this share of the largest are left out."""
-    optics_cutoff: Cutoff = 1e-3
-    coupling_cutoff: Cutoff = 1e-3
-    max_kick: Annotated[float, Field(gt=0, le=0.1)] | None = None
+    optics_cutoff: Annotated[Cutoff, needs.OPTICS] = 1e-3
+    coupling_cutoff: Annotated[Cutoff, needs.COUPLING] = 1e-3
+    max_kick: Annotated[float | None, needs.ORBIT, needs.OWN_SEEDS] = Field(None, gt=0, le=0.1)
     """In rad."""
-    max_trim: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_trim: Annotated[float | None, needs.OPTICS] = Field(None, gt=0, le=1)
     """As a share of the magnet's own gradient."""
-    max_skew: Positive | None = None
+    max_skew: Annotated[Positive | None, needs.COUPLING] = None
     """The integrated skew gradient, in 1/m."""
 
     @property
     def is_complete(self) -> bool:
         """Whether nothing keeps it from restoring the orbit and the tunes."""
-        return self.orbit and self.optics and self.max_kick is None and self.max_trim is None
+        return self.orbit and self.optics and self.max_trim is None
 
 
 class ErrorSettings(Table):
     lattices: Annotated[Names | None, Affects.READING] = None
     """Files or patterns: corrected seeds made elsewhere, which stand in place of ours."""
-    seed: int = Field(1, ge=0)
-    scale: float = Field(1.0, ge=0, le=100)
+    seed: Annotated[int, needs.OWN_SEEDS, needs.SCALED] = Field(1, ge=0)
+    scale: Annotated[float, needs.OWN_SEEDS] = Field(1.0, ge=0, le=100)
     """Multiplies every error."""
-    cutoff: float = Field(2.0, ge=0.5)
+    cutoff: Annotated[float, needs.OWN_SEEDS, needs.SCALED] = Field(2.0, ge=0.5)
     """In σ."""
     rays: int = Field(11, ge=3, le=361)
     """Of the area that every page gives."""
@@ -166,14 +167,14 @@ class ErrorSettings(Table):
     slice_gap: float = Field(0.0, ge=0, le=10)
     """In m. Magnets of one class that are no farther apart are slices of one body."""
     gradients: list[Sigma] = Field([0.0005, 0.001, 0.0015, 0.002], max_length=10)
-    ranking_seeds: int = Field(5, ge=0, le=1000)
+    ranking_seeds: Annotated[int, needs.OWN_SEEDS] = Field(5, ge=0, le=1000)
     """For each kind of error alone, and for each common scale."""
-    quadrupole: MagnetErrors = MagnetErrors()
-    sextupole: MagnetErrors = MagnetErrors()
-    octupole: OctupoleErrors = OctupoleErrors()
-    bend: MagnetErrors = MagnetErrors()
-    lgb: LgbErrors = LgbErrors()
-    magnet: list[NamedErrors] | None = Field(None, max_length=1000)
-    girder: GirderSettings = GirderSettings()
-    monitor: MonitorErrors = MonitorErrors()
+    quadrupole: Annotated[MagnetErrors, needs.OWN_SEEDS, needs.SCALED, needs.SUCH_MAGNETS] = MagnetErrors()
+    sextupole: Annotated[MagnetErrors, needs.OWN_SEEDS, needs.SCALED, needs.SUCH_MAGNETS] = MagnetErrors()
+    octupole: Annotated[OctupoleErrors, needs.OWN_SEEDS, needs.SCALED, needs.SUCH_MAGNETS] = OctupoleErrors()
+    bend: Annotated[MagnetErrors, needs.OWN_SEEDS, needs.SCALED, needs.SUCH_MAGNETS] = MagnetErrors()
+    lgb: Annotated[LgbErrors, needs.OWN_SEEDS, needs.SCALED, needs.SUCH_MAGNETS] = LgbErrors()
+    magnet: Annotated[list[NamedErrors] | None, needs.OWN_SEEDS, needs.SCALED] = Field(None, max_length=1000)
+    girder: Annotated[GirderSettings, needs.OWN_SEEDS, needs.SCALED, needs.GIRDERS] = GirderSettings()
+    monitor: Annotated[MonitorErrors, needs.OWN_SEEDS, needs.SCALED] = MonitorErrors()
     correction: CorrectionSettings = CorrectionSettings()

@@ -4,8 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from variator.problem.marks import PAPER_SEARCH
+from variator.problem.marks import PAPER_SEARCH, Needs
 from variator.problem.table import Interval, Match, Positive, Table
+
+_FREE = Needs(
+    lambda key: key.table.role != "chromatic" or sum(family.role == "chromatic" for family in key.settings.family) > 2,
+    "on two chromatic families alone, which the chromaticity fixes. Leave that out.",
+)
 
 
 class MagnetChoice(Table):
@@ -30,8 +35,8 @@ class FamilySettings(MagnetChoice):
     order: Literal["quadrupole", "sextupole", "octupole", "decapole"] | None = None
     """A quadrupole for the role "linear", else a sextupole, if not given."""
     bounds: Interval | None = None
-    initial: Interval | None = None
-    mutation: Annotated[Positive | None, PAPER_SEARCH] = None
+    initial: Annotated[Interval | None, _FREE] = None
+    mutation: Annotated[Positive | None, PAPER_SEARCH, _FREE] = None
 
     @model_validator(mode="after")
     def _order_fits_role(self) -> Self:

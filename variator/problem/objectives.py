@@ -13,8 +13,12 @@ from variator.problem.marks import VARYING_OPTICS, Needs
 from variator.problem.table import Functions, Pair, Positive, Table, Turns
 
 _SEEDS = Needs(
-    lambda settings: settings.with_errors, "on the ideal ring. Set objectives.with_errors = true, or leave that out."
+    lambda key: key.settings.with_errors, "on the ideal ring. Set objectives.with_errors = true, or leave that out."
 )
+_A_MEASURE_FOLLOWS = Needs(
+    lambda key: key.settings.with_errors, "while every objective is taken on the ideal ring. Leave that out."
+)
+_RIVALS = Needs(lambda key: len(key.settings.all_objectives) > 1, "on the order with one objective. Leave that out.")
 
 
 class ObjectiveSettings(Table):
@@ -29,7 +33,7 @@ class ObjectiveSettings(Table):
     error_seeds: int = Field(0, ge=0, le=100)
     python: Functions | None = None
 
-    with_errors: bool = False
+    with_errors: Annotated[bool, _A_MEASURE_FOLLOWS] = False
     search_seeds: Annotated[int, _SEEDS] = Field(16, ge=1, le=100)
     """The rings with errors that the search goes through."""
     seeds_each: Annotated[int, _SEEDS] = Field(1, ge=1, le=100)
@@ -105,7 +109,7 @@ class MeasureEntry(Table, extra="allow"):
 
 
 class ObjectiveEntry(MeasureEntry):
-    weight: float = Field(1.0, ge=0, le=1000)
+    weight: Annotated[float, _RIVALS] = Field(1.0, ge=0, le=1000)
     """Its say in which solution comes first."""
 
     def criterion(self, *, errors_by_default: bool) -> Criterion:

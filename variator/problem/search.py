@@ -4,11 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from variator.problem.marks import PAPER_SEARCH, Affects
+from variator.problem.marks import PAPER_SEARCH, Affects, Needs
 from variator.problem.table import Probability, Table
 
 ENDLESS = 10_000_000
 """The `generations` of a run that only its `minutes` end."""
+
+_NO_PARAM_FILE = Needs(
+    lambda key: key.table.selector_param is None, "beside search.selector_param. Set it in that file, or leave it out."
+)
 
 
 class SearchSettings(Table):
@@ -27,7 +31,7 @@ class SearchSettings(Table):
     """The selector's parameter file; written from `seed` and `tournament` if not given."""
     selector_dialect: Annotated[Literal["apisa", "classic"] | None, Affects.SITTING] = None
     """Found by trial if not given."""
-    tournament: int = Field(4, ge=1, le=1000)
+    tournament: Annotated[int, _NO_PARAM_FILE] = Field(4, ge=1, le=1000)
     seed: int = Field(1, ge=0, lt=2**31)
     eta: Annotated[float, PAPER_SEARCH] = Field(0.8, ge=0)
     crossover_probability: Annotated[Probability, PAPER_SEARCH] = 0.8

@@ -4,12 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, WrapSerializer, model_validator
 
+from variator.problem import needs
 from variator.problem.beam import BeamSettings
 from variator.problem.catalogue import OWN_FUNCTION, Criterion, Rings
 from variator.problem.driving_terms import TermLimits
 from variator.problem.errors import ErrorSettings
-from variator.problem.magnets import FamilySettings, GroupSettings
-from variator.problem.marks import VARYING_OPTICS, Affects, Needs, affecting
+from variator.problem.magnets import FamilySettings, GroupSettings, MagnetChoice
+from variator.problem.marks import VARYING_OPTICS, Affects, affecting
 from variator.problem.objectives import (
     InjectionSettings,
     MeasureEntry,
@@ -25,8 +26,6 @@ FORMAT = 1
 
 HalfAxes = Annotated[list[Annotated[float, Field(gt=0, le=1)]], Pair]
 
-_LATTICE_FILE = Needs(lambda settings: settings.lattice.builtin is None, "on a built-in ring. Leave that out.")
-_CLIPPING = Needs(lambda settings: settings.aperture.tune_clipping, "with aperture.tune_clipping = false.")
 _IN_ORDER = WrapSerializer(MeasureEntry.in_order)
 
 
@@ -39,13 +38,13 @@ def _spans_zero(ends: list[float]) -> list[float]:
 class LatticeSettings(Table):
     file: Annotated[str | None, Affects.READING] = None
     builtin: Annotated[str | None, Affects.READING] = None
-    use: Annotated[str | None, Affects.READING, _LATTICE_FILE] = None
+    use: Annotated[str | None, Affects.READING, needs.LATTICE_FILE] = None
     energy: Annotated[Positive | None, Affects.READING] = None
     periodicity: Annotated[int | None, Affects.READING] = Field(None, ge=1, le=1000)
-    bends: Annotated[Literal["standard", "curved"] | None, Affects.READING] = None
+    bends: Annotated[Literal["standard", "curved"] | None, Affects.READING, needs.BENDS] = None
     """Those of the code that the file is written for, if not given."""
-    chamber: HalfAxes | Literal["none"] | None = None
-    cells: int | None = Field(None, ge=1, le=10_000)
+    chamber: Annotated[HalfAxes | Literal["none"] | None, needs.OPEN_ELEMENTS] = None
+    cells: Annotated[int | None, needs.NTH] = Field(None, ge=1, le=10_000)
     """Of the whole ring, for the `nth` of a family; found from the magnets' names if not given."""
 
     @property
@@ -55,28 +54,30 @@ class LatticeSettings(Table):
 
 
 class ApertureSettings(Table):
-    momentum_offsets: list[Offset] = Field([0.0, -0.03, 0.03], min_length=1, max_length=10)
+    momentum_offsets: Annotated[list[Offset], needs.PAPER_APERTURES] = Field(
+        [0.0, -0.03, 0.03], min_length=1, max_length=10
+    )
     turns: Turns = 200
-    rays: Rays = 7
+    rays: Annotated[Rays, needs.CUT_RAYS] = 7
     first_angle: float = Field(0.2, ge=0, le=1)
     """In rad. With 0 the outermost rays lie on the horizontal axis."""
     launch: str | None = None
     """The element at whose entrance particles start; the lattice's first if not given."""
     extent: HalfAxes | None = None
     """The ellipse beyond which no ray goes; for a ring without a chamber, twice its starting aperture if not given."""
-    min_linear: float = Field(0.002, ge=0)
-    tune_clipping: bool = True
-    tune_x: Annotated[Interval | None, _CLIPPING] = None
+    min_linear: Annotated[float, needs.LEAST_SIZE] = Field(0.002, ge=0)
+    tune_clipping: Annotated[bool, needs.CLIPPED] = True
+    tune_x: Annotated[Interval | None, needs.CLIPPING, needs.CLIPPED] = None
     """The box of the amplitude-dependent tunes, where it is not that of `[constraints]`."""
-    tune_y: Annotated[Interval | None, _CLIPPING] = None
+    tune_y: Annotated[Interval | None, needs.CLIPPING, needs.CLIPPED] = None
 
 
 class ConstraintSettings(Table):
     form: Literal["paper", "scan", "bounds"] = "paper"
     """The paper's five; nine that grade every step of the momentum scan; or none off momentum, where tracking tells."""
-    orbit: Positive = 0.001
+    orbit: Annotated[Positive, needs.MOMENTUM_SCAN, needs.OFF_MOMENTUM] = 0.001
     momentum_range: Annotated[Interval, AfterValidator(_spans_zero)] = Field([-0.05, 0.05])
-    momentum_steps: int = Field(25, ge=1, le=1000)
+    momentum_steps: Annotated[int, needs.MOMENTUM_SCAN] = Field(25, ge=1, le=1000)
     tune_x: Interval | None = None
     """Between the integer and the half-integer around the working point if not given."""
     tune_y: Interval | None = None
@@ -122,6 +123,17 @@ class Settings(Table):
         """By default they are on the seeds if `objectives.with_errors` is set, or if an `[[objective]]` is."""
         errors = self.objectives.with_errors or any(entry.rings is Rings.SEEDS for entry in self._objective_entries)
         return [entry.criterion(errors_by_default=errors) for entry in self.requirement]
+
+    @property
+    def cut_apertures(self) -> list[Criterion]:
+        """The objectives and requirements that are tracked as `[aperture]` says."""
+        criteria = self.all_objectives + self.all_requirements
+        return [criterion for criterion in criteria if criterion.declared.is_cut(criterion, self)]
+
+    @property
+    def magnet_choices(self) -> list[MagnetChoice]:
+        """The families, and then the quadrupoles of `[tunes]`."""
+        return [*self.family, *(self.tunes.families if self.tunes else ())]
 
     @property
     def conditions(self) -> list[Criterion]:

@@ -90,11 +90,13 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
     file.comment("The first generation is drawn from `initial`; without it the search spans the bounds.")
     file.comment("Delete a family to leave its magnets as they are.")
     file.comment(f"ASSUMED: {assumed['family']}")
+    is_fixed = sum(table["role"] == "chromatic" for table in proposal.families) == 2  # by the chromaticity
     for found, table in zip(overview.families, proposal.families, strict=True):
         ratios = "" if found.equal else ", the strongest; they keep their ratios"
         file.table("[family]", f"{len(found.family.indices)} elements, now at {found.family.strength:.6g}{ratios}")
         for name, value in table.items():
-            file.key(name, value)
+            if not (name == "initial" and is_fixed and table["role"] == "chromatic"):
+                file.key(name, value)
     return "\n".join(file.lines) + "\n"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ringmoga_lattices.optics.period import APERTURES, one_period
 from variator.arrays import Array
 from variator.problem import Problem
+from variator.problem.marks import idle_keys
 from variator.problem.search import ENDLESS
 from variator.runs.run import Run
 
@@ -27,13 +28,13 @@ class Subject:
 
     @classmethod
     def of_problem(cls, problem: Problem, path: Path | None = None) -> "Subject":
-        return cls(path, problem, problem.start, notices=problem.notices)
+        return cls(path, problem, problem.start, notices=(*problem.notices, *idle_keys(problem)))
 
     @classmethod
     def of_run(cls, run: Run, id: int | None = None) -> "Subject":
         """The solution with this id, or the best."""
         solution, problem = run.solution(id), run.problem
-        notices, planned = problem.notices, problem.settings.search.generations
+        notices, planned = (*problem.notices, *idle_keys(problem)), problem.settings.search.generations
         if not run.finished:
             of = "" if planned == ENDLESS else f" of {planned}"
             notices += (f"The run is not finished: it has saved generation {run.generation}{of}.",)

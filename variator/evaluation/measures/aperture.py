@@ -15,7 +15,7 @@ from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Readi
 from variator.evaluation.model import Model, SixSettings
 from variator.evaluation.optics import launch_beta
 from variator.evaluation.start import Start
-from variator.problem import catalogue
+from variator.problem import Settings, catalogue
 from variator.problem.catalogue import Criterion, MeasureKeys, Rings
 from variator.problem.table import Offset, Pair, Rays, Turns
 
@@ -27,6 +27,8 @@ _RESOLUTION_ON_A_SEED = 250e-6
 """In m. Seeds differ by more."""
 
 Rungs = Annotated[int, Field(ge=2, le=1000)]
+SideWeights = Annotated[list[Annotated[float, Field(ge=0)]], Pair]
+"""Of the side at negative x, and of that at positive x."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +72,7 @@ class DynamicAperture(Measure):
     @property
     def sampling(self) -> str:
         limits = "the linear aperture" + ("" if self.clipping_box is None else " and the tune box")
-        weighted = "" if self.weights == EQUAL_SIDES else ", sides weighted {:g} and {:g}".format(*self.weights)
+        weighted = "" if self.weights == EQUAL_SIDES else "; the weights act on the objective alone"
         return f"{self.fan.rays} rays and {self.turns} turns, cut at {limits}{weighted}"
 
     @property
@@ -91,11 +93,12 @@ class DynamicAperture(Measure):
         # A result shows its dynamic aperture even where that does not count.
         if wide_enough or (effort is Effort.RESULT and shortest > 0):
             aperture = self._track(ring, trial, aperture, effort)
-        area = apertures.fan_area(aperture.directions, aperture.dynamic, self.weights)
         if self.full_area is None or not wide_enough:
             value = apertures.shortfall(aperture, min_linear=self.min_linear, weights=self.weights)
         else:
-            value = 1 - area / (self.full_area * magnification.prod())
+            weighted = apertures.fan_area(aperture.directions, aperture.dynamic, self.weights)
+            value = 1 - weighted / (self.full_area * magnification.prod())
+        area = aperture.area
         return Reading(value, MM2 * area, aperture, quantity=area if self.proportional else value)
 
     def _track(self, ring: Model, trial: Trial, rays: Aperture, effort: Effort) -> Aperture:
@@ -141,8 +144,7 @@ class ShortfallKeys(MeasureKeys):
     turns: Turns | None = None
     rays: Rays | None = None
     rungs: Rungs | None = None
-    weights: Annotated[list[Annotated[float, Field(ge=0)]], Pair] | None = None
-    """Of the side at negative x, and of that at positive x."""
+    weights: SideWeights | None = None
 
     largest_limit = 1.0, "it lies between 0 and 1"
 
@@ -154,6 +156,9 @@ class ShortfallKeys(MeasureKeys):
 
     def tables(self) -> set[str]:
         return {"beam"} if self.dimensions == 6 else set()
+
+    def is_cut(self, criterion: Criterion, settings: Settings) -> bool:
+        return True
 
     def build(self, start: Start, criterion: Criterion) -> Measure:
         return self.dynamic_aperture(start, criterion.rings, "aperture")

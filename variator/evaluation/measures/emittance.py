@@ -10,6 +10,7 @@ from variator.evaluation.optics import emittance
 from variator.evaluation.start import Start
 from variator.problem import catalogue
 from variator.problem.catalogue import Criterion, MeasureKeys
+from variator.problem.marks import VARYING_OPTICS
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Emittance(Measure):
 @catalogue.register("emittance")
 class EmittanceKeys(MeasureKeys):
     largest_limit = 1e-4, "write 150 pm as 150e-12"
+    needs = (VARYING_OPTICS,)
 
     def build(self, start: Start, criterion: Criterion) -> Emittance:
         model = start.at(start.problem.start)

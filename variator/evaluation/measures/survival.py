@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -10,13 +10,14 @@ from pydantic import model_validator
 from variator.analysis.apertures import FINE, Aperture, Fan, Ladder, fan_area, linear_aperture
 from variator.arrays import Array
 from variator.evaluation.measurement import AreaSampling
-from variator.evaluation.measures.aperture import MM2, Rungs, ShortfallKeys, blank, turned
+from variator.evaluation.measures.aperture import MM2, Rungs, ShortfallKeys, SideWeights, blank, turned
 from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Reading, Trial
 from variator.evaluation.model import Model
 from variator.evaluation.optics import launch_beta
 from variator.evaluation.start import Start
-from variator.problem import catalogue
+from variator.problem import Settings, catalogue
 from variator.problem.catalogue import Criterion, MeasureKeys
+from variator.problem.marks import Needs
 from variator.problem.table import Offset, Turns
 
 _SEARCH_RAYS = 9
@@ -27,6 +28,9 @@ _SEARCH_REACH = 1.17, 1.33
 """In linear apertures; little survives farther out. Each draw takes another in this range, so the rungs move too."""
 _SIDES = "+x", "y", "-x"
 """The rays of a fan of three."""
+_AN_OBJECTIVE = Needs(
+    lambda key: key.name.startswith("objective"), "in a requirement, which limits the true area. Leave that out."
+)
 
 
 @dataclass(frozen=True)
@@ -101,10 +105,15 @@ class Reach(Measure):
 class AreaKeys(ShortfallKeys):
     largest_limit = 0.1, "write 30 mm² as 30e-6"
 
+    weights: Annotated[SideWeights | None, _AN_OBJECTIVE] = None
+
+    def is_cut(self, criterion: Criterion, settings: Settings) -> bool:
+        """As an objective in a sum, or as one with weights. A requirement limits the true area."""
+        return criterion.limit is None and (not settings.for_gain or self.weights is not None)
+
     def build(self, start: Start, criterion: Criterion) -> Measure:
-        """The area of the pages. In a sum, or with weights, it is cut at the linear aperture like the shortfall."""
-        in_a_sum = criterion.limit is None and not start.problem.settings.for_gain
-        if in_a_sum or self.weights:
+        """The area of the pages, unless it is cut at the linear aperture like the shortfall."""
+        if self.is_cut(criterion, start.problem.settings):
             cut = self.dynamic_aperture(start, criterion.rings, "area")
             rays = _linear_aperture(start, cut.fan)
             full_area = fan_area(rays.directions, rays.linear, cut.weights)

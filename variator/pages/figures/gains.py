@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from variator.evaluation.performance import Performance, Spread
+from variator.evaluation.summary import worst_in_words
 from variator.pages.figures.apertures import outline
 from variator.pages.figures.panels import legend
 from variator.pages.style import CHOSEN, INK, START, new_figure
@@ -32,7 +33,7 @@ def draw_gains(part: Figure | SubFigure, cases: Sequence[Case]) -> None:
         axes.grid(axis="y")
     area.plot([], [], "o", color=INK, alpha=0.45, mew=0, markersize=4, label="a seed")
     area.plot([], [], "-", color=INK, linewidth=2, label="median")
-    area.plot([], [], "v", color=INK, markersize=4, label="worst tenth")
+    area.plot([], [], "v", color=INK, markersize=4, label=worst_in_words(len(cases[-1][1].seeds)))
     area.plot([], [], ":", color=INK, label="ideal ring")
 
 

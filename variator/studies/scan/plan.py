@@ -12,6 +12,7 @@ from ringmoga_lattices.families.discover import discover
 from ringmoga_lattices.optics.linear import linear_optics
 from variator.arrays import Array
 from variator.evaluation.constraints import tune_box
+from variator.evaluation.faults import FARTHEST_TUNE
 from variator.evaluation.model import Model
 from variator.evaluation.tunes import TuneKnobs
 from variator.problem import Problem
@@ -21,9 +22,6 @@ from variator.proposal.overview import Overview
 from variator.proposal.quadrupoles import quadrupole_choices, tune_range
 from variator.studies.subject import Subject
 from variator.tracking.tracker import OpticsError
-
-FARTHEST = 1.0
-"""From the subject's tunes. A range beyond that is a mistake, such as tunes without their integer parts."""
 
 
 class Request(NamedTuple):
@@ -89,9 +87,9 @@ def _range(plane: str, subject: Subject, request: Request, tune: float, walls: A
     low, high = given or (table if isinstance(table, list) else tune_range(tune, *walls))
     if not low < high:
         raise InputError(f"--{plane} must be LOW HIGH with LOW < HIGH, not {low:g} {high:g}.")
-    if not max(tune - low, high - tune) <= FARTHEST:
+    if not max(tune - low, high - tune) <= FARTHEST_TUNE:
         raise InputError(
-            f"--{plane} {low:g} {high:g} reaches more than {FARTHEST:g} from the tune {tune:.4f}. "
+            f"--{plane} {low:g} {high:g} reaches more than {FARTHEST_TUNE:g} from the tune {tune:.4f}. "
             "Give tunes of the whole ring, with their integer parts."
         )
     return low, high

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import at
+import numpy as np
 
-from variator.arrays import Indices
+from variator.arrays import Array, Indices
 from variator.errors import BuiltRing, CorrectionError, RingSource
 from variator.errors.correction import CorrectionSystem
 from variator.errors.draws import draw_errors
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.model import Model
+from variator.evaluation.performance import NOTICEABLE
 from variator.evaluation.summary import Summary
 from variator.problem import Problem
 from variator.tracking.tracker import OpticsError
@@ -21,6 +23,10 @@ JsonRecord = dict[str, Any]
 _MOMENTUM_POINTS = 24
 SCALES = (0.25, 0.5, 2.0)
 """Beside 0, which is the ideal ring, and 1, which the misaligned seeds give."""
+FEWEST_RANKED = 3
+"""Fewer seeds do not show their own scatter."""
+_STANDARD_ERRORS = 2.0
+"""A mean loss that is smaller may be the luck of the seeds."""
 _MEASURES = ("area", "lifetime_hours")
 
 
@@ -77,9 +83,19 @@ def varied_seed(
 
 
 def rank_kinds(ideal: JsonRecord, kinds: Mapping[str, Sequence[JsonRecord]]) -> list[JsonRecord]:
-    """The worst first, by the sum of the shares of area and lifetime that each takes."""
+    """The worst first, by the sum of the shares of area and lifetime that each takes; those that are `ranked` lead."""
     rows = [{"kind": kind, **_losses(ideal, seeds)} for kind, seeds in kinds.items()]
-    return sorted(rows, key=lambda row: -sum(row[f"{name}_lost"] or 0.0 for name in _MEASURES))
+    for row in rows:
+        shares = [1 - np.array(row[f"{name}_by_seed"]) / ideal[name] for name in _MEASURES if ideal[name]]
+        row["ranked"] = any(map(_is_clear, shares))
+    return sorted(rows, key=lambda row: (not row["ranked"], -sum(row[f"{name}_lost"] or 0.0 for name in _MEASURES)))
+
+
+def _is_clear(lost: Array) -> bool:
+    """Whether the shares that some seeds have lost show a cost, beyond their scatter and that of the measurement."""
+    if len(lost) < FEWEST_RANKED:
+        return False
+    return bool(lost.mean() > max(NOTICEABLE, _STANDARD_ERRORS * lost.std(ddof=1) / len(lost) ** 0.5))
 
 
 def by_scale(ideal: JsonRecord, scales: Mapping[float, Sequence[JsonRecord]]) -> list[JsonRecord]:

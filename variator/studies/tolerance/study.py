@@ -16,6 +16,7 @@ from variator.errors.seed_files import lattice_files, notices_of
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.start import Start
 from variator.evaluation.summary import Summary
+from variator.problem.marks import idle_keys
 from variator.studies.runner import Runner, Task
 from variator.studies.tolerance.beating import Beating, area_lost_at, summarise_case
 from variator.studies.tolerance.seeds import (
@@ -78,6 +79,7 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
     subject = runner.subject
     machine = Machine(subject.problem, subject.strengths)
     start, notices = _start(machine)
+    notices += idle_keys(machine.problem, machine)
     if files := lattice_files(machine.problem):
         seeds = len(files) if seeds is None else min(seeds, len(files))
     misaligned = range(1, 1 + (MISALIGNED_SEEDS if seeds is None else seeds))
@@ -149,6 +151,7 @@ def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord], beating: Sequence[J
         over_seeds = Summary(seed.get(name) for seed in seeds) if corrected and ideal[name] is not None else None
         for percent in (50, 95):
             summary[f"{name}_{percent}"] = over_seeds and over_seeds.exceeded_by(percent / 100)
+        summary[f"{name}_worst"] = over_seeds and over_seeds.worst
     return summary | {"area_lost_at_2_percent_beta_beat": area_lost_at(MEASURED_BETA_BEAT, beating, ideal["area"])}
 
 
