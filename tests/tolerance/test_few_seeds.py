@@ -1,12 +1,15 @@
 """No page or summary claims more than its seeds can show."""
 
+import json
+import re
+
 import pytest
 from click.testing import CliRunner
 
 import small_ring
 from variator.cli import main
 from variator.evaluation.summary import worst_in_words
-from variator.pages.tolerance import low_end
+from variator.pages.tolerance import low_end, ranking
 from variator.studies.tolerance.seeds import rank_kinds
 
 
@@ -46,5 +49,8 @@ def test_one_seed_gives_no_quantile_and_no_first_place(tmp_path):
     for claim in "95 %", "50 %", "median seed", "Alone, ", "worst is on top":
         assert claim not in result.stdout + page
     assert "It takes 3 seeds to rank" in result.stdout and "Girder y alone (not ranked)" in page
+    assert re.search(r"emittance ratio: \S+ %", result.stdout)
+    figure = ranking(json.loads((tmp_path / "tolerance.json").read_text(encoding="utf-8")))
+    assert all(axes.get_xlim()[1] >= 2 for axes in figure.axes)
     for key in "errors.correction.max_skew", "errors.octupole":
         assert f"{key} has no effect" in result.stderr and f"{key} has no effect" in page

@@ -18,10 +18,10 @@ _RECORD_COPIES = 2
 def room_for(particles: int, *, recorded_turns: int = 0, dimensions: int = 4) -> Iterator[None]:
     """Raises `InputError` if these particles need more memory than the machine has, or than the block gets."""
     size = particles * dimensions * _NUMBER_BYTES * (_WORKING_COPIES + _RECORD_COPIES * recorded_turns)
-    turns = f", each recorded for {recorded_turns:,} turns," if recorded_turns else ""
+    task = f"recording {recorded_turns:,} turns of" if recorded_turns else "tracking"
     refusal = InputError(
-        f"{particles:,} particle{'s' * (particles > 1)}{turns} would take about {size / 2**30:,.1f} GiB of memory, "
-        f"which is more than there is. Give fewer points{' or turns' if recorded_turns else ''} at a time."
+        f"{task} {particles:,} particle{'s' * (particles > 1)} at once would take about {size / 2**30:,.1f} GiB of "
+        f"memory, which is more than there is. Give fewer points{' or turns' if recorded_turns else ''}."
     )
     if size > _installed_memory():
         raise refusal

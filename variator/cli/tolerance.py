@@ -73,7 +73,8 @@ def _verdict(data: dict[str, Any]) -> list[str]:
             met = ", ".join(f"{count} of the {key}" for key, count in seed["at_limit"].items())
             lines.append(f"Seed {seed['seed']} met a limit of strength in {met}.")
     if ratios := [seed["emittance_ratio"] for seed in data["seeds"] if seed.get("emittance_ratio") is not None]:
-        lines.append(f"Equilibrium emittance ratio: {100 * min(ratios):.2g} to {100 * max(ratios):.2g} %.")
+        ends = dict.fromkeys(f"{100 * ratio:.2g}" for ratio in (min(ratios), max(ratios)))
+        lines.append(f"Equilibrium emittance ratio: {' to '.join(ends)} %.")
     for label, key, scale, unit in ("Aperture", "area", 1e6, "mm^2"), ("Lifetime", "lifetime_hours", 1, "h"):
         if summary[f"{key}_50"] is not None:
             lines.append(f"{label}: ideal {scale * ideal[key]:.3g} {unit}; {_over_seeds(data, key, scale)}.")

@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from variator.evaluation.performance import NOTICEABLE
 from variator.evaluation.summary import seeds_to_show
 from variator.pages.figures.panels import legend
 from variator.pages.page import Drawing, Page, write_page
@@ -131,7 +132,8 @@ def ranking(data: Data) -> Figure:
         axes.axvline(0, color=START, linewidth=1.0)
         axes.axhline(places[-1] + 0.5, color=MUTED, linewidth=0.5)
         axes.set_yticks(places, [row["kind"] if axes is panels[0][0] else "" for row in rows])
-        axes.set(xlabel=f"{name} lost (%)")
+        # A narrower axis would make the scatter of the measurement look like a cost.
+        axes.set(xlabel=f"{name} lost (%)", xlim=(None, max(axes.get_xlim()[1], 100 * NOTICEABLE)))
         axes.grid(axis="x")
     legend(figure)
     return figure
