@@ -8,12 +8,14 @@ from typing import Any
 import at
 import numpy as np
 
+from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.optics.period import NEARLY, TOLERANCE
 from variator.analysis.momentum import MomentumAperture
 from variator.arrays import Array
 from variator.errors import BuiltRing
 from variator.evaluation.period import Period
 from variator.problem import Problem
+from variator.problem.problem import rotated
 from variator.tracking.fields import Knobs
 from variator.tracking.kernels.tables import FOREIGN
 from variator.tracking.schemes import EXACT, Scheme
@@ -98,6 +100,9 @@ class Model:
 
     def positions(self, indices: list[int]) -> list[int]:
         """Where in the `period` the elements stand that have these positions in the problem's lattice."""
+        if self.built and (lacking := {*indices} - {*self._period.origin}):
+            name = self.problem.ring.lattice[min(lacking)].FamName
+            raise InputError(f"{self.built.name}: has no element {name!r} where the problem's lattice has. Add it.")
         return np.flatnonzero(np.isin(self._period.origin, indices)).tolist()
 
     def from_the_lattice_start(self, aperture: MomentumAperture) -> MomentumAperture:
@@ -153,11 +158,12 @@ class Model:
             self._six[settings] = ring, self.strengths
         return ring
 
-    def lattice(self) -> at.Lattice:
-        """A new pyAT lattice with the present strengths and the chamber, starting where the problem's does."""
+    def lattice(self, *, from_launch: bool = False) -> at.Lattice:
+        """A new pyAT lattice with the present strengths and the chamber, from the problem's first element or not."""
         if self.built is None:
-            return self.problem.lattice(self.strengths, chamber=True)
-        return self.built.lattice_at(self.strengths)
+            return self.problem.lattice(self.strengths, chamber=True, from_launch=from_launch)
+        first = self.built.position_of(self.problem.launch) if from_launch else 0
+        return rotated(self.built.lattice_at(self.strengths), first)
 
     def working_point(self) -> WorkingPoint:
         """Raises `OpticsError` if there is none."""
