@@ -33,7 +33,7 @@ def ring():
         patch.object(step_table, "ENTRIES", entries),
     ):
         run_printed_file("architecture.md", "variator/tracking/kernels/elements/toy_drift.py")
-        with patch.object(cache, "cache_folder", lambda: None):
+        with patch.object(cache, "_read", return_value=None), patch.object(cache, "_write"):
             for form in stepping.JETS, stepping.PACK_6D:
                 stepping.link(form, [len(STEP_KINDS) - 1])
         yield fodo(FOREIGN["drift in Python"])
