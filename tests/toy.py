@@ -78,6 +78,7 @@ class Toy:
     ranking, requirements, first_focus = Ranking.plain(3), (), np.empty(0)
     measurement = SimpleNamespace(area="5 rays")
     noisy, screens, rings, exact_cost = False, True, (None,), 1.0
+    proof, own_functions = None, ()
     radius = 4.0
 
     def __init__(self, problem, model="fast"):

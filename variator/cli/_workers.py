@@ -1,25 +1,17 @@
-"""What the long commands share: the choice of workers, notices, and a clean end on a signal."""
+"""What the long commands share: the choice of workers, and notices."""
 
 import logging
 import os
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 import click
 
+from variator.cli._signals import Interrupted, signals_interrupt
 from variator.workers import WorkerError, connect
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-
-
-class Interrupted(KeyboardInterrupt):
-    """Raised in the main thread by Ctrl-C and by SIGTERM alike."""
-
-    def __init__(self, number: int) -> None:
-        self.exit_code = 128 + number
 
 
 class _Notices(logging.Handler):
@@ -45,7 +37,7 @@ def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
             os.environ.setdefault(name, "1")
         show_notices()
         try:
-            with _signals_interrupt(), connect(count=workers, dask=dask, mpi=mpi) as engine:
+            with signals_interrupt(), connect(count=workers, dask=dask, mpi=mpi) as engine:
                 # It would print tracebacks for a lost scheduler, which we report in one line.
                 logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
                 return function(engine=engine, **arguments)
@@ -55,20 +47,3 @@ def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
             raise click.ClickException(str(error)) from None
 
     return connected
-
-
-@contextmanager
-def _signals_interrupt() -> Iterator[None]:
-    master = os.getpid()
-
-    def interrupt(number: int, frame: object) -> None:
-        if os.getpid() != master:  # a worker that was forked a moment ago
-            os._exit(1)
-        raise Interrupted(number)
-
-    previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -18,10 +18,12 @@ from variator.evaluation.gate import SCREENED, Guide
 from variator.evaluation.measurement import MeasurementSettings, Merit
 from variator.evaluation.measures.aperture import DynamicAperture
 from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Reading, Trial
+from variator.evaluation.measures.custom import Custom
 from variator.evaluation.measures.driving_terms import term_limits
 from variator.evaluation.model import Model
 from variator.evaluation.objectives import Gauge, choose_objectives, choose_requirements, measure_of
 from variator.evaluation.optics import emittance
+from variator.evaluation.proof import StartProof
 from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import Batch, Evaluation, Standing
 from variator.evaluation.rings import Seeds
@@ -131,6 +133,16 @@ class Evaluator:
         measures = (objective.measure for objective in self.objectives)
         in_6d = next((m for m in measures if isinstance(m, DynamicAperture) and m.settings_6d and not m.delta), None)
         return MeasurementSettings(in_6d.in_6d if in_6d else self.start.area, self.start.lifetime)
+
+    @property
+    def own_functions(self) -> list[Custom]:
+        measures = [*(gauge.measure for gauge in self._gauges), *self._limits]
+        return [measure for measure in measures if isinstance(measure, Custom)]
+
+    @cached_property
+    def proof(self) -> StartProof:
+        """For the workers that get this evaluator."""
+        return StartProof(self.model, self.own_functions)
 
     def build_rings(self, engine: Engine, progress: Reporter = silent) -> None:
         """Make the rings with errors on these workers, which is quicker than making them here on first use."""

@@ -10,6 +10,7 @@ from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.errors import BuiltRing, CorrectionError, RingSource
 from variator.evaluation.model import Model
+from variator.evaluation.proof import StartProof
 from variator.evaluation.summary import Summary
 from variator.tracking.schemes import Scheme
 from variator.tracking.tracker import OpticsError
@@ -72,7 +73,7 @@ class Seeds(RingSet):
     def build(self, engine: Engine, progress: Reporter = silent) -> None:
         if not self._models:
             source = RingSource(self.ideal.problem, self.ideal.base)
-            with engine(source) as pool:
+            with engine(source, StartProof(self.ideal)) as pool:
                 step = "Correcting the seeds that confirm" if self._confirming else "Correcting the search's seeds"
                 self._keep(source, pool.map(_corrected, self._numbers(source), step=step, progress=progress))
 

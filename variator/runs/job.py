@@ -89,8 +89,8 @@ def carry_out(job: Job, engine: Engine, *, port: VariatorPort | None = None) -> 
         check_config(port.config, models.fast)
     _check(job, models, plan, engine)
 
-    # Nothing is written until here, so bad input costs nothing.
-    with folder.locked(), engine(models) as pool:
+    # Nothing is written until the workers have proved themselves, so bad input costs nothing.
+    with engine(models, models.fast.proof) as pool, folder.locked():
         if plan.resumes:
             state = folder.reopen()
         else:

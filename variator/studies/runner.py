@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ringmoga_lattices.errors import InputError
+from variator.evaluation.model import Model
+from variator.evaluation.proof import StartProof
 from variator.studies.journal import Journal, digest, fingerprint
 from variator.studies.subject import Subject
-from variator.workers import Engine, Reporter, silent
+from variator.workers import Engine, Proof, Reporter, silent
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -50,13 +52,21 @@ class Runner:
         return cls(subject, out, engine, progress)
 
     def map(
-        self, context: Any, tasks: Mapping[Key, Task], *, journal: str | None = None, options: Any = None
+        self,
+        context: Any,
+        tasks: Mapping[Key, Task],
+        *,
+        journal: str | None = None,
+        options: Any = None,
+        proof: Proof | None = None,
     ) -> dict[Key, Any]:
         """The result of each task, under the task's key. Each worker gets its own copy of the `context`, once.
 
         With a `journal`, results are kept in the folder of that name in `out`, and no task is done twice. They must
         then be what `journal.encode` takes. A result may depend on the subject and on its task's
         arguments; name whatever else shapes the context in `options`.
+
+        Workers first pass the `proof`. By default they must give the subject's optics, unless there is no context.
         """
         kept = Journal(self.out / journal / f"{fingerprint(self.subject, options)}.txt") if journal else None
         names = {key: digest([task.work, task.arguments]) for key, task in tasks.items() if kept}
@@ -75,7 +85,9 @@ class Runner:
 
         first = tasks[batches[0][0]].step
         self.progress(first, done[first], totals[first])  # a live display shows the step that it heard of last
-        with self.engine(context) as pool:
+        if proof is None and context is not None:
+            proof = StartProof(Model(self.subject.problem, base=self.subject.strengths))
+        with self.engine(context, proof) as pool:
             for keys in batches:
                 pool.submit(_work, [tasks[key] for key in keys], tag=keys)
             for _ in batches:

@@ -1,23 +1,32 @@
 """The workers of a Dask cluster."""
 
 import logging
-import pickle
+import math
 import re
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ringmoga_lattices.errors import InputError
-from variator.workers.pool import CONTEXTS, Engine, Pool, WorkerError
+from variator.workers.census import Census
+from variator.workers.errands import DeclinedError, Errands
+from variator.workers.holding import Parcel, Proof, nothing
+from variator.workers.pool import ATTEMPTS, PROVING, WATCH_SECONDS, Engine, Pool, Task, WorkerError
 
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
-_SCHEDULER_LOST = "The Dask scheduler is gone. Start it again."
+_CLOSE_SECONDS = 2
+"""A scheduler that hangs must not keep us. It drops our tasks when it finds the connection closed."""
+_STRAGGLER_SECONDS = 60
+"""After the first proof, the work waits so long for the others. Those that are later still count as having joined."""
+_ANSWER_SECONDS = 0.05
+"""A sound scheduler answers within this, so that the census is fresh."""
 
 
 @contextmanager
@@ -36,76 +45,137 @@ def connect_dask(where: str) -> Iterator[Engine]:
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"--dask {where}: no scheduler answers ({error}). Check that it runs.") from None
-    with client:
-        yield partial(_dask_pool, client=client)
-
-
-class _DaskPool(Pool):
-    def __init__(self, client: Any) -> None:
-        from distributed import KilledWorker
-
-        super().__init__(1)
-        self.lost = (KilledWorker, CancelledError)
-        self.executor = client.get_executor(pure=False)
-        self._client, self._counted, self._empty = client, -float("inf"), False
-
-    @property
-    def size(self) -> int:
-        if time.monotonic() > self._counted + 2:
-            self._watch()
-        return self._size
-
-    def _send(self, task: Any) -> None:
-        if self._client.status != "running":
-            raise WorkerError(_SCHEDULER_LOST)
-        super()._send(task)
-
-    def _watch(self) -> None:
-        if self._client.status != "running":
-            raise WorkerError(_SCHEDULER_LOST)
+    try:
+        yield partial(_dask_pool, client=client, census=Census(client))
+    finally:
         try:
-            threads = sum(self._client.nthreads().values())
-        except OSError:
-            raise WorkerError(_SCHEDULER_LOST) from None
-        if not threads and not self._empty:
-            log.warning("The Dask cluster has no workers. Waiting for one to join.")
-        self._size, self._counted, self._empty = max(threads, 1), time.monotonic(), not threads
+            client.close(timeout=_CLOSE_SECONDS)
+        except TimeoutError:
+            client.status = "closed"  # or it would try again, for longer, when it is collected
 
 
 @contextmanager
-def _dask_pool(context: Any, *, client: Any) -> Iterator[Pool]:
-    from distributed import WorkerPlugin
-
-    pool = _DaskPool(client)
-    token, pickled = pool.token, pickle.dumps(context)
-
-    class Context(WorkerPlugin):
-        """The scheduler hands a plugin to every worker, also to those that join later."""
-
-        def setup(self, worker: object) -> None:
-            _keep(token, pickled)
-
-        def teardown(self, worker: object) -> None:
-            _forget(token)
-
-    try:
-        client.register_plugin(Context(), name=token)
-    except Exception as error:
-        raise WorkerError(
-            f"The Dask cluster cannot take the problem ({error}). Install the same ringmoga on all of it."
-        ) from error
-    try:
+def _dask_pool(context: Any, proof: Proof | None = None, *, client: Any, census: Census) -> Iterator[Pool]:
+    with closing(_DaskPool(client, census, Parcel(context, proof))) as pool:
+        pool.call_the_roll()
         yield pool
-    finally:
-        pool.drop()
-        if client.status == "running":
-            with suppress(OSError, ValueError):
-                client.unregister_worker_plugin(token)
 
 
-def _keep(token: str, pickled: bytes) -> None:
-    CONTEXTS[token] = pickled
+class _DaskPool(Pool):
+    """A worker that fails its proof in the roll call is an error. One that fails it later is left out."""
 
+    def __init__(self, client: Any, census: Census, parcel: Parcel) -> None:
+        super().__init__(1)
+        self._census, self._errands = census, Errands(client, self.token, parcel)
+        self._proofs: dict[str, Future] = {}
+        """Those under way, by the worker's address."""
+        self._proven: set[str] = set()
+        self._died_unproven, self._most_workers, self._begun = 0, 1, False
+        self._confined: WeakKeyDictionary[Future, set[str]] = WeakKeyDictionary()
+        """The workers that a task may go to, if others are to be avoided."""
 
-def _forget(token: str) -> None:
-    CONTEXTS.pop(token, None)
+    def call_the_roll(self) -> None:
+        deadline = math.inf
+        while not self._proven or (self._proofs and time.monotonic() < deadline):
+            if self._proofs:
+                wait(self._proofs.values(), WATCH_SECONDS, FIRST_COMPLETED)
+            self._watch(within=WATCH_SECONDS)
+            if self._proven:
+                deadline = min(deadline, time.monotonic() + _STRAGGLER_SECONDS)
+            elif self._census.usable:
+                for address in self._census.usable:
+                    self._ask_for_proof(address)
+            else:
+                time.sleep(WATCH_SECONDS / 5)
+            self._patience.waiting_for(self._awaited())
+        self._begun = True
+
+    def close(self) -> None:
+        self.drop()
+        self._drop_proofs()
+
+    def _start(self, task: Task) -> Future:
+        census = self._census
+        ready = census.usable - self._proofs.keys() or census.usable
+        if census.connected() and ready == census.workers.keys() and ready:
+            return self._errands.send(task.function, task.batch, None)
+        ready = ready if census.connected() else set()
+        future = self._errands.send(task.function, task.batch, ready) if ready else Future()  # `_watch` sends it later
+        self._confined[future] = ready
+        return future
+
+    def _failed(self, task: Task, error: Exception) -> None:
+        if isinstance(error, DeclinedError):
+            self._declined(error)
+            self._send(task)
+        elif isinstance(error, BrokenExecutor):
+            self._send_again(task, self._census.memory_advice)
+        else:
+            self._census.connected()  # a lost scheduler is the better explanation
+            raise error
+
+    def _declined(self, error: DeclinedError) -> None:
+        census = self._census
+        if not error.fault:
+            self._ask_for_proof(error.address)
+        elif not self._begun:
+            raise WorkerError(f"{census.name(error.address)} {error.fault}")
+        elif error.address not in census.unfit:
+            census.unfit.add(error.address)
+            log.warning("%s is left out. It %s", census.name(error.address), error.fault)
+
+    def _ask_for_proof(self, address: str) -> None:
+        if address in self._proofs and self._proofs[address].done():
+            self._collect_proofs()
+        elif address not in self._proofs and address not in self._census.unfit and self._census.connected():
+            self._proofs[address] = self._errands.send(nothing, None, [address], deliver=True)
+
+    def _watch(self, *, within: float = _ANSWER_SECONDS) -> None:
+        census, paused_before = self._census, self._census.paused
+        census.update(within=within)
+        self._size, self._most_workers = max(census.threads, 1), max(len(census.workers), self._most_workers)
+        self._collect_proofs()
+        # Dask leaves tasks with a paused worker, and does not say which.
+        newly_paused = bool(census.paused - paused_before)
+        if newly_paused:
+            self._drop_proofs()
+        usable = census.usable if census.connected() else set()
+        for future, task in [*self._tasks.items()]:
+            confined = self._confined.get(future)
+            stranded = confined is not None and usable and not confined & usable
+            if (newly_paused or stranded) and future.cancel():
+                del self._tasks[future]
+                if confined and confined <= census.gone:
+                    self._send_again(task, census.memory_advice)
+                else:
+                    self._send(task)
+
+    def _collect_proofs(self) -> None:
+        for address, future in [*self._proofs.items()]:
+            if not future.done() and address not in self._census.gone:
+                continue
+            del self._proofs[address]
+            error = BrokenExecutor() if future.cancel() else future.exception()
+            if error is None:
+                self._proven.add(address)
+                self._died_unproven = 0
+            elif isinstance(error, DeclinedError):
+                self._declined(error)
+            elif isinstance(error, BrokenExecutor):
+                self._died_unproven += 1
+            elif self._census.connected():
+                self._declined(DeclinedError(address, f"fails with {error!r}. Give it the master's packages."))
+        if self._died_unproven >= ATTEMPTS * self._most_workers:
+            raise WorkerError(f"The Dask workers keep dying as they set up the problem. {self._census.memory_advice}")
+
+    def _drop_proofs(self) -> None:
+        while self._proofs:
+            self._proofs.popitem()[1].cancel()
+        self._errands.drop_parcel()
+
+    def _awaited(self) -> str:
+        census = self._census
+        if not census.usable:
+            return "a Dask worker that can take work"
+        silent = f"; {census.name(census.silent[0])} has fallen silent" if census.silent else ""
+        return (super()._awaited() if self._begun else f"the Dask workers {PROVING}") + silent

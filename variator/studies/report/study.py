@@ -60,7 +60,7 @@ def _cases(runner: Runner, evaluator: Evaluator, top: int) -> tuple[list[Case], 
     listed[subject.id] = subject.strengths
 
     with_errors, cases = subject.problem.settings.with_errors, []
-    with runner.engine(evaluator) as pool:
+    with runner.engine(evaluator, evaluator.proof) as pool:
         reader = Reader(pool, evaluator, runner.progress)
         readings = reader.read([*listed.values()], "Measuring every ring", merit=with_errors)
     for (id_, strengths), rings in zip(listed.items(), readings, strict=True):

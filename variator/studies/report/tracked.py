@@ -97,7 +97,7 @@ def _fill_in(runner: Runner, evaluator: Evaluator, parts: Sequence[_Part]) -> No
         for part in parts
         for case in part.cases
     }
-    for (case, key), result in runner.map(evaluator, tasks, journal=JOURNAL).items():
+    for (case, key), result in runner.map(evaluator, tasks, journal=JOURNAL, proof=evaluator.proof).items():
         case.found[key] = result
 
 

@@ -38,7 +38,7 @@ class Scanner:
         self.map_seeds = Seeds(exact, evaluator.scheme, confirming=False)
         self.confirming_seeds = Seeds(exact, EXACT, confirming=True)
 
-        self.notices = evaluator.notices
+        self.notices, self.proof = evaluator.notices, evaluator.proof
         self.chromaticity = evaluator.space.targets(self._variables)[:2]
 
     def point(self, tunes: Tunes) -> Record:

@@ -27,7 +27,7 @@ def scan_tunes(runner: Runner, plan: ScanPlan) -> Record:
 
     working_points = [tuple(plan.tunes.tolist()), *plan.grid]
     tasks = {place: Task("Working points", Scanner.point, (tunes,)) for place, tunes in enumerate(working_points)}
-    own, *points = runner.map(scanner, tasks, journal=JOURNAL, options=options).values()
+    own, *points = runner.map(scanner, tasks, journal=JOURNAL, options=options, proof=scanner.proof).values()
     best = [points[number] for number in best_points(points, len(plan.x))]
 
     scanner.confirming_seeds.build(runner.engine)
