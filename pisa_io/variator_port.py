@@ -1,6 +1,7 @@
 """The variator's side of the state machine."""
 
 import os
+import shlex
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +15,7 @@ from pisa_io.errors import PeerDied, ProtocolError, ResetRequested, StopRequeste
 from pisa_io.files import State
 from pisa_io.fold import fold_constraints
 from pisa_io.formats import Population, format_population, parse_ids
+from pisa_io.introduction import Introduction
 from pisa_io.locks import Peer
 from pisa_io.port import PATIENCE, SUPERVISOR_VARIABLE, Port
 from pisa_io.settings import Config
@@ -54,6 +56,8 @@ class VariatorPort(Port):
         self.config = config or Config.read(self._files.path("cfg"))
         self._owns_config = config is not None
         self._alive = alive
+        self.selector: Introduction | None = None
+        """Who answered the last first population. Other people's selectors do not say."""
 
     def _open(self) -> None:
         if self._owns_config:
@@ -109,7 +113,7 @@ class VariatorPort(Port):
         if state == State.SELECTED and self._resetting:  # a C selector has written its 2 over our 9
             self._set_state(state := State.VARIATOR_RESET)
         if state != State.SELECTED:
-            self._trouble(f"Waiting for a selector to answer in {self._files.path('sta')}.", after=PATIENCE)
+            self._trouble(self._waiting_for_an_answer(), after=PATIENCE)
             return None
         try:
             selection = self._answer()
@@ -123,6 +127,7 @@ class VariatorPort(Port):
         self._files.clear("sel", "arc")
         if self._pending[0] == "ini":
             self._peer.pin()  # no other selector has this archive
+            self.selector = Introduction.read(self._files, self._peer.pinned)
         self._pool, self._pending = set(selection.archive), None
         self._moved()
         return selection
@@ -150,6 +155,14 @@ class VariatorPort(Port):
     def _send(self, suffix: str, text: str) -> None:
         self._files.write(suffix, text)
         self._set_state(State.INI_READY if suffix == "ini" else State.VAR_READY)
+
+    def _waiting_for_an_answer(self) -> str:
+        message = f"Waiting for a selector to answer in {self._files.path('sta')}."
+        unread = self._pending and self._pending[0] == "ini" and not self._files.is_cleared("ini")
+        if self._alive or self._peer.seen or not unread:
+            return message
+        base = shlex.quote(str(self._files.path("sta")).removesuffix("sta"))
+        return f"{message} If none runs, start `pisa-spea2 PARAM {base} 0.1`, with a line 'seed 1' in the file PARAM."
 
     def _selector_died(self) -> bool:
         return not self._alive() if self._alive else self._peer.has_died()

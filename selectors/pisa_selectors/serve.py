@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import click
 import numpy as np
 
-from pisa_io import PeerDied, Population, ProtocolError, SelectorPort
+from pisa_io import Introduction, PeerDied, Population, ProtocolError, SelectorPort
 from pisa_selectors.parameters import read_parameters
 from pisa_selectors.rounds import Rule, play_round
 
@@ -16,8 +16,18 @@ from pisa_selectors.rounds import Rule, play_round
 MAX_POOL = 16_000
 
 
-def serve(rule: Rule, param: Path, base: str, poll: float, *, log: Path, notify: Callable[[str], None]) -> None:
-    """Answer a variator on `base` until told to stop. `log` gets a line a round if the parameters ask for it."""
+def serve(
+    name: str,
+    rule: Rule,
+    param: Path,
+    base: str,
+    poll: float,
+    *,
+    notify: Callable[[str], None],
+    tell: Callable[[str], None],
+) -> None:
+    """Answer a variator on `base` until told to stop. `notify` takes troubles, and `tell` the beginning and the end."""
+    log, generation = Path(f"{name}_diag.log"), 0
     notify_once = cache(notify)
     read_parameters(param, notify=notify_once)  # so that a bad file is refused before any waiting
     with SelectorPort(base, poll, notify=notify) as port:
@@ -27,6 +37,9 @@ def serve(rule: Rule, param: Path, base: str, poll: float, *, log: Path, notify:
                     raise ProtocolError(f"{base}cfg: archive and offspring exceed {MAX_POOL} together. Use fewer.")
                 parameters = read_parameters(param, notify=notify_once)
                 archive, generation = newcomers.take(np.arange(0)), 0
+                port.introduce(Introduction(name, parameters.in_effect))
+                if port.by_hand:
+                    tell(f"A variator has come. Each round keeps {config.alpha} and picks {config.mu} parents.")
             pool = _join(archive, newcomers, notify_once)
             archive, parents = play_round(rule, pool, alpha=config.alpha, mu=config.mu, parameters=parameters)
             port.answer(archive.ids.tolist(), parents.tolist())
@@ -36,6 +49,8 @@ def serve(rule: Rule, param: Path, base: str, poll: float, *, log: Path, notify:
                     _log(log, generation, archive)
                 except OSError as error:
                     notify_once(f"{log}: cannot be written ({error.strerror}). Going on without it.")
+        if port.by_hand:
+            tell(f"Told to stop after {generation} rounds. Start the selector again for another run.")
 
 
 def _join(archive: Population, newcomers: Population, notify: Callable[[str], None]) -> Population:
@@ -59,9 +74,9 @@ def _log(path: Path, generation: int, archive: Population) -> None:
 def command(name: str, rule: Rule) -> click.Command:
     """The command `pisa-NAME PARAM BASE POLL` for a selection rule."""
 
-    def say(message: str) -> None:
+    def say(message: str, *, err: bool = True) -> None:
         with suppress(OSError):  # the reader of our output may be the very process that died
-            click.echo(f"pisa-{name}: {message}", err=True)
+            click.echo(f"pisa-{name}: {message}", err=err)
 
     @click.command(
         help=f"""Select with {name.upper()} for any PISA or aPISA variator, started before or after this.
@@ -76,7 +91,7 @@ def command(name: str, rule: Rule) -> click.Command:
     @click.argument("poll", type=float)
     def main(param: Path, base: str, poll: float) -> None:
         try:
-            serve(rule, param, base, poll, log=Path(f"{name}_diag.log"), notify=say)
+            serve(name, rule, param, base, poll, notify=say, tell=partial(say, err=False))
         except ProtocolError as error:
             say(str(error))
             raise SystemExit(1 if isinstance(error, PeerDied) else 2) from None

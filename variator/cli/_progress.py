@@ -14,12 +14,18 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from variator.problem.search import ENDLESS
+from variator.search.phases import Phase
 from variator.search.population import State
 from variator.search.progress import Progress
 
 _REDRAW_SECONDS = 0.2
 _QUIET_SECONDS = 10
 """In a log, a step gets a line as it starts, one as it ends, and one each time that this has passed."""
+_PHASES = {
+    Phase.CONSTRAINTS: "meeting the constraints. Infeasible individuals are sorted by their violations",
+    Phase.OBJECTIVES: "spanning the feasible region. The whole population is feasible, and is sorted by its objectives",
+    Phase.FRONT: "approaching the Pareto front. The gains have become small",
+}
 
 
 class Display:
@@ -38,6 +44,8 @@ class Display:
             click.echo(text, err=self._to_stderr)
 
     def generation(self, state: State, progress: Progress) -> None:
+        if not self._recent or self._recent[-1].phase != progress.phase:
+            self._announce(f"Phase {progress.phase} of 3: {_PHASES[progress.phase]}.")
         self._recent.append(progress)
         head, figures = self._head(progress), _figures(state, progress)
         if not self._live:
@@ -47,6 +55,13 @@ class Display:
             self._draw(
                 head, progress.generation, None if progress.generations == ENDLESS else progress.generations, figures
             )
+
+    def _announce(self, text: str) -> None:
+        """A line that stays, above a live display too."""
+        if self._live:
+            self._live.console.print(Text(text))
+        else:
+            click.echo(text)
 
     def _draw(self, head: str, done: int, total: int | None, figures: str) -> None:
         assert self._live is not None
@@ -77,7 +92,10 @@ def live_progress(began: float = 0.0, *, to_stderr: bool = False) -> Iterator[Di
 
 
 def _figures(state: State, now: Progress) -> str:
-    figures = f"feasible {now.feasible_share:.0%}"
+    figures = f"phase {now.phase}  feasible {_share(now.feasible_share)}"
+    if blocking := now.obstacle:
+        figures += f"  blocked by {blocking.name}: violated by {_share(blocking.share)},"
+        return f"{figures} nearest at {blocking.value:.3g}" + f" ({blocking.reason})" * bool(blocking.reason)
     if state.ratios:
         return (
             f"{figures}  over the start, estimated: {'  '.join(f'{name} ×{ratio:.2f}' for name, ratio in state.ratios)}"
@@ -86,3 +104,8 @@ def _figures(state: State, now: Progress) -> str:
         best = " ".join(f"{value:.4f}" for value in now.best)
         figures += f"  best {best}  sum {now.best_sum:.4f}  hypervolume {now.hypervolume:.4f}"
     return figures
+
+
+def _share(share: float) -> str:
+    """It is 0% only for none, and 100% only for all."""
+    return f"{share if share in (0, 1) else min(max(share, 0.01), 0.99):.0%}"

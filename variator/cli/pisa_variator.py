@@ -15,7 +15,7 @@ from variator.workers import Engine
 
 if TYPE_CHECKING:
     from pisa_io import VariatorPort
-    from variator.runs.job import Job
+    from variator.runs.job import Job, Observer
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,12 @@ def main(problem: Path, base: str, poll: float, out: Path | None, engine: Engine
 
     BASE is the start of the shared files' names, such as PISA_. The sizes and the dialect are those in BASEcfg, which
     is written from the problem if absent. POLL is the longest pause between looks at the files, in seconds.
+
+    \b
+    For example:
+      echo "seed 1" > param.txt
+      pisa-spea2 param.txt PISA_ 0.1 &
+      pisa-variator problem.toml PISA_ 0.1
     """
     from pisa_io import ProtocolError
 
@@ -53,8 +59,14 @@ def _port(job: "Job", base: str, poll: float) -> "VariatorPort":
     from pisa_io import VariatorPort
     from variator.runs.job import default_config
 
-    config = None if Path(f"{base}cfg").exists() else default_config(job)
-    return VariatorPort(base, poll, config=config, notify=log.warning)
+    cfg = Path(f"{base}cfg")
+    port = VariatorPort(base, poll, config=None if cfg.exists() else default_config(job), notify=log.warning)
+    sizes, search = port.config, job.problem and job.problem.settings.search
+    if search and (sizes.alpha, sizes.lambda_) != (search.population, search.offspring):
+        used = f"a population of {sizes.alpha} and {sizes.lambda_} offspring"
+        wanted = f"{search.population} and {search.offspring}"
+        log.warning("%s sets %s, and not the problem's %s. If an earlier run left it, delete it.", cfg, used, wanted)
+    return port
 
 
 def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> None:
@@ -62,10 +74,12 @@ def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> Non
     from variator.runs.folder import RunFolder
     from variator.runs.run import Run
 
-    job = replace(job, options={**job.options, "population": port.config.alpha, "offspring": port.config.lambda_})
+    sizes = port.config
+    job = replace(job, options={**job.options, "population": sizes.alpha, "offspring": sizes.lambda_})
+    click.echo(f"A population of {sizes.alpha}, with {sizes.lambda_} offspring a generation. Results go to {job.out}.")
     while True:
         try:
-            return run_job(job, engine, port=port)
+            return run_job(replace(job, observers=[*job.observers, _name_the_selector(port)]), engine, port=port)
         except ResetRequested:
             # A monitor resets before its first run too. It wants its runs to differ.
             if RunFolder(job.out).has_results:
@@ -73,6 +87,20 @@ def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> Non
                 job = replace(job, out=_next_free(first), options=options, resume=False, overwrite=False)
                 job = replace(job, began=time.monotonic())
                 log.warning("The search was reset. It begins again in %s with seed %d.", job.out, options["seed"])
+
+
+def _name_the_selector(port: "VariatorPort") -> "Observer":
+    """An observer that speaks at the first generation only."""
+    told = False
+
+    def observe(*generation: object) -> None:
+        nonlocal told
+        if not told:
+            who = port.selector or "another program, which does not say its name"
+            click.echo(f"The selector has answered. It is {who}.")
+        told = True
+
+    return observe
 
 
 def _numbered(first: Path, number: int) -> Path:

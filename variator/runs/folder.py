@@ -17,6 +17,7 @@ import numpy as np
 import tomli_w
 
 import ringmoga_lattices
+from pisa_io import Introduction
 from pisa_io.locks import Lock
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.text import read_text
@@ -24,8 +25,9 @@ from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
-from variator.runs import run
+from variator.runs import run, selector_record
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
+from variator.runs.selector_record import UNKNOWN
 from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, write_state
 from variator.runs.tables import as_text, csv_bytes
@@ -142,7 +144,9 @@ class RunFolder:
             cut_back(self.path / name, marks[name])
         return state
 
-    def record(self, problem: Problem, *, given: dict[str, Any], param: str | None, generation: int) -> None:
+    def record(
+        self, problem: Problem, *, given: dict[str, Any], param: str | None, generation: int, by_hand: bool
+    ) -> None:
         """Note the start of a sitting: the problem as used, `[search]` as the file gave it, and the versions."""
         data, copies = as_stored(problem), seed_copies(problem)
         for name, file in copies.items():
@@ -152,6 +156,9 @@ class RunFolder:
         if param is not None:
             replace_file(self.path / run.SELECTOR_PARAM, param.encode())
             data["search"]["selector_param"] = run.SELECTOR_PARAM
+        served_before = self.manifest.get("problem", {}).get("search", {}).get("selector", UNKNOWN)
+        if by_hand and served_before == UNKNOWN:
+            data["search"] = selector_record.as_unknown(data["search"])
         replace_file(self.path / run.PROBLEM, tomli_w.dumps(data).encode())
         versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
         before = self.manifest["sittings"][-1]["versions"] if self.manifest["sittings"] else versions
@@ -163,6 +170,22 @@ class RunFolder:
         fixed = [LATTICE, *problem.scripts, *(() if "errors" in problem.settings.idle_tables else copies)]
         digests = {name: digest(self.path / name) for name in fixed}
         self._update(format=run.FORMAT, search_as_given=given, problem=data, digests=digests)
+
+    def record_selector(self, selector: Introduction | None, *, by_hand: bool) -> None:
+        """Note who serves this sitting, once it has answered."""
+        data, sittings = self.manifest["problem"], self.manifest["sittings"]
+        sittings[-1]["selector"] = selector_record.entry(selector, by_hand=by_hand)
+        if notice := selector_record.change(sittings):
+            log.warning("%s", notice)
+        search = selector_record.as_served(data["search"], selector, by_hand=by_hand)
+        if by_hand and selector and "selector_param" in search:
+            replace_file(self.path / run.SELECTOR_PARAM, selector_record.parameter_file(selector))
+        if search != data["search"]:
+            data = data | {"search": search}
+            replace_file(self.path / run.PROBLEM, tomli_w.dumps(data).encode())
+        self._update(problem=data)
+        if "selector_param" not in search:
+            remove_file(self.path / run.SELECTOR_PARAM)
 
     def save(self, state: State, progress: Progress) -> None:
         children, figures = state.offspring, progress.row()

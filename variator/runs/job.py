@@ -19,7 +19,7 @@ from variator.problem.search import SearchSettings
 from variator.runs.clock import Clock
 from variator.runs.folder import RunFolder, check_headings
 from variator.runs.plan import Plan, plan_new, plan_resumed
-from variator.runs.run import PROTOCOL
+from variator.runs.run import PROTOCOL, Run
 from variator.runs.starting_solutions import Source, read_starting_solutions
 from variator.search.confirmation import Confirmation, usual_candidates
 from variator.search.dispatch import Dispatcher, Models
@@ -28,6 +28,8 @@ from variator.search.islands.costly import CostlyIslands
 from variator.search.islands.strategy import Islands
 from variator.search.loop import Loop
 from variator.search.outcome import Outcome
+from variator.search.own_failures import OwnFailures
+from variator.search.phases import Phases
 from variator.search.population import State
 from variator.search.progress import Progress
 from variator.search.selector.program import SelectorProgram
@@ -99,13 +101,16 @@ def carry_out(job: Job, engine: Engine, *, port: VariatorPort | None = None) -> 
             folder.check_free(overwrite=job.overwrite)  # again, now that no other run can get in
             folder.create(problem, models.fast, starting_solutions=starting)
             state = None
-        folder.record(problem, given=plan.given, param=plan.param, generation=state.generation if state else 0)
+        generation = state.generation if state else 0
+        folder.record(problem, given=plan.given, param=plan.param, generation=generation, by_hand=port is not None)
 
         confirmation = Confirmation(pool, models, job.steps)
         clock = Clock(job.began, settings.minutes, confirmation if job.track else None, usual_candidates(models.fast))
         with open_selector(source, folder.path / PROTOCOL, config_for(settings, models.fast), state) as selector:
             offspring = selector.config.lambda_
-            dispatcher = Dispatcher(pool, offspring=offspring, asynchronous=settings.asynchronous, track=job.track)
+            dispatcher = Dispatcher(
+                pool, offspring=offspring, asynchronous=settings.asynchronous, track=job.track, progress=job.steps
+            )
             strategy, starters = _strategy(settings, models.fast), _starters(models.fast, folder)
             loop = Loop(strategy, dispatcher, selector, settings.seed, plan.last_generation, starters, clock.has_time)
             state = _search(job, loop, state, folder, models.fast)
@@ -172,19 +177,32 @@ def _starters(fast: Evaluator, folder: RunFolder) -> Array:
 
 def _search(job: Job, loop: Loop, state: State | None, folder: RunFolder, fast: Evaluator) -> State | None:
     """Save each generation after `state` and show it to the observers. Gives the last."""
-    feasibility = FeasibilityCheck(fast.constraint_names, fast.cures)
+    feasibility = FeasibilityCheck(fast.constraint_names, fast.cures, len(fast.requirements))
+    phases, failures, first = _phases_so_far(folder), OwnFailures(fast.own_functions), True
     if state is None:
         job.steps("Trying the first population", 0, 1)
     try:
         for latest in loop.states(state):
-            progress = Progress.of(latest, loop.generations, fast.reference, fast.ranking)
+            if first:
+                folder.record_selector(loop.selector.introduction, by_hand=loop.selector.by_hand)
+            progress = Progress.of(latest, loop.generations, fast, phases, feasibility.obstacle(latest.archive))
             folder.save(latest, progress)
-            state = latest
-            if warning := feasibility.warning(latest):
+            state, first = latest, False
+            for warning in filter(None, [feasibility.warning(latest), *failures.warnings(latest.offspring)]):
                 log.warning("%s", warning)
             verdicts = [observer(latest, progress) for observer in job.observers]
             if any(verdict is True or verdict is np.True_ for verdict in verdicts):
                 break
     except StopRequested as request:
         log.warning("%s", request)
+    for warning in failures.totals():
+        log.warning("%s", warning)
     return state
+
+
+def _phases_so_far(folder: RunFolder) -> Phases:
+    try:
+        history = Run(folder.path).history
+        return Phases(zip(history["feasible_share"], history["hypervolume"], strict=True))
+    except (InputError, KeyError):  # a new run has no history, and an edited one is no reason to stop
+        return Phases()

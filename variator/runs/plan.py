@@ -24,6 +24,7 @@ from variator.problem.search import ENDLESS
 from variator.runs.changes import changes, in_order_of, in_words
 from variator.runs.record import digests, ring_to_resume_with
 from variator.runs.run import Run, read_manifest
+from variator.runs.selector_record import UNKNOWN
 from variator.search.selector.program import locate, own_selectors
 
 _MAX_PARAM_BYTES = 2**20
@@ -61,6 +62,8 @@ def plan_resumed(problem: Problem | None, options: Mapping[str, Any], folder: Pa
         options.setdefault("generations", ENDLESS)  # or the further minutes of a finished run would go unused
 
     given_before, used = manifest["search_as_given"], in_folder.settings.search.model_dump()
+    if used["selector"] == UNKNOWN:
+        used["selector"] = given_before["selector"]
     given = given_before if problem is None else problem.settings.search.model_dump()
     unedited = {key: used[key] for key, value in given.items() if value == given_before.get(key, used[key])}
     problem = in_folder if problem is None else _merged(problem, in_folder, last_used.settings, manifest)

@@ -1,5 +1,6 @@
 """Sending children to the workers in batches, and collecting generations."""
 
+import time
 from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
@@ -10,7 +11,10 @@ from variator.arrays import Array, Indices
 from variator.evaluation import Evaluator
 from variator.evaluation.gate import Guide
 from variator.search.population import Population
-from variator.workers import Pool
+from variator.workers import Pool, Reporter
+
+_LONG_SECONDS = 10
+"""A generation that takes longer shows how far it has come."""
 
 
 class Models(NamedTuple):
@@ -37,7 +41,8 @@ class Dispatcher:
     keep the workers busy, and a generation is the next results to arrive.
     """
 
-    def __init__(self, pool: Pool, *, offspring: int, asynchronous: bool, track: bool) -> None:
+    def __init__(self, pool: Pool, *, offspring: int, asynchronous: bool, track: bool, progress: Reporter) -> None:
+        self._progress = progress
         self._pool, self._offspring, self._asynchronous, self._track = pool, offspring, asynchronous, track
         self._arrived: list[Population] = []
         self.waiting = 0
@@ -59,9 +64,12 @@ class Dispatcher:
     def collect(self, count: int) -> Population:
         """The next `count` results, by id."""
         missing = count - sum(map(len, self._arrived))
+        began = time.monotonic()
         while missing > 0:
             self._arrived.append(self._pool.take()[1])
             missing -= len(self._arrived[-1])
+            if missing > 0 and time.monotonic() > began + _LONG_SECONDS:
+                self._progress("Trying this generation", count - missing, count)
         arrived = Population.join(self._arrived)
         self._arrived, self.waiting = [arrived[count:]], self.waiting - count
         return arrived[np.argsort(arrived.ids[:count])]

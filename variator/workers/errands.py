@@ -30,7 +30,7 @@ class Errands:
     """Those of one pool. Nothing here waits for the scheduler, which may hang."""
 
     def __init__(self, client: Any, token: str, parcel: Parcel) -> None:
-        self._client, self._token, self._pickled = client, token, pickle.dumps(parcel)
+        self._client, self._pickled = client, pickle.dumps(parcel)
         self._attend, self._parcel = _attendant(), None
         self._sender = release(), str(client.id), token
 
