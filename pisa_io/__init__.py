@@ -21,21 +21,17 @@ A selector::
     with SelectorPort(base, 0.1, notify=print) as port:
         for config, population, first in port.requests():
             port.answer(archive_ids, parent_ids)
-
-Before its first answer a selector may call `port.introduce`. The variator then finds that in `port.selector`.
 """
 
 from pisa_io.errors import PeerDied, ProtocolError, ResetRequested, StopRequested
 from pisa_io.files import State
 from pisa_io.formats import Population
-from pisa_io.introduction import Introduction
 from pisa_io.selector_port import SelectorPort
 from pisa_io.settings import Config, Settings
 from pisa_io.variator_port import Selection, VariatorPort
 
 __all__ = [
     "Config",
-    "Introduction",
     "PeerDied",
     "Population",
     "ProtocolError",

@@ -108,11 +108,6 @@ class Peer:
             return False
         return self.seen or signature not in ("", self._leftover)
 
-    @property
-    def pinned(self) -> str | None:
-        """The signature of the process that is known to hold the role, if there is one."""
-        return self._expected
-
     def pin(self) -> None:
         """From now on, a process that takes over the role between two looks does not pass for the present one."""
         self._alive_until = -float("inf")

@@ -2,14 +2,12 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 from pisa_io.errors import PeerDied, ProtocolError
 from pisa_io.files import State
 from pisa_io.formats import Population, format_ids, parse_population
-from pisa_io.introduction import SUFFIX, Introduction
 from pisa_io.locks import Peer
 from pisa_io.port import PATIENCE, SUPERVISOR_VARIABLE, Port
 from pisa_io.settings import Config
@@ -43,14 +41,6 @@ class SelectorPort(Port):
         """Ends when told to stop. Raises `PeerDied` if one of our variators ends without saying so."""
         while isinstance(request := self._until(self._look), Request):
             yield request
-
-    def introduce(self, introduction: Introduction) -> None:
-        """Tell the variator which selector this is. Call it before answering a first population."""
-        introduction.write(self._files, self._claim.signature)
-
-    def __exit__(self, *exception: object) -> None:
-        with self._resources, suppress(OSError):
-            self._files.path(SUFFIX).unlink()
 
     def answer(self, archive: Sequence[int], parents: Sequence[int]) -> None:
         """Publish the ids to keep and the ids to breed from."""

@@ -15,7 +15,6 @@ from pisa_io.errors import PeerDied, ProtocolError, ResetRequested, StopRequeste
 from pisa_io.files import State
 from pisa_io.fold import fold_constraints
 from pisa_io.formats import Population, format_population, parse_ids
-from pisa_io.introduction import Introduction
 from pisa_io.locks import Peer
 from pisa_io.port import PATIENCE, SUPERVISOR_VARIABLE, Port
 from pisa_io.settings import Config
@@ -56,8 +55,6 @@ class VariatorPort(Port):
         self.config = config or Config.read(self._files.path("cfg"))
         self._owns_config = config is not None
         self._alive = alive
-        self.selector: Introduction | None = None
-        """Who answered the last first population. Other people's selectors do not say."""
 
     def _open(self) -> None:
         if self._owns_config:
@@ -127,7 +124,6 @@ class VariatorPort(Port):
         self._files.clear("sel", "arc")
         if self._pending[0] == "ini":
             self._peer.pin()  # no other selector has this archive
-            self.selector = Introduction.read(self._files, self._peer.pinned)
         self._pool, self._pending = set(selection.archive), None
         self._moved()
         return selection

@@ -22,12 +22,6 @@ class Parameters:
         """Which neighbour measures density in a pool of this size."""
         return min(math.isqrt(pool_size) if self.k_neighbor == "SQRT" else self.k_neighbor, pool_size - 1)
 
-    @property
-    def in_effect(self) -> dict[str, int | str]:
-        """Those that bear on the selection, by their keys in the file."""
-        keys: dict[str, int | str] = {"seed": self.seed, "tournament": self.tournament}
-        return keys if self.k_neighbor == 1 else keys | {"k_neighbor": self.k_neighbor}
-
 
 def read_parameters(path: Path, *, notify: Callable[[str], None] | None = None) -> Parameters:
     """Only `seed` is required. Other selectors' keys are named to `notify` and ignored."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from pisa_io import Introduction, PeerDied, Population, ProtocolError, SelectorPort
+from pisa_io import PeerDied, Population, ProtocolError, SelectorPort
 from pisa_selectors.parameters import read_parameters
 from pisa_selectors.rounds import Rule, play_round
 
@@ -37,7 +37,6 @@ def serve(
                     raise ProtocolError(f"{base}cfg: archive and offspring exceed {MAX_POOL} together. Use fewer.")
                 parameters = read_parameters(param, notify=notify_once)
                 archive, generation = newcomers.take(np.arange(0)), 0
-                port.introduce(Introduction(name, parameters.in_effect))
                 if port.by_hand:
                     tell(f"A variator has come. Each round keeps {config.alpha} and picks {config.mu} parents.")
             pool = _join(archive, newcomers, notify_once)
@@ -50,7 +49,7 @@ def serve(
                 except OSError as error:
                     notify_once(f"{log}: cannot be written ({error.strerror}). Going on without it.")
         if port.by_hand:
-            tell(f"Told to stop after {generation} rounds. Start the selector again for another run.")
+            tell(f"Told to stop after round {generation}. Start the selector again for another run.")
 
 
 def _join(archive: Population, newcomers: Population, notify: Callable[[str], None]) -> Population:

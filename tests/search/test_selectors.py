@@ -1,7 +1,10 @@
 """Foreign selectors, and the two sides started by hand."""
 
+import json
+import shutil
 import subprocess
 import sys
+import tomllib
 
 import pandas as pd
 import pytest
@@ -42,9 +45,9 @@ def by_hand(tmp_path):
     """Starts pisa-variator, and a selector after it."""
     started = []
 
-    def start(*options, selector=True):
-        (tmp_path / "param").write_text("seed 1\ntournament 4\n")
-        problem = toy.write_problem(tmp_path / "p.toml")
+    def start(*options, selector=True, tournament=4, search=None):
+        (tmp_path / "param").write_text(f"seed 1\ntournament {tournament}\n")
+        problem = toy.write_problem(tmp_path / "p.toml", **search or {})
         arguments = problem, tmp_path / "PISA_", 0.05, "--workers", 1, *options
         started.append(toy.launch(*arguments, command="pisa-variator", log=tmp_path / "log"))
         if selector:
@@ -63,6 +66,45 @@ def test_by_hand_is_the_same_run_and_keeps_earlier_ones(by_hand, tmp_path, finis
     variator.join(120)
     assert (variator.exitcode, selector.wait(120)) == (0, 0), (tmp_path / "log").read_text()
     assert (tmp_path / "PISA_run2/front.csv").read_bytes() == (finished / "front.csv").read_bytes()
+
+
+def test_a_selector_started_by_hand_is_recorded_as_unknown_and_the_run_resumes(by_hand, tmp_path, caplog):
+    variator, selector = by_hand("--generations", 2, tournament=2, search={"selector": "spea2", "tournament": 3})
+    variator.join(120)
+    assert (variator.exitcode, selector.wait(120)) == (0, 0), (tmp_path / "log").read_text()
+    out = tmp_path / "PISA_run"
+
+    def recorded():
+        manifest = json.loads((out / "run.json").read_text())
+        search = tomllib.loads((out / "problem.toml").read_text())["search"]
+        assert search == manifest["problem"]["search"]
+        return search["selector"], search.get("tournament"), [sitting["selector"] for sitting in manifest["sittings"]]
+
+    assert recorded() == ("unknown", None, ["unknown"])
+    shutil.copytree(out, tmp_path / "copy")
+    assert optimise(tmp_path / "p.toml", tmp_path / "copy", resume=True, generations=3, workers=1).generation == 3
+    assert optimise(None, out, resume=True, generations=3, workers=1).generation == 3
+    assert recorded() == ("spea2", 3, ["unknown", "spea2"])
+    assert (out / "individuals.csv").read_bytes() == (tmp_path / "copy/individuals.csv").read_bytes()
+    assert "The selector was one started by hand and is now spea2" in caplog.text
+
+
+def test_the_two_processes_share_only_the_files_of_the_protocol_and_their_locks(by_hand, tmp_path):
+    by_hand("--generations", 10**6, "--out", tmp_path / "run")
+    toy.wait_for(lambda: toy.reported(tmp_path / "log") > 2)
+    names = {path.name.removeprefix("PISA_") for path in tmp_path.glob("PISA_*")}
+    locks = {f"{role}.{kind}" for role in ("variator", "selector") for kind in ("lock", "pid")}
+    assert names - locks == {"cfg", "ini", "var", "sel", "arc", "sta"}
+
+
+def test_a_cfg_that_an_earlier_run_left_is_named(by_hand, tmp_path):
+    for search, notices in ({}, 0), ({"population": 30}, 1):
+        variator, selector = by_hand("--generations", 1, search=search)
+        variator.join(120)
+        log = (tmp_path / "log").read_text()
+        assert (variator.exitcode, selector.wait(120)) == (0, 0), log
+        assert log.count("PISA_cfg sets a population of 20 and 10 offspring, and not the problem's") == notices
+    assert "the problem's 30 and 10. If an earlier run left it, delete it." in log
 
 
 def test_a_users_cfg_sets_the_sizes_and_a_reset_and_a_stop_are_obeyed(by_hand, tmp_path):

@@ -15,7 +15,7 @@ from variator.workers import Engine
 
 if TYPE_CHECKING:
     from pisa_io import VariatorPort
-    from variator.runs.job import Job, Observer
+    from variator.runs.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> Non
     click.echo(f"A population of {sizes.alpha}, with {sizes.lambda_} offspring a generation. Results go to {job.out}.")
     while True:
         try:
-            return run_job(replace(job, observers=[*job.observers, _name_the_selector(port)]), engine, port=port)
+            return run_job(job, engine, port=port)
         except ResetRequested:
             # A monitor resets before its first run too. It wants its runs to differ.
             if RunFolder(job.out).has_results:
@@ -87,20 +87,6 @@ def _serve(job: "Job", engine: Engine, port: "VariatorPort", first: Path) -> Non
                 job = replace(job, out=_next_free(first), options=options, resume=False, overwrite=False)
                 job = replace(job, began=time.monotonic())
                 log.warning("The search was reset. It begins again in %s with seed %d.", job.out, options["seed"])
-
-
-def _name_the_selector(port: "VariatorPort") -> "Observer":
-    """An observer that speaks at the first generation only."""
-    told = False
-
-    def observe(*generation: object) -> None:
-        nonlocal told
-        if not told:
-            who = port.selector or "another program, which does not say its name"
-            click.echo(f"The selector has answered. It is {who}.")
-        told = True
-
-    return observe
 
 
 def _numbered(first: Path, number: int) -> Path:

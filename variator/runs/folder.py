@@ -18,7 +18,6 @@ import numpy as np
 import tomli_w
 
 import ringmoga_lattices
-from pisa_io import Introduction
 from pisa_io.locks import Lock
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.text import read_text
@@ -26,10 +25,10 @@ from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
-from variator.runs import run, selector_record
+from variator.runs import run
 from variator.runs.manifest import read_manifest, ring_digest
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
-from variator.runs.selector_record import UNKNOWN
+from variator.runs.selector_record import UNKNOWN, as_unknown, change_of_hands
 from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, replace_files, write_state
 from variator.runs.tables import as_text, csv_bytes, heading_key
@@ -158,12 +157,11 @@ class RunFolder:
             (self.path / SEEDS).mkdir(exist_ok=True)
             if file.resolve() != (self.path / name).resolve():
                 replace_file(self.path / name, file.read_bytes())
-        if param is not None:
+        if by_hand:
+            data["search"] = as_unknown(data["search"])
+        elif param is not None:
             replace_file(self.path / run.SELECTOR_PARAM, param.encode())
             data["search"]["selector_param"] = run.SELECTOR_PARAM
-        served_before = self.manifest.get("problem", {}).get("search", {}).get("selector", UNKNOWN)
-        if by_hand and served_before == UNKNOWN:
-            data["search"] = selector_record.as_unknown(data["search"])
         replace_file(self.path / run.PROBLEM, tomli_w.dumps(data).encode())
         versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
         before = self.manifest["sittings"][-1]["versions"] if self.manifest["sittings"] else versions
@@ -171,25 +169,15 @@ class RunFolder:
         if changes:
             log.warning("Versions have changed (%s), so results may differ from an unbroken run's.", ", ".join(changes))
         began = datetime.now(UTC).isoformat(timespec="seconds")
-        self.manifest["sittings"].append({"began": began, "after_generation": generation, "versions": versions})
+        selector = UNKNOWN if by_hand else problem.settings.search.selector
+        sitting = {"began": began, "after_generation": generation, "versions": versions, "selector": selector}
+        self.manifest["sittings"].append(sitting)
+        if notice := change_of_hands(self.manifest["sittings"]):
+            log.warning("%s", notice)
         fixed = [LATTICE, *problem.scripts, *(() if "errors" in problem.settings.idle_tables else copies)]
         digests = {name: digest(self.path / name) for name in fixed}
         self._update(format=run.FORMAT, search_as_given=given, problem=data, digests=digests)
-
-    def record_selector(self, selector: Introduction | None, *, by_hand: bool) -> None:
-        """Note who serves this sitting, once it has answered."""
-        data, sittings = self.manifest["problem"], self.manifest["sittings"]
-        sittings[-1]["selector"] = selector_record.entry(selector, by_hand=by_hand)
-        if notice := selector_record.change(sittings):
-            log.warning("%s", notice)
-        search = selector_record.as_served(data["search"], selector, by_hand=by_hand)
-        if by_hand and selector and "selector_param" in search:
-            replace_file(self.path / run.SELECTOR_PARAM, selector_record.parameter_file(selector))
-        if search != data["search"]:
-            data = data | {"search": search}
-            replace_file(self.path / run.PROBLEM, tomli_w.dumps(data).encode())
-        self._update(problem=data)
-        if "selector_param" not in search:
+        if by_hand:
             remove_file(self.path / run.SELECTOR_PARAM)
 
     def save(self, state: State, progress: Progress) -> None:

@@ -178,16 +178,14 @@ def _starters(fast: Evaluator, folder: RunFolder) -> Array:
 def _search(job: Job, loop: Loop, state: State | None, folder: RunFolder, fast: Evaluator) -> State | None:
     """Save each generation after `state` and show it to the observers. Gives the last."""
     feasibility = FeasibilityCheck(fast.constraint_names, fast.cures, len(fast.requirements))
-    phases, failures, first = _phases_so_far(folder), OwnFailures(fast.own_functions), True
+    phases, failures = _phases_so_far(folder), OwnFailures(fast.own_functions)
     if state is None:
         job.steps("Trying the first population", 0, 1)
     try:
         for latest in loop.states(state):
-            if first:
-                folder.record_selector(loop.selector.introduction, by_hand=loop.selector.by_hand)
             progress = Progress.of(latest, loop.generations, fast, phases, feasibility.obstacle(latest.archive))
             folder.save(latest, progress)
-            state, first = latest, False
+            state = latest
             for warning in filter(None, [feasibility.warning(latest), *failures.warnings(latest.offspring)]):
                 log.warning("%s", warning)
             verdicts = [observer(latest, progress) for observer in job.observers]

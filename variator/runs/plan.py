@@ -25,7 +25,7 @@ from variator.runs.changes import changes, in_order_of, in_words
 from variator.runs.manifest import read_manifest
 from variator.runs.record import digests, ring_to_resume_with
 from variator.runs.run import Run
-from variator.runs.selector_record import UNKNOWN
+from variator.runs.selector_record import SELECTOR_KEYS, UNKNOWN
 from variator.search.selector.program import locate, own_selectors
 
 _MAX_PARAM_BYTES = 2**20
@@ -63,13 +63,17 @@ def plan_resumed(problem: Problem | None, options: Mapping[str, Any], folder: Pa
         options.setdefault("generations", ENDLESS)  # or the further minutes of a finished run would go unused
 
     given_before, used = manifest["search_as_given"], in_folder.settings.search.model_dump()
-    if used["selector"] == UNKNOWN:
-        used["selector"] = given_before["selector"]
     given = given_before if problem is None else problem.settings.search.model_dump()
     unedited = {key: used[key] for key, value in given.items() if value == given_before.get(key, used[key])}
+    was_by_hand = used["selector"] == UNKNOWN
+    if was_by_hand:  # so the problem chooses the selector again. The folder has no parameter file.
+        unedited = {key: value for key, value in unedited.items() if key not in SELECTOR_KEYS}
+        if problem is None:
+            unedited |= {key: given[key] for key in SELECTOR_KEYS if key != "selector_param"}
     problem = in_folder if problem is None else _merged(problem, in_folder, last_used.settings, manifest)
 
-    old, new = _plan(last_used, {}, {}, folder), _plan(problem, options, unedited, folder)
+    new = _plan(problem, options, unedited, folder)
+    old = _plan(last_used, {"tournament": new.problem.settings.search.tournament} if was_by_hand else {}, {}, folder)
     if found := in_words(chain(changes(old.problem, new.problem), _changes_in_files(old, new))):
         raise InputError(
             f"{folder}: cannot be resumed, because {found}. "

@@ -7,16 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pisa_io import (
-    Config,
-    Introduction,
-    PeerDied,
-    ProtocolError,
-    ResetRequested,
-    Selection,
-    StopRequested,
-    VariatorPort,
-)
+from pisa_io import Config, PeerDied, ProtocolError, ResetRequested, Selection, StopRequested, VariatorPort
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation import Evaluator
@@ -33,16 +24,9 @@ RESTARTS = 3
 class Selector:
     """Whichever selector serves an open port."""
 
-    by_hand = True
-
     def __init__(self, port: VariatorPort) -> None:
         self._port, self.config = port, port.config
         self._has_archive = False
-
-    @property
-    def introduction(self) -> Introduction | None:
-        """Which selector it is, if that is known. It is not before its first answer."""
-        return self._port.selector
 
     def select(self, archive: Population | None, offspring: Population) -> Selection:
         """Survivors and parents among both. A selector that is new to the run is first given the archive."""
@@ -100,17 +84,11 @@ def fit_constraints(constraints: Array, columns: int) -> Array:
 class ChildSelector(Selector, AbstractContextManager[Selector]):
     """A selector process of our own in `folder`. One that dies is started again and given the archive."""
 
-    by_hand = False
-
     def __init__(self, program: SelectorProgram, folder: Path, config: Config, archive: Population | None) -> None:
         self.config, self._program, self._folder = config, program, folder
         self._trials, self._proven = list(program.trials), False
         folder.mkdir(exist_ok=True)
         self._start(archive)
-
-    @property
-    def introduction(self) -> Introduction:
-        return self._port.selector or Introduction(self._program.name, {})
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         with self._resources:
