@@ -81,7 +81,8 @@ def move(elements: Sequence[at.Element], moves: Array, turns: Array) -> None:
 
     # At the entrance the beam goes from the design frame to the moved one, and at the exit back.
     entrance, exit_ = axes(angles / 2), axes(-angles / 2)
-    turn_in, turn_out = entrance @ rotations @ entrance.mT, exit_ @ rotations.mT @ exit_.mT
+    turn_in = entrance @ rotations @ entrance.swapaxes(-1, -2)
+    turn_out = exit_ @ rotations.swapaxes(-1, -2) @ exit_.swapaxes(-1, -2)
     step_in, step_out = _apply(entrance, moves - swing), -_apply(exit_, moves + swing)
     r1, offsets = _change_of_frame(turn_in, step_in, turn_in)
     t1 = np.linalg.solve(r1, offsets[:, :, None])[:, :, 0]
@@ -111,7 +112,7 @@ def _change_of_frame(turn: Array, step: Array, new_axes: Array) -> tuple[Array, 
     matrix = np.tile(np.eye(6), (len(turn), 1, 1))
     matrix[:, positions, positions] = minors / cos
     matrix[:, positions, momenta] = along * minors / cos**2
-    matrix[:, momenta, momenta] = turn[:, :2, :2].mT
+    matrix[:, momenta, momenta] = turn[:, :2, :2].swapaxes(-1, -2)
     matrix[:, momenta, delta] = slopes
     matrix[:, path, positions] = -lean / cos
     matrix[:, path, momenta] = -along * lean / cos**2

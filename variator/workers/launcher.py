@@ -1,5 +1,6 @@
 """Starting MPI, and telling what is wrong with the way in which the ranks were launched."""
 
+import logging
 import os
 import signal
 import sys
@@ -10,9 +11,13 @@ from typing import Any
 
 from ringmoga_lattices.errors import InputError
 
+log = logging.getLogger(__name__)
+
 SIGNALS = signal.SIGINT, signal.SIGTERM
-_LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_OPEN_MPI = "OMPI_COMM_WORLD_SIZE"
+_LAUNCHED = (_OPEN_MPI, "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 """Where the launchers say how many ranks they have started."""
+_ONE_MPI = "Use that library's mpiexec, or install mpi4py for yours."
 
 
 @contextmanager
@@ -30,8 +35,10 @@ def _signals_kill() -> Iterator[None]:
 def start_mpi() -> Any:
     """The communicator of all ranks."""
     try:
-        with _signals_kill():
-            from mpi4py import MPI
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        from mpi4py import MPI
     except (ImportError, RuntimeError):
         raise InputError(
             "--mpi needs mpi4py and an MPI library. Install the extra, pip install 'ringmoga[mpi]', "
@@ -39,11 +46,17 @@ def start_mpi() -> Any:
         ) from None
     if {"mpi4py.futures", "-mmpi4py.futures"} & {*sys.orig_argv}:
         raise InputError("--mpi needs every rank to run the command. Start it without -m mpi4py.futures.")
+    vendor = MPI.get_vendor()[0]
+    if not MPI.Is_initialized():
+        if _OPEN_MPI in os.environ and vendor != "Open MPI":  # some such pairs work, and others abort in the next line
+            log.warning("The launcher is Open MPI's, but mpi4py uses %s. MPI may fail to start. %s", vendor, _ONE_MPI)
+        with _signals_kill():
+            MPI.Init_thread()
     if MPI.COMM_WORLD.size > 1:
         return MPI.COMM_WORLD
     if launched := [os.environ[name] for name in _LAUNCHED if os.environ.get(name, "1") != "1"]:
         raise InputError(
             f"--mpi: {launched[0]} ranks were started, but each is alone. The launcher belongs to another MPI library "
-            f"than mpi4py's, which is {MPI.get_vendor()[0]}. Use that library's mpiexec, or install mpi4py for yours."
+            f"than mpi4py's, which is {vendor}. {_ONE_MPI}"
         )
     raise InputError("--mpi needs a master and at least one worker. Start it with mpiexec -n N, N ≥ 2.")
