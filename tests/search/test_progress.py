@@ -35,7 +35,7 @@ def test_a_run_names_each_phase_once_and_a_resumed_run_goes_on_in_its_phase(chea
     output = run(problem).stdout
     assert re.findall(r"^Phase (\d) of 3", output, re.MULTILINE) == ["1", "2", "3"]
     shown = [int(phase) for phase in re.findall(r"  phase (\d)  ", output)]
-    assert [phase == 1 for phase in shown] == [*pd.read_csv(tmp_path / "run/history.csv").feasible_share < 1]
+    assert [phase == 1 for phase in shown] == list(pd.read_csv(tmp_path / "run/history.csv").feasible_share < 1)
     assert "blocked by" not in output
     assert re.findall(r"hase (\d)", run(problem, "--resume", "--generations", 41).stdout) == ["3", "3"]
 
