@@ -22,6 +22,10 @@ def mark_and_sleep(context, marker):
     time.sleep(600)
 
 
+def die(context, batch):
+    os._exit(1)
+
+
 class NeedsFile:
     """A proof that fails on a worker whose folder lacks `needed.txt`."""
 

@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 import clusters
-from light_job import Greedy, NeedsFile, where
+from light_job import Greedy, NeedsFile, die, where
 from toy import wait_for
 from variator.cli import main
 from variator.workers import WorkerError, connect
@@ -142,6 +142,13 @@ def test_a_worker_that_its_nanny_restarts_ends_the_wait_with_a_word_on_memory(em
     refusal = pytest.raises(WorkerError, match=r"keep dying.*--memory-limit, which is 200 MB")
     with refusal, connect(dask=empty.file) as engine, engine(None, Greedy()):
         pass
+
+
+def test_a_batch_that_kills_each_new_worker_is_not_sent_for_ever(empty, monkeypatch):
+    monkeypatch.setattr("variator.workers.cluster.ATTEMPTS", 2)
+    empty.add("doomed", nanny=True)
+    with connect(dask=empty.file) as engine, engine(None) as pool, pytest.raises(WorkerError, match="keep dying"):
+        pool.map(die, [None])
 
 
 def test_a_dead_scheduler_ends_the_run(tmp_path, monkeypatch, caplog):

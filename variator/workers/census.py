@@ -27,6 +27,8 @@ class Census:
         self.workers: dict[str, dict[str, Any]] = {}
         """What the scheduler last said of each, by its address."""
         self.gone: set[str] = set()
+        self.deaths = 0
+        """How often a worker has gone that was not left out."""
         self.unfit: set[str] = set()
         """Those that failed their proof."""
         self.paused: set[str] = set()
@@ -88,6 +90,7 @@ class Census:
     def _take_in(self, workers: dict[str, dict[str, Any]]) -> None:
         now, before = time.monotonic(), self.workers
         for address in before.keys() - workers.keys() - self.unfit:
+            self.deaths += 1
             self._notice("gone", f"{self.name(address)} is gone, and its work goes to others. {self.memory_advice}")
         self.gone = (self.gone | before.keys()) - workers.keys()
         self.workers = workers

@@ -70,7 +70,9 @@ class _DaskPool(Pool):
         self._proofs: dict[str, Future] = {}
         """Those under way, by the worker's address."""
         self._proven: set[str] = set()
-        self._died_unproven, self._most_workers, self._begun = 0, 1, False
+        self._most_workers, self._begun = 1, False
+        self._deaths_before = census.deaths
+        """Those before the last result."""
         self._confined: WeakKeyDictionary[Future, set[str]] = WeakKeyDictionary()
         """The workers that a task may go to, if others are to be avoided."""
 
@@ -89,6 +91,11 @@ class _DaskPool(Pool):
                 time.sleep(WATCH_SECONDS / 5)
             self._patience.waiting_for(self._awaited())
         self._begun = True
+
+    def take(self) -> tuple[Any, Any]:
+        result = super().take()
+        self._deaths_before = self._census.deaths
+        return result
 
     def close(self) -> None:
         self.drop()
@@ -135,6 +142,9 @@ class _DaskPool(Pool):
         census.update(within=within)
         self._size, self._most_workers = max(census.threads, 1), max(len(census.workers), self._most_workers)
         self._collect_proofs()
+        # Dask hands a dead worker's task to its successor without telling us, so the task's own count is not enough.
+        if census.deaths - self._deaths_before >= ATTEMPTS * self._most_workers:
+            raise WorkerError(f"The Dask workers keep dying before they finish any work. {census.memory_advice}")
         # Dask leaves tasks with a paused worker, and does not say which.
         newly_paused = bool(census.paused - paused_before)
         if newly_paused:
@@ -158,15 +168,10 @@ class _DaskPool(Pool):
             error = BrokenExecutor() if future.cancel() else future.exception()
             if error is None:
                 self._proven.add(address)
-                self._died_unproven = 0
             elif isinstance(error, DeclinedError):
                 self._declined(error)
-            elif isinstance(error, BrokenExecutor):
-                self._died_unproven += 1
-            elif self._census.connected():
+            elif not isinstance(error, BrokenExecutor) and self._census.connected():
                 self._declined(DeclinedError(address, f"fails with {error!r}. Give it the master's packages."))
-        if self._died_unproven >= ATTEMPTS * self._most_workers:
-            raise WorkerError(f"The Dask workers keep dying as they set up the problem. {self._census.memory_advice}")
 
     def _drop_proofs(self) -> None:
         while self._proofs:
