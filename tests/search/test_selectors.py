@@ -26,6 +26,7 @@ def test_a_foreign_selector_in_a_long_path_with_blanks(problem, tmp_path, dialec
     param.unlink()
     run = optimise(problem, folder / "run", resume=True, generations=16, workers=1)
     assert (folder / "run/pisa/PISA_cfg").read_text().split()[0] == strict_peer.CFG_KEYS[dialect][0]
+    assert ("tournament" in (folder / "run/problem.toml").read_text()) != own_param  # that file has the true one
     # It kept every feasible individual that it had room for.
     feasible = pd.read_csv(folder / "run/individuals.csv").groupby("generation").feasible.sum().cumsum()
     assert (run.history["feasible_share"] * 20).round().tolist() == feasible.clip(upper=20).tolist()

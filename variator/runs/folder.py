@@ -28,7 +28,7 @@ from variator.problem import Problem
 from variator.runs import run
 from variator.runs.manifest import read_manifest, ring_digest
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
-from variator.runs.selector_record import UNKNOWN, as_unknown, change_of_hands
+from variator.runs.selector_record import UNKNOWN, as_unknown, change_of_hands, with_parameter_file
 from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, replace_files, write_state
 from variator.runs.tables import as_text, csv_bytes, heading_key
@@ -161,7 +161,7 @@ class RunFolder:
             data["search"] = as_unknown(data["search"])
         elif param is not None:
             replace_file(self.path / run.SELECTOR_PARAM, param.encode())
-            data["search"]["selector_param"] = run.SELECTOR_PARAM
+            data["search"] = with_parameter_file(data["search"])
         replace_file(self.path / run.PROBLEM, tomli_w.dumps(data).encode())
         versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
         before = self.manifest["sittings"][-1]["versions"] if self.manifest["sittings"] else versions

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from variator.problem.search import SearchSettings
+from variator.runs.run import SELECTOR_PARAM
+
 UNKNOWN = "unknown"
 """Stands for a selector that was started by hand, in `search.selector` and in the sittings of `run.json`."""
 SELECTOR_KEYS = ("selector", "selector_param", "selector_dialect", "tournament")
@@ -11,6 +14,12 @@ SELECTOR_KEYS = ("selector", "selector_param", "selector_dialect", "tournament")
 def as_unknown(search: dict[str, Any]) -> dict[str, Any]:
     """A stored `[search]` that claims nothing about the selector."""
     return {key: value for key, value in search.items() if key not in SELECTOR_KEYS} | {"selector": UNKNOWN}
+
+
+def with_parameter_file(search: dict[str, Any]) -> dict[str, Any]:
+    """A stored `[search]` that points to the folder's copy of that file, and sets no default tournament against it."""
+    default = "tournament", SearchSettings.model_fields["tournament"].default
+    return dict(item for item in search.items() if item != default) | {"selector_param": SELECTOR_PARAM}
 
 
 def change_of_hands(sittings: list[dict[str, Any]]) -> str | None:
