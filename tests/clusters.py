@@ -67,7 +67,15 @@ class Dask:
 
     def add(self, name, *options, nanny=False, **surroundings):
         """Start a worker, and wait until it has joined."""
-        options += "--name", name, "--nthreads", 1, "--local-directory", self.folder, "--nanny" if nanny else "--no-nanny"
+        options += (
+            "--name",
+            name,
+            "--nthreads",
+            1,
+            "--local-directory",
+            self.folder,
+            "--nanny" if nanny else "--no-nanny",
+        )
         self.workers[name] = self._start("worker", *options, log=name, **surroundings)
         self._wait(lambda: name in self.names)
 

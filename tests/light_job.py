@@ -14,7 +14,7 @@ from variator.workers import patience
 def where(context, batch):
     """Takes `batch` seconds."""
     time.sleep(batch)
-    return os.getcwd()
+    return str(Path.cwd())
 
 
 def mark_and_sleep(context, marker):

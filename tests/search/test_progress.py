@@ -66,7 +66,9 @@ def test_a_requirement_that_was_never_measured_is_not_what_blocks():
 def with_own_function(folder, statement):
     """The tutorial's problem, with an objective that runs the `statement` for a positive s1, which the start lacks."""
     shutil.copy(TUTORIAL / "dba.madx", folder)
-    (folder / "mine.py").write_text(f"def own(one):\n    if one.strengths['s1'] > 0:\n        {statement}\n    return 0")
+    (folder / "mine.py").write_text(
+        f"def own(one):\n    if one.strengths['s1'] > 0:\n        {statement}\n    return 0"
+    )
     (folder / "p.toml").write_text((TUTORIAL / "ideal.toml").read_text() + '[objectives]\npython = ["mine.py:own"]\n')
     return folder / "p.toml"
 

@@ -48,7 +48,10 @@ def left_on(cluster):
 @pytest.mark.parametrize(
     ("body", "fault"),
     [
-        ("return float(open('weight.txt').read())", "fails on the start: mine.py, line 2: own failed with FileNotFound"),
+        (
+            "return float(open('weight.txt').read())",
+            "fails on the start: mine.py, line 2: own failed with FileNotFound",
+        ),
         ("import only_on_the_master; return 0.5", "own failed with ModuleNotFoundError: No module named 'only_on_the"),
         ("return float(open('needed.txt').read() or 0.25)", "gives 0.25 for the start's mine.py:own, where the master"),
     ],
