@@ -12,8 +12,11 @@ from typing import Any, ClassVar, TypeVar
 import jinja2
 from matplotlib.figure import Figure
 
+from ringmoga_lattices.errors import InputError
 from variator.displayable import Displayable
+from variator.evaluation.summary import median_in_words, worst_in_words
 from variator.pages.style import Picture, render, styled
+from variator.runs.storage import remove_file, replace_files
 from variator.studies.runner import Runner, Task
 
 FORMAT = 1
@@ -56,11 +59,18 @@ def write_page(
     context |= {"subject": subject, "settings": subject.problem.settings, "lattice": subject.problem.ring.lattice}
     html = _templates().select_template([f"{name}.html", "plain.html"]).render(version=version("ringmoga"), **context)
 
+    contents = {out / files[key]: picture.pdf for key, picture in pictures.items()}
+    contents[out / f"{name}.json"] = (json.dumps(page.data, indent=1, allow_nan=False) + "\n").encode()
+    contents[page.path] = html.encode(errors="replace")
+    subject.check_still_there()
     (out / f"{name}-figures").mkdir(parents=True, exist_ok=True)
-    for key, picture in pictures.items():
-        (out / files[key]).write_bytes(picture.pdf)
-    (out / f"{name}.json").write_text(json.dumps(page.data, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    page.path.write_text(html, encoding="utf-8", errors="replace")
+    replace_files(contents)
+    try:
+        subject.check_still_there()
+    except InputError:  # the new run has cleared its folder just before these files came
+        for path in contents:
+            remove_file(path)
+        raise
     return page
 
 
@@ -107,6 +117,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = environment.globals["number"] = number
+    environment.globals |= {"median_in_words": median_in_words, "worst_in_words": worst_in_words}
     environment.filters["change"] = change
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment

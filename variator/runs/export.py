@@ -15,8 +15,8 @@ from variator.beam.rf import rf_system
 from variator.beam.ring_constants import ring_constants
 from variator.evaluation.start import Start
 from variator.problem import Problem
-from variator.runs.folder import FILES
-from variator.runs.run import MANIFEST
+from variator.runs.folder import check_not_of_a_run
+from variator.runs.storage import keeping_backup
 from variator.runs.walls import with_walls
 from variator.tracking.tracker import OpticsError
 
@@ -25,18 +25,12 @@ log = logging.getLogger(__name__)
 
 def export_lattice(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, whole: bool = False) -> None:
     """As `ringmoga_lattices.export`. The files of a run are not replaced, and any other is kept as NAME.bak."""
-    target = path.resolve()
-    if target.name in FILES and (target.parent / MANIFEST).is_file():
-        raise InputError(f"{path}: belongs to the run. Choose another name.")
+    check_not_of_a_run(path)
     if not path.parent.is_dir():
         raise InputError(f"{path.parent}: no such folder. Create it first.")
-    before = path.read_bytes() if path.is_file() else None
-    for notice in saving.export(ring, changed, path, settings_only=settings_only, whole=whole):
-        log.warning("%s", notice)
-    if before is not None and before != path.read_bytes():
-        backup = path.with_name(f"{path.name}.bak")
-        backup.write_bytes(before)
-        log.warning("%s was there already. What it held is now in %s.", path, backup)
+    with keeping_backup(path):
+        for notice in saving.export(ring, changed, path, settings_only=settings_only, whole=whole):
+            log.warning("%s", notice)
 
 
 def export_solution(problem: Problem, strengths: Array, path: Path, *, settings_only: bool, whole: bool) -> None:
