@@ -27,7 +27,7 @@ CUT_RAYS = Needs(
     "on these objectives. Set errors.rays for the area of the results, or rays in an [[objective]].",
 )
 SHORTFALL_TO_THE_CHAMBER = Needs(
-    lambda key: bool(key.settings.cut_apertures) and not key.table.extent,
+    lambda key: not key.table.extent and any(one.measure == "shortfall" for one in key.settings.cut_apertures),
     "without a shortfall whose rays end at the chamber, and not at aperture.extent. Leave that out.",
 )
 LEAST_SIZE = Needs(
