@@ -33,7 +33,8 @@ def in_tao(problem, starts, folder):
     path = ringmoga.export(problem, folder / "a.bmad", whole=True)
     phase = float(re.search(r"tune.z\n(.*)", ask_tao(path, ["set global rf_on = T", "show value lat::tune.z"]))[1])
     opened = "parameter[geometry] = open\nbeginning[beta_a] = 1\nbeginning[beta_b] = 1\n"
-    path.write_text(path.read_text() + opened)
+    path = folder / "open.bmad"  # under the same name, Bmad may take its digest of the closed ring
+    path.write_text(f"call, file = a.bmad\n{opened}")
     commands = []
     for x, y in starts:
         commands += [f"set particle_start x = {x}", f"set particle_start y = {y}", "pipe ele:orbit end"]
