@@ -8,6 +8,7 @@ Times are CPU seconds: of moga's one worker without its manager, and of our eval
 
 import argparse
 import contextlib
+import csv
 import os
 import re
 import shutil
@@ -24,6 +25,7 @@ import ringmoga
 from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.moga.study import Study, read_study
+from variator.problem import Problem
 
 _REPEATS = 20
 """Of our evaluations, which are too short to time one by one."""
@@ -31,13 +33,19 @@ _GRACE = 3
 """In s. An `mpirun` that is terminated while it ends by itself crashes."""
 
 
-def some_solutions(count: int, generations: int) -> Array:
-    """Strengths from all along the front of our own search."""
+def some_solutions(problem: Problem, count: int, generations: int, *, tame: bool) -> Array:
+    """Strengths from all along the front of our own search, or those with the most nearly linear dispersion."""
     front = ringmoga.optimise("common.in", "run", generations=generations, workers=1).front
     if not front:
         sys.exit("Nothing is feasible yet. Give more --generations.")
-    places = np.linspace(0, len(front) - 1, count).round().astype(int)
-    return np.array([[*front[place].strengths.values()] for place in places])
+    if not tame:
+        places = np.linspace(0, len(front) - 1, count).round().astype(int)
+        return np.array([[*front[place].strengths.values()] for place in places])
+    with Path("run", "individuals.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["feasible"] == "True"]
+    rows.sort(key=lambda row: -min(float(row["c_orbit_negative"]), float(row["c_orbit_positive"])))
+    distinct = dict.fromkeys(tuple(float(row[name]) for name in problem.names) for row in rows)
+    return np.array([*distinct][:count])
 
 
 def prepare(folder: Path, study: Study, strengths: Array) -> None:
@@ -109,6 +117,7 @@ def main() -> None:
     parser.add_argument("moga", type=Path)
     parser.add_argument("--individuals", type=int, default=2)
     parser.add_argument("--generations", type=int, default=30, help="of the search that finds them")
+    parser.add_argument("--tame", action="store_true", help="if moga finds no closed orbits for those of the front")
     arguments = parser.parse_args()
     source, moga = arguments.folder.resolve(), arguments.moga.absolute()
     with tempfile.TemporaryDirectory() as name:
@@ -117,15 +126,16 @@ def main() -> None:
             shutil.copytree(source, folder, copy_function=shutil.copyfile).chmod(0o700)
         with contextlib.chdir(ours):
             study = read_study(Path("common.in"))
-            prepare(theirs, study, some_solutions(arguments.individuals, arguments.generations))
-        rows, seconds = run_moga(theirs, moga, arguments.individuals)
+            found = some_solutions(study.problem, arguments.individuals, arguments.generations, tame=arguments.tame)
+            prepare(theirs, study, found)
+        rows, seconds = run_moga(theirs, moga, len(found))
 
     evaluators = {model: Evaluator(study.problem, model) for model in ("exact", "fast")}
     count = len(study.problem.names)
     for row, cost in zip(rows, seconds, strict=True):
         print(f"strengths {row[:count].tolist()}")
-        if not row[-1]:  # as where its search for a closed orbit, which begins on the axis, fails
-            print("  infeasible for moga, which did not track it")
+        if not row[-1]:
+            print("  infeasible for moga, which did not track it; see --tame")
             continue
         print(f"  moga  {row[count:-1].round(4)} in {cost:.3g} s")
         for model, evaluator in evaluators.items():
