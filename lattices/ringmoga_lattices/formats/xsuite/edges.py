@@ -1,67 +1,82 @@
-"""The edges of Xsuite's bends, which are not those of MAD-X, PTC and the curved bend.
+"""The faces of Xsuite's bends, joined to their bodies as pyAT has them.
 
-There a face kicks by (k1 tan e + h H / (2 cos³ e)) x², with e its angle, h the bend's curvature and H its own. Xsuite
-has no H, and only a share of the first term. Unless told otherwise its edges are linear, which moves the chromaticity.
+In MAD-X and the curved bend a face kicks by (k1 tan e + h H / (2 cos³ e)) x², with e its angle, h the bend's curvature
+and H its own. Xsuite has no H, and only a share of the first term. Unless told otherwise its edges are linear.
 """
 
-from math import cos, tan
+from collections.abc import Sequence
+from math import cos, isclose, tan
 
 import at
-import numpy as np
 
 from ringmoga_lattices.elements import bends
-from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.notices import Notices
-from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE, chromaticity_excess, periods_in_ring
-from ringmoga_lattices.optics.linear import chromaticity_of
+from ringmoga_lattices.formats.xsuite.parts import ENTRY, EXIT, Face, Part
 
 GRADIENT_SHARE = {"full": 0.75, "dipole-only": 0.0}
 """By the model of the edge, as xtrack 0.118 tracks it."""
-MARK = "ringmoga"
-"""The key under which an export keeps what only pyAT understands, in a line's `metadata` or an element's `extra`."""
-POLE_FACE = "pole face"
-"""Under that key, it marks the thin sextupole of `missing_k2l`."""
+_KEYS = {ENTRY: ("EntranceAngle", "FringeInt1", "H1"), EXIT: ("ExitAngle", "FringeInt2", "H2")}
 
 
-def equivalent_curvature(model: str, curvature: float, gradient: float, angle: float) -> float:
-    """The H that takes away what Xsuite's edge lacks."""
-    if not curvature:
-        return 0.0
-    return (GRADIENT_SHARE[model] - 1) * gradient * tan(angle) * 2 * cos(angle) ** 3 / curvature
+def joined(parts: Sequence[Part]) -> list[at.Element]:
+    """The elements of the ring. A face that touches no thick body of its curvature stays a lens."""
+    acting = [i for i, part in enumerate(parts) if part.element.PassMethod != "IdentityPass" and not part.is_pole_face]
+    neighbours = {ENTRY: dict(zip(acting, acting[1:], strict=False)), EXIT: dict(zip(acting[1:], acting, strict=False))}
+    faces: dict[int, dict[int, Face]] = {}
+    taken = set()
+    for index, part in enumerate(parts):
+        if part.face is None:
+            continue
+        for side in (part.face.side, -part.face.side):
+            body = neighbours[side].get(index)
+            if body is not None and side not in faces.get(body, {}) and _belongs(part, part.face, parts[body]):
+                faces.setdefault(body, {})[side] = part.face
+                taken.add(index)
+                break
+
+    elements = []
+    for index, part in enumerate(parts):
+        if index in taken and not part.owner:  # an element of its own, whose name may mark a place
+            elements.append(at.Marker(part.element.FamName))
+        elif index not in taken and not part.is_pole_face:
+            is_bend = isinstance(part.element, at.Dipole)
+            elements.append(_bend(part, faces.get(index, {})) if is_bend else part.element)
+    return elements
 
 
 def missing_k2l(curvature: float, gradient: float, angle: float, face_curvature: float) -> float:
-    """The thin sextupole that makes up for what Xsuite's full edge lacks."""
-    kick = (1 - GRADIENT_SHARE["full"]) * gradient * tan(angle) + curvature * face_curvature / (2 * cos(angle) ** 3)
+    """The thin sextupole that makes Xsuite's `dipole-only` edge that of the curved bend."""
+    kick = gradient * tan(angle) + curvature * face_curvature / (2 * cos(angle) ** 3)
     return -2 * kick if abs(kick) > 1e-14 else 0.0
 
 
-def add_notice(lattice: at.Lattice, linear_faces: set[bool], notices: Notices) -> None:
-    """`linear_faces` holds, for the faces of the bends, whether they are linear."""
-    if True not in linear_faces:
-        return
-    shift = _shift(lattice) if linear_faces == {True} else np.full(2, np.nan)
-    if np.abs(shift).max() <= NOTICEABLE:
-        return
-    figures = "" if np.isnan(shift).any() else " by {:+.3f} / {:+.3f}".format(*shift)
-    notices.add(
-        f"With linear edges, Xsuite's chromaticity differs from the curved bend's and MAD-X's{figures}. "
-        'The codes agree after line.configure_bend_model(edge="full"), and in an export of the whole line'
-    )
+def _belongs(part: Part, face: Face, body: Part) -> bool:
+    if not isinstance(body.element, at.Dipole) or part.owner not in ("", body.owner) or part.stand != body.stand:
+        return False
+    return isclose(face.curvature, body.element.BendingAngle / body.element.Length, rel_tol=1e-7)
 
 
-def _shift(lattice: at.Lattice) -> np.ndarray:
-    """For the whole ring. Such a bend is elegant's with first-order edges, but for the gap's change with momentum."""
-    standard = lattice.copy()
-    for index, element in enumerate(lattice):
-        if element.PassMethod == bends.CURVED:
-            standard[index] = element.deepcopy()
-            bends.set_model(standard[index], "standard", Notices())
-    excess = chromaticity_excess(standard)
-    if excess is None:
-        return np.full(2, np.nan)
-    try:
-        of_line = chromaticity_of(standard) - chromaticity_of(lattice)
-    except InputError:
-        return np.full(2, np.nan)
-    return periods_in_ring(lattice) * of_line + excess.as_written - excess.all_curved
+def _bend(body: Part, faces: dict[int, Face]) -> at.Element:
+    element = body.element.copy()
+    # pyAT has one gap for both faces, and only its product with each fringe integral counts.
+    gap = next((faces[side].gap for side in _KEYS if side in faces and faces[side].gap * faces[side].integral), 0.0)
+    if gap:
+        element.update(FullGap=gap, FringeInt1=0.0, FringeInt2=0.0)
+    for side, face in faces.items():
+        angle, integral, own_curvature = _KEYS[side]
+        setattr(element, angle, face.angle)
+        if gap:
+            setattr(element, integral, face.gap * face.integral / gap)
+        if body.is_curved and (rounding := _face_curvature(face, element.K)):
+            setattr(element, own_curvature, rounding)
+    if body.is_curved and bends.is_thick_bend(element):
+        element.PassMethod = bends.CURVED
+    return element
+
+
+def _face_curvature(face: Face, gradient: float) -> float:
+    """The H that takes away what Xsuite's second-order edge lacks. A linear one is left as MAD-X has it."""
+    if face.stated_curvature is not None:
+        return face.stated_curvature
+    if face.model not in GRADIENT_SHARE or not face.curvature:
+        return 0.0
+    return (GRADIENT_SHARE[face.model] - 1) * gradient * tan(face.angle) * 2 * cos(face.angle) ** 3 / face.curvature

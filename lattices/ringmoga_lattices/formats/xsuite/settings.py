@@ -17,6 +17,8 @@ def settings_text(ring: Ring, changed: at.Lattice) -> str:
             # Checked, since a run folder's record of the ring is a file like any other.
             if attribute not in (f"k{order}", f"knl[{order}]"):
                 raise no_such_term(name, order)
-            rows.append(f"    line[{name!a}].{attribute} = {strength * factorial(order)!r}\n")
+            scale = float(ring.source.get("scales", {}).get(name, {}).get(str(order), factorial(order)))
+            own_name = str(ring.source.get("names", {}).get(name, name))
+            rows.append(f"    line[{own_name!a}].{attribute} = {strength * scale!r}\n")
     head = '"""New strengths (k2 = 2 b3, k3 = 6 b4) for an Xsuite line: call apply(line)."""\n\n\ndef apply(line):\n'
     return head + ("".join(rows) or "    pass\n")

@@ -12,11 +12,11 @@ from ringmoga_lattices.elements.terms import to_k_list
 from ringmoga_lattices.formats.axes import MAD_AXES
 from ringmoga_lattices.formats.writing.definitions import Statement, define
 from ringmoga_lattices.formats.writing.pieces import Piece
-from ringmoga_lattices.formats.xsuite.build import MAGNETS
-from ringmoga_lattices.formats.xsuite.edges import MARK, POLE_FACE, missing_k2l
+from ringmoga_lattices.formats.xsuite.vocabulary import MARK, POLE_FACE, STRAIGHT
+from ringmoga_lattices.formats.xsuite.edges import missing_k2l
 from ringmoga_lattices.notices import Notices
 
-_CLASSES = {order: kind for kind, order in MAGNETS.items()}
+_CLASSES = {order: kind for kind, order in STRAIGHT.items()}
 
 
 def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
