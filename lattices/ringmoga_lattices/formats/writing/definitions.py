@@ -24,6 +24,13 @@ _OTHER_CHROMATICITY = (
 )
 
 
+class Aside(NamedTuple):
+    """A statement that stands beside a piece's own, and so takes neither its name nor its remark."""
+
+    kind: str
+    attributes: dict[str, Any]
+
+
 class Written(NamedTuple):
     """A piece's statement, its text in the language, and the remark that goes with it, if any."""
 
@@ -51,11 +58,12 @@ def define(
     written, order = {}, []
     for element in lattice:
         for piece in pieces_of(element, lattice, bend_orders, notices):
-            remark = _remark(piece, element, own_bend, notices)
+            own = piece.name, _remark(piece, element, own_bend, notices)
             for statement in translate(piece):
-                key = piece.name, show("", statement), remark
+                wanted, remark = (f"{piece.name}.side", "") if isinstance(statement, Aside) else own
+                key = wanted, show("", statement), remark
                 if key not in known:
-                    name = known[key] = _new_name(piece.name, taken, counts)
+                    name = known[key] = _new_name(wanted, taken, counts)
                     written[name] = Written(statement, show(name, statement), remark and element_remark(name, remark))
                 order.append(known[key])
     return written, order
