@@ -19,6 +19,7 @@ TUNE_TOLERANCE = 1e-3
 
 _CODES = {
     "madx": ("MAD-X", "mad"),
+    "xsuite": ("xtrack", "xsuite"),
 }
 """For a `Ring.format`, the code's name and the language's folder."""
 

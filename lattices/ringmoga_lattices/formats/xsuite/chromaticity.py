@@ -63,11 +63,13 @@ def add_notices(lattice: at.Lattice, parts: Sequence[Part], notices: Notices) ->
         if causes:
             notices.add(heading + cure)
         return
+    untold = found.of_bends + found.of_few_kicks
     if np.abs(found.of_bends).max() > NOTICEABLE:
+        untold = found.of_few_kicks
         notices.add(f"{heading} by {_figures(found.of_bends)}: subtract that from the target{cure}")
-    if max(np.abs(found.of_few_kicks).max(), np.abs(sum(found)).max() - np.abs(found.of_bends).max()) > NOTICEABLE:
+    if np.abs(untold).max() > NOTICEABLE:
         notices.add(
-            f"With its few kicks in a sextupole, Xsuite's chromaticity differs from the converged one by "
+            "With its few kicks in a sextupole, Xsuite's chromaticity differs from the converged one by "
             f"{_figures(found.of_few_kicks)}. Raise num_multipole_kicks"
         )
 

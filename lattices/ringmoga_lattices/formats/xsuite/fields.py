@@ -21,15 +21,15 @@ class Field(NamedTuple):
     normal: Terms
     """Per metre if it is thick. The field that holds the design orbit is left out."""
     skew: Terms
-    listed: frozenset[int]
-    """The normal terms to which a list such as `knl` adds."""
+    keys: dict[int, str]
+    """For a normal term, the attribute that holds all of it, if one does: `k2` or `knl[2]`."""
 
     @property
     def curvature(self) -> float:
         return self.angle / self.length if self.length else 0.0
 
 
-def own_keys(kind: str) -> dict[int, str]:
+def _own_keys(kind: str) -> dict[int, str]:
     """The keys of a class's normal terms above the dipole, by their index in `PolynomB`."""
     orders = (1, 2) if kind in BENDS else (1, 2, 3) if kind == "Magnet" else (STRAIGHT[kind],)
     return {order: f"k{order}" for order in orders}
@@ -48,17 +48,18 @@ def _of_multipole(card: Card) -> Field:
     length, angle = card("length"), card("hxl")
     normal, skew = _listed(card, "knl"), _listed(card, "ksl")
     order = min(int(card("main_order")), MAX_ORDER)
+    keys = _list_keys(card, normal)
     _add_relative(card, (skew if card("main_is_skew") else normal).get(order, 0.0) * factorial(order), normal, skew)
     if angle:
         normal[0] = _excess(normal.get(0, 0.0), angle)
     is_thick = bool(card("isthick") > 0 and length)
     if is_thick:
         normal, skew = ({n: term / length for n, term in terms.items()} for terms in (normal, skew))
-    return Field(length, is_thick, angle, normal, skew, frozenset())
+    return Field(length, is_thick, angle, normal, skew, keys)
 
 
 def _of_magnet(card: Card) -> Field:
-    keys = own_keys(card.kind)
+    keys = _own_keys(card.kind)
     normal = {n: card(key) / factorial(n) for n, key in keys.items()}
     skew = {} if card.kind in BENDS else {n: card(f"{key}s") / factorial(n) for n, key in keys.items()}
     if card.kind in STRAIGHT:
@@ -72,16 +73,19 @@ def _of_magnet(card: Card) -> Field:
         skew |= {0: card("k0s")} if card.kind == "Magnet" else {}
 
     more_normal, more_skew = _listed(card, "knl"), _listed(card, "ksl")
+    list_keys = _list_keys(card, more_normal)
     _add_relative(card, main, more_normal, more_skew)
     if not length:
         if angle or card.kind in BENDS:
             raise card.no_length()
-        return Field(0.0, False, 0.0, more_normal, more_skew, frozenset())
+        return Field(0.0, False, 0.0, more_normal, more_skew, list_keys)
+    keys = {n: key for n, key in keys.items() if not more_normal.get(n)}
+    keys |= {n: key for n, key in list_keys.items() if more_normal[n] and not normal.get(n)}
     more_normal[0] = more_normal.get(0, 0.0) + excess
     for terms, more in ((normal, more_normal), (skew, more_skew)):
         terms |= {n: terms.get(n, 0.0) + term / length for n, term in more.items() if term}
     skew = {n: term for n, term in skew.items() if term}
-    return Field(length, True, angle, normal, skew, frozenset(n for n, term in more_normal.items() if term))
+    return Field(length, True, angle, normal, skew, keys)
 
 
 def _geometry(card: Card) -> tuple[float, float]:
@@ -107,6 +111,11 @@ def _listed(card: Card, key: str) -> Terms:
     """The integrated terms in `knl` or `ksl`. Zeros count, as they tell what a magnet that is off is meant for."""
     zeros = [0.0] * min(int(card("order")) + 1, MAX_ORDER)
     return card.terms([card.bounded(key, float(value)) for value in card.get(key, zeros)])
+
+
+def _list_keys(card: Card, listed: Terms) -> dict[int, str]:
+    relative = _listed(card, "knl_rel")
+    return {n: f"knl[{n}]" for n in listed if n and not relative.get(n)}
 
 
 def _add_relative(card: Card, main: float, normal: Terms, skew: Terms) -> None:

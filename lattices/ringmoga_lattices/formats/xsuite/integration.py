@@ -29,7 +29,7 @@ class Integration:
         self._angle = 0.0 if card.kind in MULTIPOLES else field.angle
 
         focusing = abs(field.skew.get(1, 0.0))
-        if card.kind in MULTIPOLES or not model.startswith("mat") or 1 in field.listed:
+        if not model.startswith("mat") or field.keys.get(1) != "k1":
             focusing += abs(field.normal.get(1, 0.0))
         if card.kind in MULTIPOLES or model.startswith("drift"):
             focusing += field.curvature**2

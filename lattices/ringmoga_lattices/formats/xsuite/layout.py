@@ -88,9 +88,9 @@ class Layout:
         name = self.deck.original(card.get("parent_name"))
         parent, form = self._card(name), cut["form"]
         share, start = card("weight"), card("slice_offset")
-        if parent.kind not in MAGNETS and parent.kind not in SLICEABLE:
+        if parent.kind not in (*MAGNETS, *SLICEABLE) or cut["parent"] not in ("", parent.kind):
             raise card.place.error(
-                f"{card.name} is a slice of the class {parent.kind!r:.60}, which is not supported. Replace it."
+                f"{card.name} is a {card.kind:.60} of a {parent.kind:.60}, which is not supported. Replace it."
             )
         if cut["end"]:
             return self._magnet(name).face(_SIDES[cut["end"]]) if parent.kind in MAGNETS else []

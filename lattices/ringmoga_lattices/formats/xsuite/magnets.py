@@ -9,7 +9,7 @@ import numpy as np
 from ringmoga_lattices.elements import make
 from ringmoga_lattices.elements.steps import set_steps
 from ringmoga_lattices.formats.syntax.cards import Card
-from ringmoga_lattices.formats.xsuite.fields import Field, own_keys, read_field
+from ringmoga_lattices.formats.xsuite.fields import Field, read_field
 from ringmoga_lattices.formats.xsuite.integration import Integration
 from ringmoga_lattices.formats.xsuite.parts import ENTRY, EXIT, Face, Part, Stand
 from ringmoga_lattices.formats.xsuite.vocabulary import BENDS, MARK, MULTIPOLES, POLE_FACE, choice
@@ -94,10 +94,8 @@ class Magnet:
 
     def settings(self) -> dict[int, tuple[str, float]]:
         """For each index of `PolynomB`, the attribute that holds all of it, and that attribute for a term of 1."""
-        if self._kind in MULTIPOLES:
-            return {n: (f"knl[{n}]", factorial(n) * self.reach(1.0)) for n in self.field.normal}
-        own = {n: key for n, key in own_keys(self._kind).items() if n not in self.field.listed and self.length}
-        return {n: (key, float(factorial(n))) for n, key in own.items()}
+        keys = self.field.keys.items()
+        return {n: (key, factorial(n) * (self.reach(1.0) if key.startswith("knl") else 1.0)) for n, key in keys}
 
     def _arc(self) -> float:
         """The curvature that a misalignment follows."""

@@ -22,7 +22,7 @@ UNMODELLED = words(
     "LongitudinalLimitRect MultipoleEdge NonLinearLens RFMultipole ReferenceEnergyIncrease TimeDelay XRotation "
     "YRotation ZetaShift"
 )
-SLICE = re.compile(r"(?P<form>Thin|Thick|Drift|DriftExact)Slice(?P<parent>\w*?)(?P<end>Entry|Exit)?")
+SLICE = re.compile(r"(?P<form>Thin|Thick|Drift|DriftExact)Slice(?P<parent>[A-Za-z]*?)(?P<end>Entry|Exit)?")
 
 MARK = "ringmoga"
 """The key under which an export keeps what only pyAT understands, in a line's `metadata` or an element's `extra`."""
@@ -46,6 +46,10 @@ CHOICES = {
 """For the keys that choose, each choice by the number that older files hold. Number 0 is the default."""
 _MODELS = {"Drift": _DRIFT_MODELS, "Device": _DRIFT_MODELS, "DipoleEdge": _EDGE_MODELS}
 _FORMER_NAMES = {"expanded": "mat-kick-mat", "yoshida4": "yoshida-6"}
+WORDS = frozenset(
+    {"from_h", *_FORMER_NAMES, *(word for choices in (*CHOICES.values(), _DRIFT_MODELS) for word in choices.values())}
+)
+"""All the texts that an element's physics may depend on."""
 
 _HARMLESS = words(
     "name_associated_aperture installed_pipe_name prototype extra order inv_factorial_order model integrator "
@@ -65,10 +69,10 @@ _NOT_ROLLED = -999.0
 
 def modernised(attributes: dict[str, Any]) -> dict[str, Any]:
     """An element's attributes under today's keys. Older versions save many as `_key`, and a choice as its number."""
-    kind = attributes["__class__"]
-    found = {key.removeprefix("_"): value for key, value in attributes.items() if key.startswith("_")}
-    found |= {key: value for key, value in attributes.items() if not key.startswith("_")}
-    del found["_class__"]
+    given = dict(attributes)
+    kind = given.pop("__class__")
+    found = {key.removeprefix("_"): value for key, value in given.items() if key.startswith("_")}
+    found |= {key: value for key, value in given.items() if not key.startswith("_")}
     if "sin_rot_s" in found or "cos_rot_s" in found:
         sine, cosine = found.pop("sin_rot_s", 0.0), found.pop("cos_rot_s", 0.0)
         found.setdefault("rot_s_rad", 0.0 if sine == _NOT_ROLLED else atan2(sine, cosine))

@@ -1,60 +1,104 @@
-"""A whole lattice as an Xsuite line."""
+"""A whole lattice as an Xsuite line.
+
+xtrack passes over keys that it does not know. So these are only keys of `LEAST_VERSION`, in which a bend has no `k2`,
+a cavity no `phase`, and neither a cavity nor a multipole is thick.
+"""
 
 import json
-from math import factorial, pi, sqrt
+from functools import partial
+from math import factorial, sqrt
+from pathlib import Path
 from typing import Any
 
 import at
+import numpy as np
 
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.elements.steps import KICKS_PER_STEP
 from ringmoga_lattices.elements.terms import to_k_list
 from ringmoga_lattices.formats.axes import MAD_AXES
-from ringmoga_lattices.formats.writing.definitions import Statement, define
+from ringmoga_lattices.formats.writing.definitions import Aside, Statement, define
 from ringmoga_lattices.formats.writing.pieces import Piece
 from ringmoga_lattices.formats.xsuite.vocabulary import MARK, POLE_FACE, STRAIGHT
 from ringmoga_lattices.formats.xsuite.edges import missing_k2l
+from ringmoga_lattices.formats.xsuite.chromaticity import excess
+from ringmoga_lattices.formats.xsuite.deck import Deck
+from ringmoga_lattices.formats.xsuite.layout import Layout
 from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE
 
+LEAST_VERSION = "0.88.8"
 _CLASSES = {order: kind for kind, order in STRAIGHT.items()}
 
 
 def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     """The file, whose line is the whole ring."""
-    written, order = define(
-        lattice, notices, translate=_translate, show=_show, bend_orders=range(1, 21), own_bend=bends.CURVED
-    )
+    translate = partial(_translate, lag=_stable_lag(lattice))
+    written, order = define(lattice, notices, translate=translate, show=_show, bend_orders=range(1, 21))
+    if any(element.PassMethod == "ExactDriftPass" for element in lattice):
+        notices.add("Exact drifts need xtrack 0.90 or later")
+    definitions = {name: _definition(one.statement) for name, one in written.items()}
+    _add_chromaticity_notice(lattice, Deck(Path(), "", order, definitions), notices)
+
+    heading = f"Written by ringmoga for xtrack {LEAST_VERSION} or later."
     mass = float(at.constants.e_mass)
     line = {
         "__class__": "Line",
         "particle_ref": {"mass0": mass, "q0": -1.0, "p0c": [sqrt(lattice.energy**2 - mass**2)]},
-        "metadata": {MARK: [*notices.lines(), *(one.remark for one in written.values() if one.remark)]},
+        "metadata": {MARK: [heading, *notices.lines(), *(one.remark for one in written.values() if one.remark)]},
         "element_names": order * lattice.periodicity,
     }
-    definitions = ",\n".join(one.text for one in written.values())
+    elements = ",\n".join(one.text for one in written.values())
     rows = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in line.items()]
-    return "{" + ",\n".join([*rows, f'"elements": {{\n{definitions}\n}}']) + "}\n"
+    return "{" + ",\n".join([*rows, f'"elements": {{\n{elements}\n}}']) + "}\n"
+
+
+def _stable_lag(lattice: at.Lattice) -> float:
+    """The phase of the cavities in degrees. At 180, a positive voltage holds the beam above transition."""
+    voltage = sum(element.Voltage for element in lattice if isinstance(element, at.RFCavity))
+    try:
+        return 0.0 if voltage and voltage * (lattice.get_mcf() - lattice.gamma**-2) < 0 else 180.0
+    except (at.AtError, ValueError):
+        return 180.0
+
+
+def _add_chromaticity_notice(lattice: at.Lattice, period: Deck, notices: Notices) -> None:
+    found = excess(lattice, Layout(period, lattice.energy, Notices()).parts())
+    has_gradient = any(element.PassMethod == bends.STANDARD and element.K for element in lattice)
+    cure = '. To choose strengths that hold there, set bends = "curved" under [lattice]' if has_gradient else ""
+    if found is None and has_gradient:
+        notices.add(f"Xsuite's chromaticity will differ from that of standard bends with a gradient{cure}")
+    elif found is not None and np.abs(sum(found)).max() > NOTICEABLE:
+        notices.add("Xsuite's chromaticity will differ from ours by {:+.3f} / {:+.3f}".format(*sum(found)) + cure)
+
+
+def _definition(statement: Statement) -> dict[str, Any]:
+    kind, attributes = statement
+    return {"__class__": kind} | {key: one for key, one in attributes.items() if one or key[:4] in ("min_", "max_")}
 
 
 def _show(name: str, statement: Statement) -> str:
-    kind, attributes = statement
-    given = {key: value for key, value in attributes.items() if value or key[:4] in ("min_", "max_")}
-    return f"{json.dumps(name)}: {json.dumps({'__class__': kind} | given)}"
+    return f"{json.dumps(name)}: {json.dumps(_definition(statement))}"
 
 
-def _translate(piece: Piece) -> list[Statement]:
+def _in_the_middle(thin: Statement, length: float) -> list[Statement]:
+    half = Aside("Drift", {"length": length / 2})
+    return [half, thin, half] if length else [thin]
+
+
+def _translate(piece: Piece, lag: float) -> list[Statement]:
     values, length = piece.values, piece.length
     rolled = {"rot_s_rad": values.get("tilt")}
     match piece.kind:
         case "aperture":
             limit = _limit(values["half"], values["centre"], elliptical=values["elliptical"])
-            return [limit, ("Drift", {"length": length}), limit] if length else [limit]
+            return [Aside(*limit), ("Drift", {"length": length}), Aside(*limit)] if length else [limit]
         case "kicker":
             x, y = values["KickAngle"]
-            return [("Multipole", {"length": length, "isthick": bool(length), "knl": [-x], "ksl": [y]} | rolled)]
+            return _in_the_middle(("Multipole", {"knl": [-x], "ksl": [y]} | rolled), length)
         case "cavity":
-            wave = {"voltage": values["Voltage"], "frequency": values["Frequency"], "phase": pi}
-            return [("Cavity", {"length": length} | wave)]
+            wave = {"voltage": values["Voltage"], "frequency": values["Frequency"], "lag": lag}
+            return _in_the_middle(("Cavity", wave), length)
         case "solenoid":
             return [("UniformSolenoid", {"length": length, "ks": values["K"]})]
         case "matrix":
@@ -66,7 +110,7 @@ def _translate(piece: Piece) -> list[Statement]:
             order = min(values["normal"])
             return [(_CLASSES[order], _strengths(piece, {order}) | rolled)]
         case "bend":
-            bend = "Bend", _strengths(piece, {1, 2}) | _geometry(values) | rolled
+            bend = "Bend", _strengths(piece, {1}) | _geometry(values) | rolled
             return [*_face(piece, "EntranceAngle", "H1"), bend, *_face(piece, "ExitAngle", "H2")]
     exact = piece.remark.get("PassMethod") == "ExactDriftPass"
     return [("Drift", {"length": length, "model": "exact" if exact else None}) if length else ("Marker", {})]
@@ -96,13 +140,18 @@ def _face(piece: Piece, angle: str, curvature: str) -> list[Statement]:
     values = piece.values
     k2l = missing_k2l(values["BendingAngle"] / piece.length, values["normal"][1], values[angle], values[curvature])
     attributes = {"knl": [0.0, 0.0, k2l], "rot_s_rad": values.get("tilt"), "extra": {MARK: POLE_FACE}}
-    return [("Multipole", attributes)] if k2l else []
+    return [Aside("Multipole", attributes)] if k2l and values["curved"] else []
 
 
 def _geometry(values: dict[str, Any]) -> dict[str, Any]:
-    """Only the full model of an edge has the second-order terms of a curved bend."""
-    geometry = {"angle": values["BendingAngle"], "extra": {MARK: {"H1": values["H1"], "H2": values["H2"]}}}
+    """The `dipole-only` edge is the one of second order that is alike in all versions, as it leaves out the gradient."""
+    geometry = {"angle": values["BendingAngle"], "k0_from_h": True}
+    if values["curved"]:
+        geometry["extra"] = {MARK: {"H1": values["H1"], "H2": values["H2"]}}
+    else:
+        geometry["model"] = "mat-kick-mat"
+    model = "dipole-only" if values["curved"] else "linear"
     for end, angle, integral in (("entry", "EntranceAngle", "FringeInt1"), ("exit", "ExitAngle", "FringeInt2")):
-        face = {"model": "full", "angle": values[angle], "hgap": values["FullGap"] / 2, "fint": values[integral]}
+        face = {"model": model, "angle": values[angle], "hgap": values["FullGap"] / 2, "fint": values[integral]}
         geometry |= {f"edge_{end}_{key}": value for key, value in face.items()}
     return geometry
