@@ -13,12 +13,17 @@ from importlib.util import find_spec
 from pathlib import Path
 from random import Random
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import xtrack as xt
 
 FOLDER = Path(__file__).resolve().parents[1] / "lattices" / "ringmoga_lattices" / "formats" / "xsuite"
 tracking = SimpleNamespace(**runpy.run_path(str(FOLDER / "tracking.py")))
+
+HAS_KERNELS = find_spec("xsuite") is not None
+CUTS_HXL = [int(part) for part in xt.__version__.split(".")[:2]] >= [0, 120]
+"""Before that, each slice of a multipole turns the axes by the whole of its angle."""
 
 PERIODS = 16
 ANGLE = math.pi / PERIODS
@@ -32,6 +37,11 @@ def has(kind, key):
     """Whether this version's class has that key."""
     fields = getattr(getattr(xt, kind, None), "_xofields", ())
     return key in fields or (key in ("rot_s_rad", "shift_x", "shift_y") and "_sin_rot_s" in fields)
+
+
+def can_be_cut(element):
+    is_thick_bend = isinstance(element, xt.Multipole) and element.isthick and element.hxl
+    return type(element).__name__ not in ("Magnet", "Solenoid") and (CUTS_HXL or not is_thick_bend)
 
 
 class Writer:
@@ -186,8 +196,9 @@ class Writer:
 
     def cut(self, line):
         way = self.pick("whole", "whole", "strategies", "strategies", "places")
-        kinds = {type(element).__name__ for element in self.elements.values()}
-        if way == "places" and not kinds & {"Magnet", "Solenoid"}:  # which xtrack cannot cut
+        if not has("Bend", "angle"):  # such a version cuts no line that repeats a name
+            line.replace_all_repeated_elements()
+        if way == "places" and all(map(can_be_cut, self.elements.values())):
             line.cut_at_s(sorted(self.random.uniform(0, line.get_length()) for _ in range(6)))
         if way != "strategies":
             return
@@ -197,7 +208,7 @@ class Writer:
             schemes = [None, xt.Uniform(2, mode="thick"), xt.Teapot(3, mode="thick")]
             if "Solenoid" not in kind and getattr(element, "rbend_model", "") != "straight-body":
                 schemes += [xt.Teapot(4), xt.Uniform(3)]
-            if kind not in ("Replica", "Magnet", "Solenoid", "Drift", "Device", "FirstOrderTaylorMap"):
+            if can_be_cut(element) and kind not in ("Replica", "Drift", "Device", "FirstOrderTaylorMap"):
                 strategies.append(xt.Strategy(self.pick(*schemes), name=f"^{name}$"))
         line.slice_thick_elements(strategies)
 
@@ -206,27 +217,22 @@ class Tracker:
     """Without prebuilt kernels, it compiles one for all the classes that it has met."""
 
     def __init__(self):
-        self.context, self.samples, self.kernel = tracking.HastyContext(), {}, None
+        self.context, self.classes, self.kernel = tracking.HastyContext(), set(), None
 
     def meet(self, line):
-        for name in line.element_names:
-            element = line.element_dict[name]
-            if type(element) not in self.samples and not isinstance(element, xt.Replica):
-                self.samples[type(element)], self.kernel = None, None
-            elif isinstance(element, xt.Replica) and type(element.resolve(line.element_dict)) not in self.samples:
-                self.samples[type(element.resolve(line.element_dict))], self.kernel = None, None
+        line.build_tracker(_context=self.context, compile=False)
+        classes = set(line.tracker._tracker_data_base.kernel_element_classes)
+        if not classes <= self.classes:
+            self.classes, self.kernel = self.classes | classes, None
 
     def ready(self, line):
-        if find_spec("xsuite"):
-            line.build_tracker(_context=self.context)
-            return line
         self.meet(line)
-        line.build_tracker(_context=self.context, compile=False)
-        if self.kernel is None:
-            classes = {kind._XoStruct for kind in self.samples} | set(line.tracker.line_element_classes)
-            line.tracker._tracker_data_base.line_element_classes = classes
-            self.kernel = line.tracker._build_kernel(compile=True)
-        line.tracker.track_kernel[line.tracker._hashable_config()] = self.kernel
+        tracker = line.tracker
+        if not HAS_KERNELS:
+            classes = sorted(self.classes, key=lambda kind: kind._DressingClass.__name__)
+            with patch.object(type(tracker._tracker_data_base), "kernel_element_classes", classes):
+                self.kernel = self.kernel or tracker._build_kernel(compile=True)
+            tracker.track_kernel[tracker._hashable_config()] = self.kernel
         return line
 
 
@@ -248,10 +254,9 @@ def seen(line):
 
 def foresee(seeds):
     """Meet the classes of these decks, so that one kernel serves them all. Gives xtrack's version."""
-    if not find_spec("xsuite"):
-        for seed in seeds:
-            TRACKER.meet(Writer(seed).line())
-        TRACKER.samples |= dict.fromkeys([xt.LimitEllipse, xt.Cavity])
+    for seed in [] if HAS_KERNELS else seeds[:100]:
+        TRACKER.meet(Writer(seed).line())
+    TRACKER.meet(xt.Line(elements=[xt.LimitEllipse(a=1, b=1)]))
     return xt.__version__
 
 

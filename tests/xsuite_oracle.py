@@ -18,6 +18,8 @@ from ringmoga_lattices.optics.linear import linear_optics
 ANSWER = "ringmoga: "
 ALLOWED = {"length": 1e-9, "orbit": 3e-8, "turn": 1e-4, "dispersion": 1e-4, "chromaticity": 0.005}
 """Absolute, in m and rad. The orbits are about 1e-5, and the matrices and dispersions 1 to 10."""
+FEED_DOWN = 5e-4
+"""The share of the chromaticity that is allowed on top: near a resonance, the orbit in the sextupoles counts."""
 _FIGURES = re.compile(r"chromaticity .*differ.* by ([-+]\d+\.\d+) / ([-+]\d+\.\d+)")
 
 
@@ -69,7 +71,8 @@ def differences(ours, theirs):
     if isinstance(theirs, str):
         return {"xtrack": theirs}
     gaps = {key: float(np.abs(np.subtract(ours[key], theirs[key])).max()) for key in ALLOWED}
-    return {key: gap for key, gap in gaps.items() if not gap <= ALLOWED[key]}
+    allowed = ALLOWED | {"chromaticity": ALLOWED["chromaticity"] + FEED_DOWN * np.abs(theirs["chromaticity"]).max()}
+    return {key: gap for key, gap in gaps.items() if not gap <= allowed[key]}
 
 
 def faults(oracle, path, theirs, *, exports=True):
