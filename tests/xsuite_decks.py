@@ -186,7 +186,9 @@ class Writer:
             self.bend(ANGLE),
             self.bend(-reverse) if reverse else [],
         ]
-        names = [name for magnet in magnets for name in [*magnet, *drift, *(self.pick(0, 0, 1) and self.weak() or [])]]
+        names = [
+            name for magnet in magnets for name in [*magnet, *drift, *((self.pick(0, 0, 1) and self.weak()) or [])]
+        ]
         line = xt.Line(elements=self.elements, element_names=names)
         line.particle_ref = xt.Particles(mass0=xt.ELECTRON_MASS_EV, q0=-1, p0c=3e9)
         self.cut(line)

@@ -5,6 +5,7 @@ and H its own. Xsuite has no H, and only a share of the first term. Unless told 
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import cos, isclose, tan
 
 import at
@@ -20,7 +21,7 @@ _KEYS = {ENTRY: ("EntranceAngle", "FringeInt1", "H1"), EXIT: ("ExitAngle", "Frin
 def joined(parts: Sequence[Part]) -> list[at.Element]:
     """The elements of the ring. A face that touches no thick body of its curvature stays a lens."""
     acting = [i for i, part in enumerate(parts) if part.element.PassMethod != "IdentityPass" and not part.is_pole_face]
-    neighbours = {ENTRY: dict(zip(acting, acting[1:], strict=False)), EXIT: dict(zip(acting[1:], acting, strict=False))}
+    neighbours = {ENTRY: dict(pairwise(acting)), EXIT: dict(pairwise(reversed(acting)))}
     faces: dict[int, dict[int, Face]] = {}
     taken = set()
     for index, part in enumerate(parts):

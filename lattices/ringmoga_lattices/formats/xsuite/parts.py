@@ -1,6 +1,6 @@
 """The parts in which xtrack tracks a line. A bend is three: a face, a body and a face."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import cos, sin
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class Stand(NamedTuple):
     anchor: float = 0.0
 
     def place(self, element: at.Element, curvature: float = 0.0, start: float = 0.0) -> at.Element:
-        """Misalign an element that starts `start` m into its magnet. A bend turns away from the direction of a shift."""
+        """Misalign an element that starts `start` m into its magnet. A bend turns away from its shift's direction."""
         placement.misalign(element, x=self.x, y=self.y, tilt=self.roll)
         if curvature and (self.x or self.y):
             outwards = np.array([cos(self.roll), 0.0, sin(self.roll), 0.0, 0.0, 0.0])
@@ -63,7 +63,7 @@ class Part:
     """With the linear optics and the multipoles of the part: a face is a lens, and a body a standard bend."""
     owner: str = ""
     """The magnet that it is a part of."""
-    stand: Stand = Stand()
+    stand: Stand = field(default_factory=Stand)
     face: Face | None = None
     is_curved: bool = False
     """Whether the curved bend is the nearer model of the magnet."""

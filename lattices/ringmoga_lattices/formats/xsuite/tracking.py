@@ -33,8 +33,10 @@ class HastyContext(xo.ContextCpu):  # type: ignore[misc]
 
     allow_kernel_compilation = True
 
-    def compile_kernel(self, name: str, kernels: Any, cdefs: str, source: str, flags: Any, *more: Any, **by: Any) -> Any:
-        return super().compile_kernel(name, kernels, cdefs, source, (*flags, "-O0", "-g0"), *more, **by)
+    def compile_kernel(self, name: str, kernels: Any, cdefs: str, code: str, flags: Any, *rest: Any, **kw: Any) -> Any:
+        # Python calls none of the thousands of accessors, whose wrappers would take most of the time.
+        types = "\n".join(line for line in cdefs.splitlines() if line.lstrip().startswith(("typedef", "enum")))
+        return super().compile_kernel(name, kernels, types, code, (*flags, "-O0", "-g0"), *rest, **kw)
 
 
 def track(line: xt.Line, starts: Array, delta: float, **options: Any) -> Array:

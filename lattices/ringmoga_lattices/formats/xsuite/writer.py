@@ -19,11 +19,11 @@ from ringmoga_lattices.elements.terms import to_k_list
 from ringmoga_lattices.formats.axes import MAD_AXES
 from ringmoga_lattices.formats.writing.definitions import Aside, Statement, define
 from ringmoga_lattices.formats.writing.pieces import Piece
-from ringmoga_lattices.formats.xsuite.vocabulary import MARK, POLE_FACE, STRAIGHT
-from ringmoga_lattices.formats.xsuite.edges import missing_k2l
 from ringmoga_lattices.formats.xsuite.chromaticity import excess
 from ringmoga_lattices.formats.xsuite.deck import Deck
+from ringmoga_lattices.formats.xsuite.edges import missing_k2l
 from ringmoga_lattices.formats.xsuite.layout import Layout
+from ringmoga_lattices.formats.xsuite.vocabulary import MARK, POLE_FACE, STRAIGHT
 from ringmoga_lattices.notices import Notices
 from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE
 
@@ -144,7 +144,7 @@ def _face(piece: Piece, angle: str, curvature: str) -> list[Statement]:
 
 
 def _geometry(values: dict[str, Any]) -> dict[str, Any]:
-    """The `dipole-only` edge is the one of second order that is alike in all versions, as it leaves out the gradient."""
+    """Of the edges of second order, only `dipole-only` is alike in all versions, as it leaves out the gradient."""
     geometry = {"angle": values["BendingAngle"], "k0_from_h": True}
     if values["curved"]:
         geometry["extra"] = {MARK: {"H1": values["H1"], "H2": values["H2"]}}
