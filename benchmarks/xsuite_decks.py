@@ -2,9 +2,9 @@
 
     python benchmarks/xsuite_decks.py --decks 1000 --keep failed
     python benchmarks/xsuite_decks.py --python old/bin/python      # an environment with another version of xtrack
+    python benchmarks/xsuite_decks.py ring.madx ...                # these rings' exports, in place of random lines
 
 Prints how many decks agree, and exits with 1 if any does not. The tests run a few of the same decks.
-Without the prebuilt kernels of `pip install xsuite`, xtrack first compiles for some minutes.
 """
 
 import argparse
@@ -12,9 +12,16 @@ import shutil
 import sys
 import tempfile
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+
+import lattices
+from ringmoga_lattices.formats.opinion import TUNE_TOLERANCE
 from ringmoga_lattices.formats.xsuite.writer import LEAST_VERSION
+from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE
+from ringmoga_lattices.optics.linear import linear_optics
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import xsuite_oracle
@@ -35,30 +42,48 @@ def outcome(oracle, seed, path, exports):
     return ("differs", faults) if faults else ("agrees", None)
 
 
+def compare_decks(oracle, seeds, path, keep):
+    """Whether the codes agree."""
+    counts, version = Counter(), oracle.ask("foresee", seeds)
+    exports = numbers(version) >= numbers(LEAST_VERSION)
+    for seed in seeds:
+        verdict, faults = outcome(oracle, seed, path, exports)
+        counts[verdict] += 1
+        if faults:
+            print(f"deck {seed}: {faults}", flush=True)
+        if keep and faults:
+            keep.mkdir(exist_ok=True)
+            shutil.copy(path, keep / f"{seed}.json")
+    print(f"{len(seeds)} decks of xtrack {version}, {'with' if exports else 'without'} exports: {dict(counts)}")
+    return not (counts["differs"] or counts["ringmoga refuses the deck"])
+
+
+def compare_export(oracle, source, path):
+    """Whether the codes agree."""
+    lattice = lattices.load(source, energy=3e9, bends="curved").lattice
+    lattices.save(lattice, path)
+    ours = linear_optics(lattice)
+    tunes, chromaticity = np.subtract(oracle.ask("optics", path), [ours.tunes, ours.chromaticity])
+    print(f"{source.name}: xtrack's tunes differ by {tunes.round(5)}, its chromaticity by {chromaticity.round(4)}")
+    return np.abs(tunes).max() < TUNE_TOLERANCE and np.abs(chromaticity).max() < NOTICEABLE
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rings", nargs="*", type=Path)
     parser.add_argument("--decks", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1, help="that of the first deck")
     parser.add_argument("--python", default=sys.executable, help="the Python whose xtrack is asked")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="write the decks that differ here")
     options = parser.parse_args()
-    counts, oracle = Counter(), xsuite_oracle.Oracle(Path(options.python).absolute())
-    seeds = list(range(options.seed, options.seed + options.decks))
-    version = oracle.ask("foresee", seeds)
-    exports = numbers(version) >= numbers(LEAST_VERSION)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "deck.json")
-        for seed in seeds:
-            verdict, faults = outcome(oracle, seed, path, exports)
-            counts[verdict] += 1
-            if faults:
-                print(f"deck {seed}: {faults}", flush=True)
-            if options.keep and faults:
-                options.keep.mkdir(exist_ok=True)
-                shutil.copy(path, options.keep / f"{seed}.json")
-    oracle.close()
-    print(f"{len(seeds)} decks of xtrack {version}, {'with' if exports else 'without'} exports: {dict(counts)}")
-    return int(counts["differs"] + counts["ringmoga refuses the deck"] > 0)
+    oracle = xsuite_oracle.Oracle(Path(options.python).absolute())
+    with tempfile.TemporaryDirectory() as folder, closing(oracle):
+        if options.rings:
+            agreed = [compare_export(oracle, ring, Path(folder, "ring.xsuite.json")) for ring in options.rings]
+        else:
+            seeds = list(range(options.seed, options.seed + options.decks))
+            agreed = [compare_decks(oracle, seeds, Path(folder, "deck.json"), options.keep)]
+    return int(not all(agreed))
 
 
 if __name__ == "__main__":

@@ -22,8 +22,11 @@ FOLDER = Path(__file__).resolve().parents[1] / "lattices" / "ringmoga_lattices" 
 tracking = SimpleNamespace(**runpy.run_path(str(FOLDER / "tracking.py")))
 
 HAS_KERNELS = find_spec("xsuite") is not None
-CUTS_HXL = [int(part) for part in xt.__version__.split(".")[:2]] >= [0, 120]
+VERSION = [int(part) for part in xt.__version__.split(".")[:2]]
+CUTS_HXL = VERSION >= [0, 120]
 """Before that, each slice of a multipole turns the axes by the whole of its angle."""
+HALF_GAP = 0.03 if VERSION >= [0, 119] else 0.0
+"""In m. Before that, the term of the gap in a full edge grows with the momentum, where it should fall."""
 
 PERIODS = 16
 ANGLE = math.pi / PERIODS
@@ -141,7 +144,7 @@ class Writer:
         shared, faces = self.pick(*models), {}
         for end in ("entry", "exit"):
             face = {"model": self.pick(shared, shared, self.pick(*models)), "active": self.pick(1, 1, 1, 1, 0)}
-            face |= self.some(3, angle=self.number(0.25), hgap=0.03, fint=self.random.random())
+            face |= self.some(3, angle=self.number(0.25), hgap=HALF_GAP, fint=self.random.random())
             faces |= {f"edge_{end}_{key}": value for key, value in face.items()}
         if not has(kind, "angle"):  # it takes a model by its name only once it is built
             numbers = {"linear": 0, "full": 1, "suppressed": -1}
@@ -149,7 +152,7 @@ class Writer:
         return faces
 
     def edge(self, curvature, side):
-        shape = self.some(3, e1=self.number(0.2), hgap=0.03, fint=self.random.random())
+        shape = self.some(3, e1=self.number(0.2), hgap=HALF_GAP, fint=self.random.random())
         model = self.pick("linear", "full", "full", "suppressed")
         return self.add("edge", "DipoleEdge", k=curvature, side=side, model=model, **shape)
 
@@ -186,9 +189,9 @@ class Writer:
             self.bend(ANGLE),
             self.bend(-reverse) if reverse else [],
         ]
-        names = [
-            name for magnet in magnets for name in [*magnet, *drift, *((self.pick(0, 0, 1) and self.weak()) or [])]
-        ]
+        names = []
+        for magnet in magnets:
+            names += [*magnet, *drift, *(self.weak() if self.pick(0, 0, 1) else [])]
         line = xt.Line(elements=self.elements, element_names=names)
         line.particle_ref = xt.Particles(mass0=xt.ELECTRON_MASS_EV, q0=-1, p0c=3e9)
         self.cut(line)
@@ -254,10 +257,12 @@ def seen(line):
     return {key: value.tolist() for key, value in found.items()} | {"length": float(line.get_length())}
 
 
-def foresee(seeds):
-    """Meet the classes of these decks, so that one kernel serves them all. Gives xtrack's version."""
-    for seed in [] if HAS_KERNELS else seeds[:100]:
+def foresee(seeds, *paths):
+    """Meet the classes of these decks and files, so that one kernel serves them all. Gives xtrack's version."""
+    for seed in [] if HAS_KERNELS else seeds[:30]:
         TRACKER.meet(Writer(seed).line())
+    for path in paths:
+        TRACKER.meet(xt.Line.from_json(path))
     TRACKER.meet(xt.Line(elements=[xt.LimitEllipse(a=1, b=1)]))
     return xt.__version__
 
@@ -275,6 +280,17 @@ def first_period(path, periods):
     line = xt.Line.from_json(path)
     line.element_names = list(line.element_names)[: len(line.element_names) // periods]
     return seen(line)
+
+
+def optics(path):
+    line = TRACKER.ready(xt.Line.from_json(path))
+    return tracking.tunes(line).tolist(), tracking.chromaticity(line).tolist()
+
+
+def ends(path, starts):
+    """For particles that are columns of x, px, y, py and delta."""
+    line = TRACKER.ready(xt.Line.from_json(path))
+    return tracking.track(line, np.array(starts[:4]), np.array(starts[4])).tolist()
 
 
 def survivors(path, xs, ys):
@@ -297,7 +313,7 @@ def synchrotron_tune(path):
     return abs(float(np.angle(value))) / math.tau if np.abs(values).max() < 1.0001 else None
 
 
-REQUESTS = {function.__name__: function for function in (foresee, deck, first_period, survivors, synchrotron_tune)}
+REQUESTS = {one.__name__: one for one in (foresee, deck, first_period, optics, ends, survivors, synchrotron_tune)}
 
 
 def main():

@@ -1,16 +1,14 @@
-"""Lines of Xsuite and exports to it. `benchmarks/xsuite_tracking.py` has tracked them in xtrack."""
-
-import json
-from pathlib import Path
+"""Lines of Xsuite and exports to it. A test module that imports this is skipped without xtrack."""
 
 import numpy as np
-import xtrack as xt
+import pytest
 
 import lattices
 from lattice_files import MADX, read, with_strengths
 from ringmoga_lattices.elements.placement import misalign
 
-TRACKED = Path(__file__).parent / "cases" / "xtrack.json"
+xt = pytest.importorskip("xtrack", reason="xtrack is not installed")
+
 START = np.asfortranarray(np.c_[np.zeros(6), 2e-4 * np.eye(6)[:, :5], [2e-4, 1e-4, -2e-4, 1e-4, 3e-4, 0]])
 FULL = {"edge_entry_model": "full", "edge_exit_model": "full"}
 
@@ -71,12 +69,6 @@ def exported(lattice, folder):
     """The line that xtrack reads from an export."""
     lattices.save(lattice, folder / "new.xsuite.json")
     return xt.load(folder / "new.xsuite.json")
-
-
-def definitions(folder):
-    """The elements in that export, with their numbers rounded."""
-    text = (folder / "new.xsuite.json").read_text(encoding="utf-8")
-    return json.loads(text, parse_float=lambda number: round(float(number), 9))["elements"]
 
 
 def ring_with_edges(model):

@@ -1,72 +1,25 @@
-"""Xsuite's JSON. xtrack writes and reads the files here; its tracking is stored, since it compiles for minutes."""
+"""Xsuite's JSON. xtrack writes and reads the files here, and tracks them in `test_xsuite_decks.py`."""
 
 import copy
 import json
-import re
 import runpy
 
-import numpy as np
 import pytest
-import xtrack as xt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lattices
 import xsuite_lines as lines
-from lattice_files import MADX, chromaticity, one_turn, read, tunes, with_strengths
+from lattice_files import MADX, one_turn, read, with_strengths
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
-from xsuite_lines import START, elements, line_of, loaded
-
-TRACKED = json.loads(lines.TRACKED.read_text(encoding="utf-8"))
-OUTDATED = "the export is not the one that xtrack tracked: run benchmarks/xsuite_tracking.py --store"
-
-
-def by_pyat(lattice):
-    return lattice.track(START.copy(order="F"))[0][:4, :, 0, 0]
-
-
-@pytest.mark.parametrize("name", elements())
-def test_elements_track_as_in_xtrack(tmp_path, name):
-    """The second-order terms of a bend move these particles by 1e-8."""
-    ring = loaded(line_of({name: elements()[name]}), tmp_path)
-    assert (ring.format, ring.lattice.energy) == ("xsuite", pytest.approx(3e9, rel=1e-12))
-    assert not any("ignored" in notice for notice in ring.notices)
-    assert by_pyat(ring.lattice) == pytest.approx(np.array(TRACKED[name]), rel=0, abs=1e-9)
-
-
-def test_an_export_has_our_tunes_and_chromaticity_in_xtrack(tmp_path):
-    cell, theirs = lines.cell(tmp_path), TRACKED["cell"]
-    line = lines.exported(cell, tmp_path)
-    assert (line.particle_ref.energy0[0], line.get_length()) == pytest.approx((3e9, cell.circumference), rel=1e-9)
-    assert lines.definitions(tmp_path) == theirs["export"], OUTDATED
-    assert tunes(cell) / 12 == pytest.approx(theirs["tunes"], rel=0, abs=1e-6)
-    assert chromaticity(cell) == pytest.approx(theirs["chromaticity"], rel=0, abs=3e-3)
+from xsuite_lines import elements, line_of, loaded, xt
 
 
 def test_an_export_reads_back_also_after_xtrack_has_saved_it(tmp_path):
     cell = lines.cell(tmp_path)
     again = loaded(lines.exported(cell, tmp_path), tmp_path).lattice
     assert one_turn(again) == pytest.approx(one_turn(cell), rel=0, abs=1e-12)
-
-
-def test_what_xsuite_lacks_still_tracks_alike_there(tmp_path):
-    lattice, theirs = lines.awkward(tmp_path), TRACKED["awkward"]
-    again = loaded(lines.exported(lattice, tmp_path), tmp_path).lattice
-    assert lines.definitions(tmp_path) == theirs["export"], OUTDATED
-    assert by_pyat(lattice) == pytest.approx(np.array(theirs["end"]), rel=0, abs=1e-7)
-    assert by_pyat(again) == pytest.approx(by_pyat(lattice), rel=0, abs=1e-8)
-    assert again["rectangle"][0].RApertures == pytest.approx([-0.02, 0.03, -1, 0.01])
-    assert again["ellipse"][0].EApertures == pytest.approx([0.03, 0.02])
-
-
-def test_full_edges_give_the_chromaticity_of_xtrack_and_linear_ones_say_what_is_missing(tmp_path):
-    full, linear = (loaded(lines.ring_with_edges(model), tmp_path) for model in ("full", "linear"))
-    assert chromaticity(full.lattice) == pytest.approx(TRACKED["full edges"]["chromaticity"], rel=0, abs=3e-3)
-    assert full.notices == ()
-    missing = [float(number) for number in re.findall(r"[-+]\d+\.\d+", linear.notices[0])]
-    theirs = TRACKED["linear edges"]["chromaticity"]
-    assert chromaticity(linear.lattice) + missing == pytest.approx(theirs, rel=0, abs=3e-3)
 
 
 @pytest.fixture
@@ -94,13 +47,12 @@ def test_slices_are_parts_of_their_magnet(environment, tmp_path):
     sliced = loaded(line, tmp_path).lattice
     assert len(sliced["b"]) == 3 * 24
     assert one_turn(sliced) == pytest.approx(one_turn(whole), rel=0, abs=1e-6)
-    line = xt.load(tmp_path / "a.madx").ring
-    line.slice_thick_elements([xt.Strategy(thin)])
-    with pytest.raises(InputError, match="before slicing"):
-        loaded(line, tmp_path, energy=3e9)
 
 
-def test_new_strengths_go_back_to_xsuite(environment, tmp_path):
+@pytest.mark.parametrize("scheme", [None, xt.Uniform(2, mode="thick"), xt.Teapot(3)], ids=["whole", "thick", "thin"])
+def test_new_strengths_go_back_to_xsuite(environment, tmp_path, scheme):
+    if scheme:
+        environment.ring.slice_thick_elements([xt.Strategy(None), xt.Strategy(scheme, element_type=xt.Sextupole)])
     ring = loaded(environment.ring, tmp_path)
     changed = with_strengths(ring.lattice, ("sf", 2, 5.5), ("oc", 3, -70.0), ("b", 2, 0.3))
     for name, kind in (("new.json", "xsuite"), ("new.at.json", "at")):
@@ -108,13 +60,14 @@ def test_new_strengths_go_back_to_xsuite(environment, tmp_path):
         assert lattices.load(tmp_path / name).format == kind
     lattices.export(ring, changed, tmp_path / "new.py")
     runpy.run_path(str(tmp_path / "new.py"))["apply"](environment.ring)
-    assert one_turn(loaded(environment.ring, tmp_path).lattice) == pytest.approx(one_turn(changed), rel=0, abs=1e-15)
+    assert one_turn(loaded(environment.ring, tmp_path).lattice) == pytest.approx(one_turn(changed), rel=0, abs=1e-14)
 
 
 @pytest.mark.parametrize(
     ("definition", "outcome"),
     [
-        ({"__class__": "Quadrupole", "length": 1, "k1": 1, "knl_rel": [0, 0.1]}, "KNL_REL of QUADRUPOLE is ignored"),
+        ({"__class__": "Quadrupole", "length": 1, "k1": 1, "rot_y_rad": 0.1}, "ROT_Y_RAD of QUADRUPOLE is ignored"),
+        ({"__class__": "Quadrupole", "length": 1, "model": "new"}, "model of x is 'new', which is not known"),
         ({"__class__": "Wire", "current": 3}, "Wire is not modelled"),
         ({"__class__": "LineSegmentMap"}, "class 'LineSegmentMap'"),
         ({"__class__": "Replica", "parent_name": "x"}, "replica of itself"),

@@ -14,7 +14,7 @@ from ringmoga_lattices.elements import bends
 from ringmoga_lattices.formats.xsuite.parts import ENTRY, EXIT, Face, Part
 
 GRADIENT_SHARE = {"full": 0.75, "dipole-only": 0.0}
-"""By the model of the edge, as xtrack 0.118 tracks it."""
+"""By the model of the edge, as xtrack tracks it."""
 _KEYS = {ENTRY: ("EntranceAngle", "FringeInt1", "H1"), EXIT: ("ExitAngle", "FringeInt2", "H2")}
 
 

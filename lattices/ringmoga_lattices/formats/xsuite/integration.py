@@ -12,6 +12,9 @@ _TURN_A_KICK = 0.5e-3
 """The share of a turn for which a bend gets one kick, unless it states their number."""
 _MANY_KICKS = 100
 """With more, the integral of a sextupole term has converged."""
+_KICKS_A_STEP = {"yoshida-4": 3, "yoshida-6": 7, "yoshida-8": 15}
+_SIXTH_ORDER_PHASE = 0.35
+"""In rad of betatron phase. A step of Yoshida's sixth order that is this long moves a tune by about 4e-6."""
 
 
 class Integration:
@@ -40,14 +43,20 @@ class Integration:
         """The places of the kicks in a slice of this share, as `Part.kicks` has them."""
         count = ceil(self._stated * share) or int(abs(self._angle) * share / tau / _TURN_A_KICK)
         count = max(count, 1)
-        if self._integrator.startswith("yoshida") or count > _MANY_KICKS:
+        is_yoshida = self._integrator.startswith("yoshida")
+        if count > _MANY_KICKS:
             return ()
-        if self._phase * share / count > FINE.phase:
+        if is_yoshida:
+            count = ceil(count / _KICKS_A_STEP[self._integrator])
+        longest = _SIXTH_ORDER_PHASE if is_yoshida and self._integrator != "yoshida-4" else FINE.phase
+        if self._phase * share / count > longest:
             self._notices.add(
                 "Xsuite's tunes may differ from ours, which have converged, since it focuses with few kicks. "
                 "Raise num_multipole_kicks",
                 self._name,
             )
+        if is_yoshida:
+            return ()
         if self._integrator == "teapot" and count > 1:
             return tuple(1 / (2 * count + 2) + kick * count / (count**2 - 1) for kick in range(count))
         return tuple((kick + 0.5) / count for kick in range(count))

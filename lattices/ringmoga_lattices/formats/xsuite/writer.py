@@ -37,6 +37,9 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     written, order = define(lattice, notices, translate=translate, show=_show, bend_orders=range(1, 21))
     if any(element.PassMethod == "ExactDriftPass" for element in lattice):
         notices.add("Exact drifts need xtrack 0.90 or later")
+    for name, one in written.items():
+        if _has_gap(one.statement):
+            notices.add("Before xtrack 0.119, the gap of a bend gives another vertical chromaticity", name)
     definitions = {name: _definition(one.statement) for name, one in written.items()}
     _add_chromaticity_notice(lattice, Deck(Path(), "", order, definitions), notices)
 
@@ -60,6 +63,13 @@ def _stable_lag(lattice: at.Lattice) -> float:
         return 0.0 if voltage and voltage * (lattice.get_mcf() - lattice.gamma**-2) < 0 else 180.0
     except (at.AtError, ValueError):
         return 180.0
+
+
+def _has_gap(statement: Statement) -> bool:
+    """Whether it is a bend with a fringe integral in an edge of second order."""
+    given = statement[1]
+    has_integral = given.get("edge_entry_fint") or given.get("edge_exit_fint")
+    return bool(has_integral and given["edge_entry_hgap"] and given["edge_entry_model"] != "linear")
 
 
 def _add_chromaticity_notice(lattice: at.Lattice, period: Deck, notices: Notices) -> None:
