@@ -22,11 +22,11 @@ FOLDER = Path(__file__).resolve().parents[1] / "lattices" / "ringmoga_lattices" 
 tracking = SimpleNamespace(**runpy.run_path(str(FOLDER / "tracking.py")))
 
 HAS_KERNELS = find_spec("xsuite") is not None
-VERSION = [int(part) for part in xt.__version__.split(".")[:2]]
+VERSION = [int(part) for part in xt.__version__.split(".")[:3]]
 CUTS_HXL = VERSION >= [0, 120]
 """Before that, each slice of a multipole turns the axes by the whole of its angle."""
-HALF_GAP = 0.03 if VERSION >= [0, 119] else 0.0
-"""In m. Before that, the term of the gap in a full edge grows with the momentum, where it should fall."""
+HALF_GAP = 0.03 if VERSION >= [0, 118, 4] else 0.0
+"""In m. In earlier versions, the term of the gap in a full edge grows with the momentum, where it should fall."""
 
 PERIODS = 16
 ANGLE = math.pi / PERIODS

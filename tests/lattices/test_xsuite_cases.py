@@ -115,7 +115,7 @@ def test_an_export_names_the_version_that_its_gaps_need(tmp_path):
     assert lattices.save(lattice, tmp_path / "a.xsuite.json") == ()
     lattice["b"][0].update(FullGap=0.01, FringeInt2=0.5)
     (notice,) = lattices.save(lattice, tmp_path / "a.xsuite.json")
-    assert notice.startswith("Before xtrack 0.119, the gap")
+    assert notice.startswith("The gap of a bend needs xtrack 0.118.4")
 
 
 def test_xtrack_gets_no_text_of_a_file(tmp_path):

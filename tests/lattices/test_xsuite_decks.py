@@ -74,6 +74,7 @@ def test_an_export_of_standard_bends_says_how_far_the_chromaticity_will_differ(o
     assert chromaticity(reference()) + told == pytest.approx(oracle.ask("optics", export)[1], rel=0, abs=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore:`lag`")
 def test_what_xsuite_lacks_still_tracks_alike_there(oracle, tmp_path, export):
     lattice = lines.awkward(tmp_path)
     again = loaded(lines.exported(lattice, tmp_path), tmp_path).lattice
@@ -123,9 +124,10 @@ def test_an_exported_cavity_holds_the_beam_if_the_momentum_compaction_is_negativ
     for plane, tune in ((0, 0.9), (2, 0.3)):
         cos, sin = np.cos(2 * np.pi * tune), np.sin(2 * np.pi * tune)
         turn[plane : plane + 2, plane : plane + 2] = [[cos, 10 * sin], [-sin / 10, cos]]
-    cavity = at.RFCavity("rf", 0.0, 1e6, 5 * at.constants.clight, 5, 3e9, PassMethod="IdentityPass")
-    lattice = at.Lattice([at.M66("arc", turn), at.Dipole("b", 1.0, 0.05), cavity], energy=3e9, periodicity=1)
+    cavity = at.RFCavity("rf", 0.0, 1e4, 5 * at.constants.clight, 500, 3e9, PassMethod="IdentityPass")
+    cell = [at.M66("arc", turn), at.Dipole("b", 1.0, 2 * np.pi / 100), cavity]
+    lattice = at.Lattice(cell, energy=3e9, periodicity=100)
     lattices.save(lattice, export)
     assert lattice.get_mcf() < 0
-    by_hand = np.sqrt(-5 * lattice.get_mcf() * 1e6 / (2 * np.pi * 3e9))
+    by_hand = np.sqrt(-500 * lattice.get_mcf() * 1e6 / (2 * np.pi * 3e9))
     assert oracle.ask("synchrotron_tune", export) == pytest.approx(by_hand, rel=2e-3, abs=0)

@@ -39,7 +39,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
         notices.add("Exact drifts need xtrack 0.90 or later")
     for name, one in written.items():
         if _has_gap(one.statement):
-            notices.add("Before xtrack 0.119, the gap of a bend gives another vertical chromaticity", name)
+            notices.add("The gap of a bend needs xtrack 0.118.4 or later, or the chromaticity will differ", name)
     definitions = {name: _definition(one.statement) for name, one in written.items()}
     _add_chromaticity_notice(lattice, Deck(Path(), "", order, definitions), notices)
 
