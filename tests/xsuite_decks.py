@@ -25,8 +25,9 @@ HAS_KERNELS = find_spec("xsuite") is not None
 VERSION = [int(part) for part in xt.__version__.split(".")[:3]]
 CUTS_HXL = VERSION >= [0, 120]
 """Before that, each slice of a multipole turns the axes by the whole of its angle."""
-HALF_GAP = 0.03 if VERSION >= [0, 118, 4] else 0.0
-"""In m. In earlier versions, the term of the gap in a full edge grows with the momentum, where it should fall."""
+IS_RECENT = VERSION >= [0, 118, 4]
+"""Earlier versions have another chromaticity than today's with a bend's gap, and in the model `bend-kick-bend`."""
+HALF_GAP = 0.03 if IS_RECENT else 0.0
 
 PERIODS = 16
 ANGLE = math.pi / PERIODS
@@ -120,6 +121,8 @@ class Writer:
         models = "bend-kick-bend rot-kick-rot mat-kick-mat drift-kick-drift-exact drift-kick-drift-expanded"
         if not has(kind, "angle"):
             models = "bend-kick-bend rot-kick-rot expanded"
+        if not IS_RECENT:
+            models = models.removeprefix("bend-kick-bend")
         body = {"k1": k1, "model": self.model(kind, *models.split()), "num_multipole_kicks": CONVERGED}
         body |= self.some(k2=self.number(0.3), knl=[0, 0, self.number(0.3)], ksl=[0, self.number(0.003)])
         body |= {"length_straight" if kind == "RBend" else "length": length, **self.stand()}
