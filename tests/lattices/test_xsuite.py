@@ -37,6 +37,7 @@ def test_a_ring_that_xtrack_read_from_madx_is_the_same_ring(environment, tmp_pat
     ring, twin = lattices.load(tmp_path / "env.json"), lattices.load(tmp_path / "a.madx")
     assert one_turn(ring.lattice) == pytest.approx(one_turn(twin.lattice), rel=0, abs=1e-12)
     assert bends.model_of(ring.lattice) == "curved"
+    assert not any("ignored" in notice for notice in ring.notices)
     assert len(lattices.load(tmp_path / "env.json", use="cell", energy=3e9).lattice) == 11
 
 

@@ -75,7 +75,7 @@ def add_notices(lattice: at.Lattice, parts: Sequence[Part], notices: Notices) ->
 
 
 def _figures(shift: Array) -> str:
-    return "{:+.3f} / {:+.3f}".format(*shift)
+    return "{:+z.3f} / {:+z.3f}".format(*shift)
 
 
 def _causes(lattice: at.Lattice, parts: Sequence[Part]) -> list[str]:

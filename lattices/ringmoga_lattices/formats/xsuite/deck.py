@@ -16,7 +16,8 @@ from ringmoga_lattices.notices import Notices
 _ELECTRON_MASS = 510_999.0
 _LINE_KEYS = words(
     "__class__ xtrack_version element_names elements config _extra_config particle_ref env_particles metadata mode "
-    "composer _var_management_data _var_manager _element_names_before_slicing compound_container lines particles"
+    "composer _var_management_data _var_manager _element_names_before_slicing compound_container lines particles "
+    "xsuite_data_type"
 )
 _CONFIG_KEYS = words(
     "XTRACK_USE_EXACT_DRIFTS XTRACK_GLOBAL_XY_LIMIT XTRACK_MULTIPOLE_NO_SYNRAD XFIELDS_BB3D_NO_BEAMSTR "
