@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import at
 import numpy as np
+from numpy.typing import NDArray
 
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
@@ -31,6 +32,10 @@ class Excess(NamedTuple):
 
     of_bends: Array
     of_few_kicks: Array
+
+    @property
+    def total(self) -> Array:
+        return self.of_bends + self.of_few_kicks
 
 
 def excess(lattice: at.Lattice, parts: Sequence[Part]) -> Excess | None:
@@ -63,7 +68,7 @@ def add_notices(lattice: at.Lattice, parts: Sequence[Part], notices: Notices) ->
         if causes:
             notices.add(heading + cure)
         return
-    untold = found.of_bends + found.of_few_kicks
+    untold = found.total
     if np.abs(found.of_bends).max() > NOTICEABLE:
         untold = found.of_few_kicks
         notices.add(f"{heading} by {_figures(found.of_bends)}: subtract that from the target{cure}")
@@ -106,7 +111,7 @@ def _line(elements: list[at.Element], lattice: at.Lattice) -> at.Lattice:
     return at.Lattice(elements, iterator=at.lattice.elem_generator, energy=lattice.energy, periodicity=1)
 
 
-def _shifts(part: Part, vectors: Modes, places: Array) -> Array:
+def _shifts(part: Part, vectors: Modes, places: NDArray[np.intp]) -> Array:
     """The rows of `Excess` for a part at these places. `vectors` has the columns E1, E2 and D at each entrance."""
     element, found = part.element, np.zeros((2, 2))
     if not (part.face or part.thin_gradient or isinstance(element, at.Multipole)):
@@ -133,7 +138,7 @@ def _integral(terms: Cubic, body: at.Element, entering: Modes, shares: Array, we
     k1 = body.PolynomB[1] if body.MaxOrder else 0.0
     transfers = np.tile(np.eye(5), (len(s), 1, 1))
     for position, momentum, focusing in ((X, PX, k1 + h * h), (Y, PY, -k1)):
-        cos, sin = principal_rays(focusing, s)
+        cos, sin = principal_rays(np.asarray(focusing), s)
         transfers[:, position, position] = transfers[:, momentum, momentum] = cos
         transfers[:, position, momentum], transfers[:, momentum, position] = sin, -focusing * sin
     transfers[:, X, DELTA] = 2 * h * principal_rays(k1 + h * h, s / 2)[1] ** 2

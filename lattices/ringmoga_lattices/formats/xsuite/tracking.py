@@ -29,7 +29,7 @@ _COORDINATES = ("x", "px", "y", "py")
 
 
 class HastyContext(xo.ContextCpu):  # type: ignore[misc]
-    """Where Xsuite's prebuilt kernels are missing, it compiles little, without optimising: in seconds, and not in minutes."""
+    """Where Xsuite's prebuilt kernels are missing, it compiles little and without optimising, to save minutes."""
 
     allow_kernel_compilation = True
 

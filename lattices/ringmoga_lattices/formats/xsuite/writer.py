@@ -78,8 +78,8 @@ def _add_chromaticity_notice(lattice: at.Lattice, period: Deck, notices: Notices
     cure = '. To choose strengths that hold there, set bends = "curved" under [lattice]' if has_gradient else ""
     if found is None and has_gradient:
         notices.add(f"Xsuite's chromaticity will differ from that of standard bends with a gradient{cure}")
-    elif found is not None and np.abs(sum(found)).max() > NOTICEABLE:
-        notices.add("Xsuite's chromaticity will differ from ours by {:+z.3f} / {:+z.3f}".format(*sum(found)) + cure)
+    elif found is not None and np.abs(found.total).max() > NOTICEABLE:
+        notices.add("Xsuite's chromaticity will differ from ours by {:+z.3f} / {:+z.3f}".format(*found.total) + cure)
 
 
 def _definition(statement: Statement) -> dict[str, Any]:
