@@ -85,7 +85,8 @@ def faults(oracle, path, theirs, *, exports=True):
         ring = lattices.load(path)
         notices = lattices.save(ring.lattice, export) if exports else ()
     lattice = ring.lattice
-    found = {"read": differences(seen(lattice, ring.notices), theirs)}
+    is_another_ring = any("moves the orbit in Xsuite" in notice for notice in ring.notices)
+    found = {"read": {} if is_another_ring else differences(seen(lattice, ring.notices), theirs)}
     found["notices"] = [notice for notice in ring.notices if "ignored" in notice or "few kicks. " in notice]
     if exports:
         found["export in xtrack"] = differences(

@@ -69,6 +69,14 @@ def test_a_file_has_the_optics_of_xtrack_or_a_notice_of_the_difference(path):
     assert chromaticity(ring.lattice) + told(ring.notices) == pytest.approx(their_chromaticity, rel=0, abs=5e-3)
 
 
+@pytest.mark.parametrize("difference", [0.0, 0.02])
+def test_a_mirrored_straight_bend_that_moves_the_orbit_in_xtrack_is_noticed(tmp_path, difference):
+    line = json.loads((CASES / "mirrored_slices.json").read_text(encoding="utf-8").replace("SliceBend", "SliceRBend"))
+    line["elements"]["b"] |= {"__class__": "RBend", "rbend_model": "straight-body", "rbend_angle_diff": difference}
+    notices = read(tmp_path, "a.json", json.dumps(line)).notices
+    assert any("Mirror the line before you cut it: b" in notice for notice in notices) == bool(difference)
+
+
 def test_a_cut_cavity_gives_the_bucket():
     beam = ringmoga.beam_parameters(CASES / "cut_cavity.json", beam={"current": 1e-3, "emittance_y": 1e-11})
     assert (beam.harmonic_number, beam.rf_voltage) == (176, pytest.approx(3e6, rel=1e-12, abs=0))

@@ -34,6 +34,7 @@ def _ring(path: Path, use: str | None, energy: float | None) -> Ring:
     layout = Layout(deck, energy, notices)
     parts = layout.parts()
     elements = [remarks.apply(element) for element in edges.joined(parts)]
+    edges.report_mirrored(parts, notices)
     tune_cavities(elements, notices)
     lattice = assemble(deck.name, elements, energy)
     chromaticity.add_notices(lattice, parts, notices)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.formats.xsuite import hamiltonians
+from ringmoga_lattices.formats.xsuite import edges, hamiltonians
 from ringmoga_lattices.formats.xsuite.hamiltonians import DELTA, PX, PY, Cubic, X, Y
 from ringmoga_lattices.formats.xsuite.parts import ENTRY, Part
 from ringmoga_lattices.notices import Notices
@@ -94,17 +94,9 @@ def _causes(lattice: at.Lattice, parts: Sequence[Part]) -> list[str]:
         "expanded bends": any(not body.in_arcs and (body.is_curved or body.element.K) for body in bodies),
         "thin bends": any(part.thin_gradient for part in parts) or (bool(full) and not bodies),
         "the gaps of the bends": any(face.gap * face.integral for face in full) and bends.model_of(lattice) != "none",
-        "edges of a mirrored line": _has_mirrored_edges(parts),
+        "edges of a mirrored line": any(not face.is_linear for face in edges.mirrored(parts).values()),
     }
     return [cause for cause, is_present in present.items() if is_present]
-
-
-def _has_mirrored_edges(parts: Sequence[Part]) -> bool:
-    """Whether a magnet is first met at a second-order exit face."""
-    first: dict[str, Part] = {}
-    for part in parts:
-        first.setdefault(part.owner, part)
-    return any(part.face and part.face.side != ENTRY and not part.face.is_linear for part in first.values())
 
 
 def _line(elements: list[at.Element], lattice: at.Lattice) -> at.Lattice:

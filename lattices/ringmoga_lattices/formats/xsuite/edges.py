@@ -12,6 +12,7 @@ import at
 
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.formats.xsuite.parts import ENTRY, EXIT, Face, Part
+from ringmoga_lattices.notices import Notices
 
 GRADIENT_SHARE = {"full": 0.75, "dipole-only": 0.0}
 """By the model of the edge, as xtrack tracks it."""
@@ -42,6 +43,26 @@ def joined(parts: Sequence[Part]) -> list[at.Element]:
             is_bend = isinstance(part.element, at.Dipole)
             elements.append(_bend(part, faces.get(index, {})) if is_bend else part.element)
     return elements
+
+
+def mirrored(parts: Sequence[Part]) -> dict[str, Face]:
+    """For each magnet that is first met at its exit, that face."""
+    first: dict[str, Part] = {}
+    for part in parts:
+        first.setdefault(part.owner, part)
+    return {owner: part.face for owner, part in first.items() if part.face and part.face.side == EXIT}
+
+
+def report_mirrored(parts: Sequence[Part], notices: Notices) -> None:
+    """xtrack turns its axes at each face of a straight body. Unlike turns do not close in the other order."""
+    entries = {part.owner: part.face for part in parts if part.face and part.face.side == ENTRY}
+    for owner, face in mirrored(parts).items():
+        if face.of_straight_body and face.angle != entries.get(owner, face).angle:
+            notices.add(
+                "A straight RBend with unlike faces, mirrored after it was cut, moves the orbit in Xsuite but not "
+                "here. Mirror the line before you cut it",
+                owner,
+            )
 
 
 def missing_k2l(curvature: float, gradient: float, angle: float, face_curvature: float) -> float:
