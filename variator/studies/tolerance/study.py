@@ -9,13 +9,14 @@ from typing import Any
 from ringmoga_lattices.errors import InputError
 from variator.beam.assumed import IN_WORDS, assumed_beam
 from variator.errors.draws import draw_errors
-from variator.errors.given import lattice_files
 from variator.errors.machine import Machine
 from variator.errors.magnets import CLASSES
 from variator.errors.rings import RingSource
+from variator.errors.seed_files import lattice_files, notices_of
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.start import Start
 from variator.evaluation.summary import Summary
+from variator.problem.marks import idle_keys
 from variator.studies.runner import Runner, Task
 from variator.studies.tolerance.beating import Beating, area_lost_at, summarise_case
 from variator.studies.tolerance.seeds import (
@@ -78,6 +79,7 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
     subject = runner.subject
     machine = Machine(subject.problem, subject.strengths)
     start, notices = _start(machine)
+    notices += idle_keys(machine.problem, machine)
     if files := lattice_files(machine.problem):
         seeds = len(files) if seeds is None else min(seeds, len(files))
     misaligned = range(1, 1 + (MISALIGNED_SEEDS if seeds is None else seeds))
@@ -100,6 +102,7 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
     ideal, results = found["ideal"], [found["misaligned", seed] for seed in misaligned]
     for record in (ideal, *results):
         notices += record.pop("notices", ())
+    notices += notices_of(record.pop("remarks", {}) for record in results)
     varied = {change: [found["varied", change, seed] for seed in ranked] for change in (*kinds, *scales)}
     scaled = {scale: varied[scale] for scale in scales} | {1.0: results[: len(ranked)]}
     beating = [summarise_case(sigma, [found["gradients", sigma, seed] for seed in beaten]) for sigma in sigmas]
@@ -148,6 +151,7 @@ def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord], beating: Sequence[J
         over_seeds = Summary(seed.get(name) for seed in seeds) if corrected and ideal[name] is not None else None
         for percent in (50, 95):
             summary[f"{name}_{percent}"] = over_seeds and over_seeds.exceeded_by(percent / 100)
+        summary[f"{name}_worst"] = over_seeds and over_seeds.worst
     return summary | {"area_lost_at_2_percent_beta_beat": area_lost_at(MEASURED_BETA_BEAT, beating, ideal["area"])}
 
 
