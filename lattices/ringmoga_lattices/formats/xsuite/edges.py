@@ -46,11 +46,14 @@ def joined(parts: Sequence[Part]) -> list[at.Element]:
 
 
 def mirrored(parts: Sequence[Part]) -> dict[str, Face]:
-    """For each magnet that is first met at its exit, that face."""
-    first: dict[str, Part] = {}
-    for part in parts:
-        first.setdefault(part.owner, part)
-    return {owner: part.face for owner, part in first.items() if part.face and part.face.side == EXIT}
+    """For each magnet that is entered through its exit face somewhere, that face."""
+    owned = [part for part in parts if part.owner]
+    bodies = ["", *("" if part.face else part.owner for part in owned), ""]
+    return {
+        part.owner: part.face
+        for before, part, after in zip(bodies, owned, bodies[2:], strict=False)
+        if part.face and part.face.side == EXIT and after == part.owner != before
+    }
 
 
 def report_mirrored(parts: Sequence[Part], notices: Notices) -> None:
