@@ -1,6 +1,7 @@
 """The variator's side of the state machine."""
 
 import os
+import shlex
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -109,7 +110,7 @@ class VariatorPort(Port):
         if state == State.SELECTED and self._resetting:  # a C selector has written its 2 over our 9
             self._set_state(state := State.VARIATOR_RESET)
         if state != State.SELECTED:
-            self._trouble(f"Waiting for a selector to answer in {self._files.path('sta')}.", after=PATIENCE)
+            self._trouble(self._waiting_for_an_answer(), after=PATIENCE)
             return None
         try:
             selection = self._answer()
@@ -150,6 +151,14 @@ class VariatorPort(Port):
     def _send(self, suffix: str, text: str) -> None:
         self._files.write(suffix, text)
         self._set_state(State.INI_READY if suffix == "ini" else State.VAR_READY)
+
+    def _waiting_for_an_answer(self) -> str:
+        message = f"Waiting for a selector to answer in {self._files.path('sta')}."
+        unread = self._pending and self._pending[0] == "ini" and not self._files.is_cleared("ini")
+        if self._alive or self._peer.seen or not unread:
+            return message
+        base = shlex.quote(str(self._files.path("sta")).removesuffix("sta"))
+        return f"{message} If none runs, start `pisa-spea2 PARAM {base} 0.1`, with a line 'seed 1' in the file PARAM."
 
     def _selector_died(self) -> bool:
         return not self._alive() if self._alive else self._peer.has_died()

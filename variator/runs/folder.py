@@ -28,6 +28,7 @@ from variator.problem import Problem
 from variator.runs import run
 from variator.runs.manifest import read_manifest, ring_digest
 from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
+from variator.runs.selector_record import UNKNOWN, as_unknown, change_of_hands, with_parameter_file
 from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, replace_files, write_state
 from variator.runs.tables import as_text, csv_bytes, heading_key
@@ -147,16 +148,20 @@ class RunFolder:
             cut_back(self.path / name, marks[name])
         return state
 
-    def record(self, problem: Problem, *, given: dict[str, Any], param: str | None, generation: int) -> None:
+    def record(
+        self, problem: Problem, *, given: dict[str, Any], param: str | None, generation: int, by_hand: bool
+    ) -> None:
         """Note the start of a sitting: the problem as used, `[search]` as the file gave it, and the versions."""
         data, copies = as_stored(problem), seed_copies(problem)
         for name, file in copies.items():
             (self.path / SEEDS).mkdir(exist_ok=True)
             if file.resolve() != (self.path / name).resolve():
                 replace_file(self.path / name, file.read_bytes())
-        if param is not None:
+        if by_hand:
+            data["search"] = as_unknown(data["search"])
+        elif param is not None:
             replace_file(self.path / run.SELECTOR_PARAM, param.encode())
-            data["search"]["selector_param"] = run.SELECTOR_PARAM
+            data["search"] = with_parameter_file(data["search"])
         replace_file(self.path / run.PROBLEM, tomli_w.dumps(data).encode())
         versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
         before = self.manifest["sittings"][-1]["versions"] if self.manifest["sittings"] else versions
@@ -164,10 +169,16 @@ class RunFolder:
         if changes:
             log.warning("Versions have changed (%s), so results may differ from an unbroken run's.", ", ".join(changes))
         began = datetime.now(UTC).isoformat(timespec="seconds")
-        self.manifest["sittings"].append({"began": began, "after_generation": generation, "versions": versions})
+        selector = UNKNOWN if by_hand else problem.settings.search.selector
+        sitting = {"began": began, "after_generation": generation, "versions": versions, "selector": selector}
+        self.manifest["sittings"].append(sitting)
+        if notice := change_of_hands(self.manifest["sittings"]):
+            log.warning("%s", notice)
         fixed = [LATTICE, *problem.scripts, *(() if "errors" in problem.settings.idle_tables else copies)]
         digests = {name: digest(self.path / name) for name in fixed}
         self._update(format=run.FORMAT, search_as_given=given, problem=data, digests=digests)
+        if by_hand:
+            remove_file(self.path / run.SELECTOR_PARAM)
 
     def save(self, state: State, progress: Progress) -> None:
         children, figures = state.offspring, progress.row()

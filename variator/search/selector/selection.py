@@ -61,7 +61,7 @@ def check_config(config: Config, evaluator: Evaluator) -> None:
     objectives, constraints = len(evaluator.objective_names), len(evaluator.constraint_names)
     if config.objectives != objectives:
         raise InputError(f"The cfg file asks for {config.objectives} objectives, but the problem has {objectives}. "
-                         "Make them agree.")  # fmt: skip
+                         "Make them agree, or delete it if an earlier run left it.")  # fmt: skip
     if config.constraints not in (0, constraints):
         too_few = config.constraints < constraints
         fate = "the last holds the summed violations of the surplus" if too_few else "the rest are 0"
