@@ -20,6 +20,7 @@ TUNE_TOLERANCE = 1e-3
 _CODES = {
     "bmad": ("Bmad", "bmad"),
     "madx": ("MAD-X", "mad"),
+    "xsuite": ("xtrack", "xsuite"),
 }
 """For a `Ring.format`, the code's name and the language's folder."""
 
