@@ -9,12 +9,12 @@ import at
 import numpy as np
 from at.constants import clight
 
-from ringmoga_lattices.elements import bends, rolls
+from ringmoga_lattices.elements import bends, kick_maps, rolls
 from ringmoga_lattices.elements.placement import is_empty_space
 from ringmoga_lattices.elements.steps import MAX_STEPS
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.notices import Notices
-from ringmoga_lattices.ring import Ring
+from ringmoga_lattices.ring import OWN_BENDS, Ring
 
 MAX_ELEMENTS = 200_000
 MIN_ENERGY = 1e6
@@ -52,6 +52,7 @@ def checked(
         _drop_unused_terms(element, notices)
         if fault := _fault(element, from_file=bool(ring.files)):
             raise InputError(f"{where}: element {index} ({element.FamName}) {fault}.")
+        kick_maps.notice_lopsided(element, notices)
         if rolls.is_normal_by_roll(element):
             notices.add("Skew magnets that a roll makes normal count as upright ones of that field", element.FamName)
             setattr(element, rolls.OWN_ROLL, rolls.roll(element))
@@ -74,7 +75,11 @@ def checked(
         beam_current=float(given.beam_current),
         harmonic_number=_harmonic_number(given, periods, where),
     )
-    return replace(ring, lattice=lattice, notices=(*dict.fromkeys(ring.notices + notices.lines()),), radiated=radiated)
+    source, own_bends = ring.source, bends.model_of(given)
+    if bends.model_of(lattice) != own_bends:
+        source = {OWN_BENDS: own_bends} | source
+    lines = (*dict.fromkeys(ring.notices + notices.lines()),)
+    return replace(ring, lattice=lattice, notices=lines, source=source, radiated=radiated)
 
 
 def _with_skew_kicks(element: at.Element, notices: Notices) -> list[at.Element]:
@@ -141,7 +146,7 @@ def _fault(element: at.Element, *, from_file: bool) -> str | None:
             return f"needs a NumIntSteps between 1 and {MAX_STEPS}. Correct it"
         if method.startswith("Bnd") and element.Length == 0:
             return "is a bend of zero length, which pyAT cannot track. Give it a length"
-    return None
+    return kick_maps.fault(element)
 
 
 def _periodicity(elements: list[at.Element], stated: int, asked: int | None, where: str, notices: Notices) -> int:
@@ -154,9 +159,10 @@ def _periodicity(elements: list[at.Element], stated: int, asked: int | None, whe
     if abs(stated * angle / tau - 1) <= CLOSURE:
         return stated
     if abs(fitting * angle / tau - 1) > CLOSURE:
+        share = "the whole ring" if stated == 1 else f"one of {stated} periods"
         notices.add(
             f"The ring does not close: its {total}, and no whole number of periods makes 360°. "
-            f"The periodicity is taken as {stated}; check that this is the right line"
+            f"The line is taken as {share}; check that it is the right one"
         )
         return stated
     if asked:

@@ -6,6 +6,9 @@ from typing import Any
 
 import at
 
+OWN_BENDS = "own_bends"
+"""The key in `Ring.source` for the bend model that the file had, where the user chose another."""
+
 
 @dataclass(frozen=True)
 class Ring:

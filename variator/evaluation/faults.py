@@ -77,14 +77,17 @@ def _out_of_reach(evaluator: Evaluator) -> Iterator[Fault]:
     problem, space = evaluator.problem, evaluator.space
     ranges = space.target_ranges[CHROMATICITY]
     offset = space.start_chromaticity - space.response @ problem.start
-    # The unknowns are the strengths, and by how much the worse plane misses its range.
-    rows = np.column_stack([np.vstack([space.response, -space.response]), -np.ones(4)])
+    # The unknowns are the strengths, and by how much the worse plane misses its range. The strengths are in units of
+    # their bounds, since the solver takes a response below 1e-9 for zero, which is that of a very short magnet.
+    units = np.abs(problem.bounds).max(axis=1)
+    response, bounds = space.response * units, problem.bounds / units[:, None]
+    rows = np.column_stack([np.vstack([response, -response]), -np.ones(4)])
     limits = np.concatenate([ranges[:, 1] - offset, offset - ranges[:, 0]])
     cost = np.append(np.zeros(len(problem.start)), 1.0)
-    nearest = linprog(cost, A_ub=rows, b_ub=limits, bounds=[*problem.bounds.tolist(), (0, None)])
+    nearest = linprog(cost, A_ub=rows, b_ub=limits, bounds=[*bounds.tolist(), (0, None)])
     if not nearest.success or nearest.fun < _CHROMATICITY_REACHED:
         return
-    x, y = offset + space.response @ nearest.x[:-1]
+    x, y = offset + response @ nearest.x[:-1]
     needed = [
         f"{name} = {strength:.4g}"
         for name, strength, beyond in zip(

@@ -15,6 +15,8 @@ _STEP = 1e-3
 """A family's response is measured with a step of this share of its bound."""
 _RANK_TOLERANCE = 1e-6
 """A response whose singular values are farther apart cannot set both chromaticities."""
+_UNLIKE_SIZES = 1e12
+"""Strengths that differ by more, as those of a magnet of vanishing length do, are lost in each other's rounding."""
 _LEAST_RESPONSE = 0.1
 """In chromaticity, over a family's whole range. The trace of dispersion outside the arcs gives less."""
 _CHROMATICITY_TOLERANCE = 1e-4
@@ -63,19 +65,25 @@ class Space:
         )
 
         response = self.response[:, self._chromatic]
-        _check_rank(response, [problem.names[i] for i in self._chromatic], self._steps[self._chromatic])
-        self._inverse = np.linalg.pinv(response)
+        steps = self._steps[self._chromatic]
+        _check_rank(response, [problem.names[i] for i in self._chromatic], steps)
+        units = steps if steps.max() > _UNLIKE_SIZES * steps.min() else np.ones(len(steps))
+        self._inverse = units[:, None] * np.linalg.pinv(response * units)
         """A⁺."""
-        null = np.linalg.svd(response)[2][2:].T
-        self._null = null * np.sign(null[np.abs(null).argmax(axis=0), np.arange(null.shape[1])])
-        """Q. The SVD leaves the signs of its columns open, so the largest entry of each is made positive."""
+        null = np.linalg.svd(response * units)[2][2:].T
+        # The SVD leaves the signs of the columns open, so the largest entry of each is made positive.
+        null = null * np.sign(null[np.abs(null).argmax(axis=0), np.arange(null.shape[1])])
+        self._null = null * units[:, None]
+        """Q."""
+        self._to_omega = null / units[:, None]
+        """Chromatic strengths times this are ω."""
 
         self._magnet_variables = len(self._free) + self._null.shape[1]
         self.size = self._magnet_variables + len(self._ranged)
         self.low, self.high = self.box(problem.initial)
         """Of the random first population."""
         lowest, highest = self.target_ranges[self._ranged].T
-        widths = np.linalg.norm(problem.mutation[self._chromatic, None] * self._null, axis=0)
+        widths = np.linalg.norm(problem.mutation[self._chromatic, None] * self._to_omega, axis=0)
         self.mutation = np.concatenate([problem.mutation[self._free], widths, (highest - lowest) / 10])
         """The paper's σ_mut of each variable (eq. 6); for a target, a tenth of its range."""
         self.is_target = np.arange(self.size) >= self._magnet_variables
@@ -91,7 +99,7 @@ class Space:
     def box(self, ranges: Array) -> tuple[Array, Array]:
         """The corners of the smallest box of variables that holds these `ranges` of the families' strengths."""
         middle, half = self._of_magnets(ranges.mean(axis=1)), np.ptp(ranges, axis=1) / 2
-        reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._null)])
+        reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._to_omega)])
         lowest, highest = self.target_ranges[self._ranged].T
         return np.append(middle - reach, lowest), np.append(middle + reach, highest)
 
@@ -159,7 +167,8 @@ class Space:
 
     def _of_magnets(self, strengths: Array) -> Array:
         """The free strengths, and ω."""
-        return np.concatenate([strengths[..., self._free], _times(strengths[..., self._chromatic], self._null)], -1)
+        omega = _times(strengths[..., self._chromatic], self._to_omega)
+        return np.concatenate([strengths[..., self._free], omega], -1)
 
     def _nearest_targets(self, strengths: Array) -> Array:
         """The targets that are variables, as near as their ranges allow; the middle if the optics fail."""

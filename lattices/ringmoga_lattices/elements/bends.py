@@ -28,6 +28,15 @@ def model_of(lattice: Iterable[at.Element]) -> str:
     return " and ".join(sorted(_NAMES.get(method, method) for method in methods)) or "none"
 
 
+def other_chromaticity(used: str, own: str) -> str:
+    """The notice for a ring with the model `used` that goes to a code with its `own`."""
+    cure = f'set bends = "{own}"' if own in PASS_METHODS else "leave out `bends`"
+    return (
+        f"This ring has {used} bends and the other code has {own} ones, so its chromaticity will differ there. "
+        f"To choose strengths that hold there, {cure} under [lattice]"
+    )
+
+
 def is_thick_bend(element: at.Element) -> bool:
     """Whether the model matters: a bend with no angle and square faces is a straight magnet in both."""
     shaped = any(getattr(element, key, 0.0) for key in ("BendingAngle", "EntranceAngle", "ExitAngle"))

@@ -13,6 +13,9 @@ from ringmoga_lattices.elements import bends, rolls
 from ringmoga_lattices.elements.terms import Terms
 from ringmoga_lattices.notices import Notices
 
+_TOKEN_ANGLE = 1e-10
+"""In rad. A smaller angle only tells MAD-X that a multipole's dipole term is a kick."""
+
 
 def drift(name: str, length: float) -> at.Element:
     """A drift, or a marker if it has no length."""
@@ -95,7 +98,8 @@ def thin_edge(name: str, curvature: float, angle: float, extent: float) -> at.El
 
 def thin_bend(name: str, angle: float, dipole: float, length: float, notices: Notices) -> at.Element:
     """The dispersion of an integrated `dipole` term that turns the orbit by `angle`, and its focusing over `length`."""
-    notices.add("Thin bends give no emittance or lifetime; a file with thick magnets does", name)
+    if abs(angle) > _TOKEN_ANGLE:
+        notices.add("Thin bends do not radiate, so the emittance and the lifetime count only thick ones", name)
     lens = _thin_lens(f"{name}.bend", -angle * dipole / length if length > 0 else 0.0, 0.0)
     lens.M66[1, 4] = lens.M66[5, 0] = dipole
     lens.BendingAngle = angle
@@ -111,7 +115,7 @@ def mean_wiggler(name: str, length: float, vertical: float, horizontal: float, n
     """The mean focusing of sinusoidal fields, whose peaks over the rigidity are given in 1/m."""
     if not (vertical or horizontal):
         return drift(name, length)
-    notices.add("Wigglers give only their mean linear focusing, and no radiation", name)
+    notices.add("Wigglers give only their mean linear focusing, the same at every momentum, and no radiation", name)
     transfer = np.eye(6)
     for first, peak in ((0, horizontal), (2, vertical)):
         phase = length * abs(peak) / sqrt(2)

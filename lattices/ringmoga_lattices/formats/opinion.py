@@ -19,6 +19,7 @@ TUNE_TOLERANCE = 1e-3
 
 _CODES = {
     "madx": ("MAD-X", "mad"),
+    "elegant": ("elegant", "elegant"),
 }
 """For a `Ring.format`, the code's name and the language's folder."""
 
@@ -52,10 +53,16 @@ def second_opinion(ring: Ring, ours: LinearOptics) -> tuple[Opinion | None, list
 def _differences(ours: LinearOptics, theirs: Opinion) -> list[str]:
     """A notice for each figure in which the two disagree."""
     notices = []
-    if np.abs(ours.tunes - theirs.tunes).max() > TUNE_TOLERANCE:
+    gap = theirs.tunes - ours.tunes
+    if np.abs(gap - np.round(gap)).max() > TUNE_TOLERANCE:
         notices.append(
             "{} finds the tunes {:.5f} / {:.5f}, so it sees another ring. "
             "Look for the cause among the other notices before you trust a result.".format(theirs.code, *theirs.tunes)
+        )
+    elif np.round(gap).any():
+        notices.append(
+            f"{theirs.code} finds the same fractional tunes, but counts other whole turns. It miscounts where one "
+            "element advances the phase by more than half a turn, or backwards."
         )
     miss = theirs.chromaticity - ours.chromaticity
     if np.abs(miss).max() > NOTICEABLE:

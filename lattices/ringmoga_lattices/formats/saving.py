@@ -8,6 +8,7 @@ from pathlib import Path
 import at
 
 from ringmoga_lattices.checks import checked
+from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.at import settings as at_settings
 from ringmoga_lattices.formats.at import writer as at_writer
@@ -22,7 +23,7 @@ from ringmoga_lattices.formats.xsuite import settings as xsuite_settings
 from ringmoga_lattices.formats.xsuite import writer as xsuite_writer
 from ringmoga_lattices.notices import Notices
 from ringmoga_lattices.quiet import quiet
-from ringmoga_lattices.ring import Ring
+from ringmoga_lattices.ring import OWN_BENDS, Ring
 
 LatticeWriter = Callable[[at.Lattice, Notices], str]
 SettingsWriter = Callable[[Ring, at.Lattice], str]
@@ -54,6 +55,13 @@ _SETTINGS_WRITERS: dict[str, dict[str, SettingsWriter]] = {
 _PLAIN_TEXT = ".txt"
 """It is accepted for settings, but does not ask for them."""
 
+_FIXED_BENDS = {"madx": "curved", "mad8": "curved", "tracy": "standard", "opa": "standard"}
+"""The model of the codes that have only one. In the others it is the one that the file was read with."""
+_BEND_NOTICES: dict[str, Callable[[Ring, at.Lattice, Notices], None]] = {
+    "elegant": elegant_settings.notice_bends,
+}
+"""For the languages that have more to say of their settings than `_notice_other_bends` has."""
+
 
 def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
     """Write a whole lattice. Gives notices of what its format cannot say."""
@@ -65,9 +73,10 @@ def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
     if extension not in _AT_EXTENSIONS:
         known = ", ".join([*_LATTICE_EXTENSIONS, _XSUITE_ENDING])
         raise InputError(f"{path}: a whole lattice is written as {known}. Use one of them.")
+    notices = Notices()
     with quiet():
-        _write(path, at_writer.lattice_bytes(lattice, path))
-    return ()
+        _write(path, at_writer.lattice_bytes(lattice, path, notices))
+    return notices.lines()
 
 
 def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool) -> tuple[str, ...]:
@@ -76,13 +85,22 @@ def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool) 
         raise InputError(f"{path}: the ring was read from this file, so it is not overwritten. Choose another name.")
     extension = path.suffix.lower()
     if settings_only or _asks_for_settings(extension, ring.format):
-        writer = _settings_writer(path, ring.format)
+        writer, notices = _settings_writer(path, ring.format), Notices()
         with quiet():
             _write(path, writer(ring, changed).encode())
-        return ()
+            _BEND_NOTICES.get(ring.format, _notice_other_bends)(ring, changed, notices)
+        return notices.lines()
     if ring.format == "xsuite" and extension == ".json" and not path.name.lower().endswith(_PYAT_ENDING):
         return _translate(changed, path, xsuite_writer.lattice_text)
     return save(changed, path)
+
+
+def _notice_other_bends(ring: Ring, changed: at.Lattice, notices: Notices) -> None:
+    """Settings leave the file's bends as they are, so strengths that were chosen for others miss their target."""
+    own = _FIXED_BENDS.get(ring.format) or ring.source.get(OWN_BENDS) or bends.model_of(ring.lattice)
+    used = bends.model_of(changed)
+    if used not in (own, "none"):
+        notices.add(bends.other_chromaticity(used, own))
 
 
 def _asks_for_settings(extension: str, language: str) -> bool:

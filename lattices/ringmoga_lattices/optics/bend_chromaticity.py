@@ -1,10 +1,11 @@
-"""How far the chromaticity of elegant's `twiss_output` lies from that of pyAT's two bends.
+"""How far the chromaticity of elegant's tracking lies from that of pyAT's two bends.
 
 With first-order edges, elegant's bend has the curvature terms in its body and none at its faces. The standard bend
 lacks those in the body: h x (px² + py²)/2 + h k1 (x³/3 − x y²/2) of the Hamiltonian, h being the curvature.
 With second-order edges it is the curved bend, except that the correction for the gap falls with the momentum.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import at
@@ -29,8 +30,18 @@ class Excess(NamedTuple):
     all_curved: Array
 
 
-def chromaticity_excess(lattice: at.Lattice) -> Excess | None:
-    """None unless the lattice is a flat, stable ring or period."""
+class Omissions(NamedTuple):
+    """The terms of the curved bend that elegant leaves out of one of its bends."""
+
+    entrance: bool = False
+    """Those of a square face."""
+    exit: bool = False
+    kinetic: bool = False
+    """h x (px² + py²)/2."""
+
+
+def chromaticity_excess(lattice: at.Lattice, omissions: Mapping[int, Omissions] = {}) -> Excess | None:
+    """None unless the lattice is a flat, stable ring or period. `omissions` are by position."""
     places = np.flatnonzero([e.PassMethod in (STANDARD, CURVED) and bool(e.BendingAngle) for e in lattice])
     bends = [lattice[int(place)] for place in places]
     if not bends or any(abs(np.sin(rolls.roll(bend))) > _FLAT for bend in bends):
@@ -38,13 +49,17 @@ def chromaticity_excess(lattice: at.Lattice) -> Excess | None:
     try:
         with np.errstate(all="ignore"):
             optics = at.linopt2(lattice, refpts=at.All)[2]
-            body = _body_terms(bends, optics[places])
+            kinetic, gradient = _body_terms(bends, optics[places])
+            at_entrance, at_exit = (_square_face_terms(bends, optics[places + side]) for side in (0, 1))
             gap = _gap_terms(bends, optics.beta[places, 1], optics.beta[places + 1, 1])
     except (at.AtError, ValueError, np.linalg.LinAlgError):
         return None
     periods = periods_in_ring(lattice)
     is_standard = [bend.PassMethod == STANDARD for bend in bends]
-    excess = Excess(periods * np.where(is_standard, body, gap).sum(axis=1), periods * gap.sum(axis=1))
+    no_entrance, no_exit, no_kinetic = np.array([omissions.get(int(place), Omissions()) for place in places]).T
+    standard = gradient + kinetic * ~no_kinetic
+    curved = gap - kinetic * no_kinetic - at_entrance * no_entrance + at_exit * no_exit
+    excess = Excess(periods * np.where(is_standard, standard, curved).sum(axis=1), periods * curved.sum(axis=1))
     return excess if np.isfinite(excess).all() else None
 
 
@@ -68,8 +83,17 @@ def _gap_terms(bends: list[at.Element], *betas: Array) -> Array:
     return terms
 
 
+def _square_face_terms(bends: list[at.Element], optics: np.recarray) -> Array:
+    """A row a plane and a column a bend. An entrance focuses vertically by h x', and an exit by the opposite."""
+    curvature = np.array([bend.BendingAngle / bend.Length * np.cos(rolls.roll(bend)) for bend in bends])
+    return np.outer([0, 1], optics.beta[:, 1] * curvature * optics.dispersion[:, 1] / (4 * np.pi))
+
+
 def _body_terms(bends: list[at.Element], optics: np.recarray) -> Array:
-    """A row a plane and a column a bend, by Gauss's rule along each bend from the `optics` at its entrance."""
+    """The kinetic terms and those of the gradient, each with a row a plane and a column a bend.
+
+    By Gauss's rule along each bend, from the `optics` at its entrance.
+    """
     length, angle, k1, face = np.array([[b.Length, b.BendingAngle, b.K, b.EntranceAngle] for b in bends]).T[..., None]
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     h = angle / length
@@ -85,9 +109,9 @@ def _body_terms(bends: list[at.Element], optics: np.recarray) -> Array:
     dispersion = cos * start + sin * start_slope + 2 * h * principal_rays(k1 + h * h, s / 2)[1] ** 2
     slope = -(k1 + h * h) * sin * start + cos * start_slope + h * sin
 
-    horizontal = dispersion * (gamma_x + 2 * k1 * beta_x) - 2 * slope * alpha_x
-    vertical = dispersion * (gamma_y - k1 * beta_y)
-    return np.sum(angle * weights / 2 * np.array([horizontal, vertical]), axis=2) / (4 * np.pi)
+    kinetic = [dispersion * gamma_x - 2 * slope * alpha_x, dispersion * gamma_y]
+    gradient = [2 * dispersion * k1 * beta_x, -dispersion * k1 * beta_y]
+    return np.sum(angle * weights / 2 * np.array([kinetic, gradient]), axis=-1) / (4 * np.pi)
 
 
 def _twiss(beta: Array, alpha: Array, edge: Array, focusing: Array, s: Array) -> tuple[Array, ...]:

@@ -12,7 +12,9 @@ import at
 import numpy as np
 from numpy.typing import NDArray
 
+from ringmoga_lattices.elements import kick_maps
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.notices import listed
 from ringmoga_lattices.quiet import quiet
 
 Array = NDArray[np.float64]
@@ -51,7 +53,7 @@ class LinearOptics:
 
 def linear_optics(lattice: at.Lattice) -> LinearOptics:
     """Raises `InputError` if the lattice has no closed orbit or is unstable."""
-    with _unstable_as_input_error():
+    with _kick_maps_as_cause(lattice), _unstable_as_input_error():
         orbit = _closed_orbit(lattice, 0.0, at.All)
         turn, transfers = lattice.find_m44(refpts=at.All, orbit=orbit[0])
         modes = transfers @ _eigenmodes(turn)[1]
@@ -93,6 +95,24 @@ def _unstable_as_input_error() -> Iterator[None]:
             yield
         except np.linalg.LinAlgError:
             raise InputError(f"the lattice has an integer tune, or nothing that focuses. {_CURE}") from None
+
+
+@contextmanager
+def _kick_maps_as_cause(lattice: at.Lattice) -> Iterator[None]:
+    """A lattice that has optics without its kick maps is not refused for its quadrupoles."""
+    try:
+        yield
+    except InputError:
+        maps = [kick_maps.label(element) for element in lattice if kick_maps.is_kick_map(element)]
+        if not maps:
+            raise
+        bare = lattice.copy()
+        bare[:] = [at.Drift(e.FamName, e.Length) if kick_maps.is_kick_map(e) else e for e in lattice]
+        linear_optics(bare)
+        raise InputError(
+            f"the lattice is stable, with a closed orbit, only without the kick map {listed(maps)}. "
+            "Check the unit of its kicks, the energy, and that the orbit lies within its grid."
+        ) from None
 
 
 def _closed_orbit(lattice: at.Lattice, delta: float, refpts: object) -> Array:

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 
 import at
 
+from ringmoga_lattices.formats.at.writer import matlab_string
 from ringmoga_lattices.formats.writing.changes import by_position
 from ringmoga_lattices.ring import Ring
 
@@ -63,8 +64,7 @@ def settings_text(ring: Ring, changed: at.Lattice) -> str:
 def matlab_settings_text(ring: Ring, changed: at.Lattice) -> str:
     rows = []
     for (name, order, value), which in _grouped(ring.lattice, changed).items():
-        quoted = " ".join(name.splitlines()).replace("'", "''")
-        rows.append(f"    '{quoted}', {[n + 1 for n in which]}, {order + 1}, {value!r}\n")
+        rows.append(f"    {matlab_string(name)}, {[n + 1 for n in which]}, {order + 1}, {value!r}\n")
     return _MATLAB.replace("ROWS\n", "".join(rows))
 
 

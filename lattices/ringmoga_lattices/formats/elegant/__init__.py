@@ -2,15 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ringmoga_lattices.formats.assembly import assemble, require_energy
-from ringmoga_lattices.formats.elegant import apertures, edges
+from ringmoga_lattices.formats.elegant import apertures, edges, faces
 from ringmoga_lattices.formats.elegant.build import Builder
 from ringmoga_lattices.formats.elegant.deck import Deck
-from ringmoga_lattices.formats.elegant.magnets import Faces
+from ringmoga_lattices.formats.elegant.faces import Faces
 from ringmoga_lattices.formats.elegant.settings import describe
-from ringmoga_lattices.formats.elegant.vocabulary import BENDS, ORDERS
+from ringmoga_lattices.formats.elegant.vocabulary import BENDS, ORDERS, is_marker
 from ringmoga_lattices.formats.syntax.cards import Card, Definition
 from ringmoga_lattices.formats.syntax.lines import expand, line_to_use
+from ringmoga_lattices.optics.bend_chromaticity import Omissions, chromaticity_excess
 from ringmoga_lattices.ring import Ring
 
 
@@ -27,34 +30,54 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     energy = require_energy(path, deck.remarks.energy or energy)
 
     definitions = [deck.elements[member] for member, _ in members]
-    placed = list(zip((member for member, _ in members), _faces(definitions, members), strict=True))
+    standings = _standings(definitions, members)
+    placed = list(zip((member for member, _ in members), standings, strict=True))
     builder = Builder(deck, energy)
     built = {
-        (member, faces): deck.remarks.apply(builder.build(Card(deck.elements[member]), faces))
-        for member, faces in dict.fromkeys(placed)
+        (member, standing): deck.remarks.apply(builder.build(Card(deck.elements[member]), standing))
+        for member, standing in dict.fromkeys(placed)
     }
     lattice = assemble(name, map(built.__getitem__, placed), energy)
     apertures.spread_chamber(lattice, [definition.kind == "maxamp" for definition in definitions])
-    edges.add_notice(lattice, deck.notices)
+    omissions = _omissions(definitions, standings)
+    excess = chromaticity_excess(lattice, omissions) if omissions or edges.may_differ(lattice) else None
+    edges.add_notice(lattice, excess, deck.notices, has_omissions=bool(omissions))
 
     used = [deck.elements[member] for member in dict(members)]
     magnets = [definition for definition in used if definition.kind in {*ORDERS, *BENDS, "mult"}]
-    source = {"magnets": {magnet.name: describe(magnet, deck.spellings[magnet.name.lower()]) for magnet in magnets}}
+    source = {
+        "magnets": {magnet.name: describe(magnet, deck.spellings[magnet.name.lower()]) for magnet in magnets},
+        "excess": excess and np.array(excess).tolist(),
+        "omissions": bool(omissions),
+    }
     files = (*deck.sources.files, *dict.fromkeys(file for file, _ in builder.tables))
     return Ring(lattice, "elegant", deck.notices.lines(), files, source)
 
 
-def _faces(line: list[Definition], members: list[tuple[str, bool]]) -> list[Faces]:
+def _standings(line: list[Definition], members: list[tuple[str, bool]]) -> list[Faces]:
     """elegant joins bends of one name that follow each other, with at most markers between them."""
-    faces = [
+    standings = [
         Faces(reflected and definition.kind in BENDS) for definition, (_, reflected) in zip(line, members, strict=True)
     ]
     previous = None
     for index, definition in enumerate(line):
-        if definition.kind in ("mark", "watch") or (definition.kind == "lscdrift" and not Card(definition)("l")):
+        if is_marker(Card(definition)):
             continue
         if previous is not None and line[previous] is definition and definition.kind in BENDS:
-            faces[previous] = faces[previous]._replace(joined_after=True)
-            faces[index] = faces[index]._replace(joined_before=True)
+            standings[previous] = standings[previous]._replace(joined_after=True)
+            standings[index] = standings[index]._replace(joined_before=True)
         previous = index
-    return faces
+    return standings
+
+
+def _omissions(line: list[Definition], standings: list[Faces]) -> dict[int, Omissions]:
+    """By position, for the bends that lack terms of the curved model. At joined faces those cancel."""
+    found = {}
+    for index, (definition, standing) in enumerate(zip(line, standings, strict=True)):
+        if definition.kind in BENDS:
+            card = Card(definition)
+            bare = [not joined and faces.edge_model(card, face) == faces.NO_EDGE for face, joined in standing.in_order()]
+            omissions = Omissions(bare[0], bare[1], kinetic=definition.kind == "csbend" and bool(card("expand_hamiltonian")))
+            if any(omissions):
+                found[index] = omissions
+    return found

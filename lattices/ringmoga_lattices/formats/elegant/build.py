@@ -4,21 +4,21 @@ from math import ceil, cos, pi
 from pathlib import Path
 
 import at
-import numpy as np
 from at.constants import clight, e_mass
 
 from ringmoga_lattices.checks import SWITCHED_OFF
 from ringmoga_lattices.elements import make, placement
 from ringmoga_lattices.elements.steps import KICKS_PER_STEP, set_steps, shorten_steps
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.formats.axes import ELEGANT_AXES
-from ringmoga_lattices.formats.elegant import apertures, kickmaps, magnets, vocabulary
+from ringmoga_lattices.formats.elegant import apertures, kickmaps, magnets, matrices, vocabulary
 from ringmoga_lattices.formats.elegant.deck import Deck
-from ringmoga_lattices.formats.elegant.magnets import Faces
+from ringmoga_lattices.formats.elegant.faces import Faces
 from ringmoga_lattices.formats.syntax.cards import Card
 
 _MOST_SINGLE_STEPS = 10
 """In a bend or a MULT elegant makes a step of each kick. So many are kept, and more would add nothing."""
+_ABOUT_CENTRE = 2
+"""A MALIGN_METHOD."""
 
 
 class Builder:
@@ -41,10 +41,8 @@ class Builder:
         with card.building():
             element = self._element(card, faces)
         if not placement.is_empty_space(element) and kind != "rotate":
-            placement.misalign(element, x=card("dx"), y=card("dy"), tilt=card("tilt"))
-            if kind in vocabulary.BENDS and card("dx"):  # a bend is shifted as a whole, along the x of its entrance
-                element.T2[0] *= cos(element.BendingAngle)
-        if kind in ("quad", "sext", "octu", "sben", "rben") and card("order") == 1:
+            _misalign(element, card)
+        if kind in ("quad", "sext", "octu", "sben", "rben", "sole") and card("order") == 1:
             self._notices.add("ORDER=1 is ignored: magnets act to all orders, and on the chromaticity", name)
         self._set_steps(element, card)
         card.report(vocabulary.HARMLESS, self._notices)
@@ -71,7 +69,7 @@ class Builder:
         if kind == "sole":
             return make.solenoid(name, length, card("ks") or -card("b") / self._rigidity)
         if kind == "ematrix":
-            return _matrix(card)
+            return matrices.build(card, self._notices)
         if kind in ("wiggler", "cwiggler"):
             return self._wiggler(card)
         if kind in ("rotate", "malign"):
@@ -112,8 +110,8 @@ class Builder:
     def _peaks(self, card: Card) -> tuple[float, float]:
         """A CWIGGLER's vertical and horizontal peak fields over the rigidity."""
         common, helical, deflects_vertically = card("b_max"), card("helical"), card("vertical")
-        vertical = card("by_max") or (common if helical or not deflects_vertically else 0.0)
-        horizontal = card("bx_max") or (common if helical or deflects_vertically else 0.0)
+        vertical = (card("by_max") or common) if helical or not deflects_vertically else 0.0
+        horizontal = (card("bx_max") or common) if helical or deflects_vertically else 0.0
         return vertical / self._rigidity, horizontal / self._rigidity
 
     def _planar_peak(self, card: Card) -> float:
@@ -126,6 +124,15 @@ class Builder:
         return field / self._rigidity or (1 / radius if radius else 0.0)
 
 
+def _misalign(element: at.Element, card: Card) -> None:
+    placement.misalign(element, x=card("dx"), y=card("dy"), tilt=card("tilt"))
+    if isinstance(element, at.Dipole) and card("dx"):
+        # A bend is shifted as a whole, along the x of its entrance or else of its centre.
+        turned = element.BendingAngle / 2 if card("malign_method") == _ABOUT_CENTRE else 0.0
+        element.T1[0] *= cos(turned)
+        element.T2[0] *= cos(element.BendingAngle - turned)
+
+
 def _kicker(card: Card) -> at.Element:
     if card.kind in ("kicker", "ekicker"):
         kicks = card("hkick") * card("hcalibration", 1), card("vkick") * card("vcalibration", 1)
@@ -133,11 +140,3 @@ def _kicker(card: Card) -> at.Element:
         kick = card("kick") * card("calibration", 1)
         kicks = (kick, 0.0) if card.kind.endswith("hkick") else (0.0, kick)
     return make.corrector(card.name, card("l"), *kicks)
-
-
-def _matrix(card: Card) -> at.Element:
-    span = range(1, 7)
-    transfer = np.array([[card(f"r{i}{j}") for j in span] for i in span])
-    offset = np.array([card(f"c{i}") for i in span])
-    offset[4] = 0.0  # the length, which pyAT's path does not count
-    return make.matrix(card.name, card("l"), *ELEGANT_AXES.to_pyat(transfer, offset))

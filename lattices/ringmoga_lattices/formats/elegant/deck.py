@@ -94,6 +94,9 @@ class Deck:
     def _element(self, name: str, word: str, text: str, place: Place) -> None:
         parent = self.elements.get(word) if word not in vocabulary.TYPES else None
         kind = parent.kind if parent else vocabulary.type_of(word)
+        if parent and kind == "rben":
+            self.notices.add("An element that copies an RBEN is an SBEN with the same parameters, as in elegant", name)
+            kind = "sben"
         definition = Definition(name, kind, place, dict(parent.attributes) if parent else {})
         for given, written, _ in parse_attributes(text, place):
             key = vocabulary.parameter_of(given)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import lzma
+import re
 import zlib
 from math import sqrt
 from pathlib import Path
@@ -23,6 +24,7 @@ _UNEVEN = 0.05
 """The share of the grid's spacing by which a point may be out of place."""
 _COLUMNS = ("x", "y", "xpFactor", "ypFactor")
 _KICK_UNITS = {"ukickmap": "(T*m)$a2$n", "gkickmap": ""}
+_NUMBER = re.compile(rb"[-+.0-9][-+.0-9eE]*")
 _PACKERS = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"\x5d\0\0": lzma.open}
 
 
@@ -84,11 +86,32 @@ def _read_columns(path: Path, *, kick_unit: str) -> list[Array]:
         found = {name: np.asarray(document.col(name).data[0], dtype=float) for name in _COLUMNS if name in units}
     except Exception as error:  # pysdds has no error type of its own
         raise InputError(f"{path}: not a readable SDDS file ({error!s:.80}). Check it with sddscheck.") from None
+    _check_whole(content, len(next(iter(found.values()), ())), path)
     for name, unit in zip(_COLUMNS, ("m", "m", kick_unit, kick_unit), strict=True):
         if units.get(name) != unit:
             wanted = f"in the unit {unit}" if unit else "without a unit"
             raise InputError(f"{path}: a kick map needs a column {name} {wanted}, as in elegant.")
     return [found[name] for name in _COLUMNS]
+
+
+def _check_whole(content: bytes, rows: int, path: Path) -> None:
+    """pysdds takes a page that ends early for a shorter one, and that may still fill a grid."""
+    description, _, page = content.partition(b"&data")[2].partition(b"&end")
+    if b"ascii" not in description:
+        return
+    lines = [line.split() for line in page.split(b"\n") if line.strip() and not line.startswith(b"!")]
+    first = next((index for index, words in enumerate(lines) if _is_row(words)), 0)
+    counts_rows = not re.search(rb"no_row_counts\s*=\s*1", description)
+    if counts_rows and first and lines[first - 1][0].isdigit() and rows < (stated := int(lines[first - 1][0])):
+        raise InputError(f"{path}: ends after {rows} of its {stated} rows. Copy it again.")
+    # A number that is cut is still a number, but a shorter one than any above it, and no line end follows.
+    sizes = [len(words[-1].lstrip(b"+-")) for words in lines[first : first + rows]]
+    if not content.endswith(b"\n") and len(lines) == first + rows > 1 and sizes[-1] < min(sizes[:-1], default=0):
+        raise InputError(f"{path}: seems to be cut inside its last number. Copy it again, or end that line.")
+
+
+def _is_row(words: list[bytes]) -> bool:
+    return sum(bool(_NUMBER.fullmatch(word)) for word in words) >= len(_COLUMNS)
 
 
 def _content(path: Path) -> bytes:
@@ -106,5 +129,14 @@ def _content(path: Path) -> bytes:
     description = content.partition(b"&data")[2].partition(b"&end")[0]
     if description and b"ascii" not in description:
         return content
-    lines = decode(content, path).split("\n")
-    return "".join(f"{line.strip()}\n" for line in lines if line.strip()).encode("ascii", "replace")
+    *lines, unfinished = (line.strip() for line in decode(content, path).split("\n"))
+    return "\n".join([*filter(None, lines), unfinished]).encode("ascii", "replace")
+
+
+def table_text(table: Table, kind: str) -> str:
+    """The map as an SDDS file, in the order of rows that elegant needs."""
+    units = "m", "m", _KICK_UNITS[kind], _KICK_UNITS[kind]
+    head = [f'&column name={name}, units="{unit}", type=double, &end' for name, unit in zip(_COLUMNS, units, strict=True)]
+    rows = np.reshape([*np.meshgrid(table.x, table.y), table.horizontal, table.vertical], (4, -1)).T.tolist()
+    lines = ["SDDS1", *head, "&data mode=ascii, &end", str(len(rows)), *(" ".join(map(repr, row)) for row in rows)]
+    return "\n".join([*lines, ""])

@@ -5,13 +5,16 @@ from math import factorial
 from typing import Any
 
 import at
+import numpy as np
 
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.formats.elegant import magnets
+from ringmoga_lattices.formats.elegant import edges, faces, magnets
 from ringmoga_lattices.formats.elegant.vocabulary import BENDS
 from ringmoga_lattices.formats.syntax.cards import Card, Definition
 from ringmoga_lattices.formats.writing.changes import by_name, no_such_term
+from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.optics.bend_chromaticity import Excess, chromaticity_excess
 from ringmoga_lattices.ring import Ring
 
 _TABLE_HEAD = """\
@@ -38,7 +41,7 @@ def describe(definition: Definition, spelling: str) -> dict[str, Any]:
         "type": definition.kind,
         "spelling": spelling,
         "values": values,
-        "first_order_edges": definition.kind in BENDS and not magnets.is_curved(card),
+        "first_order_edges": definition.kind in BENDS and not faces.is_curved(card),
         "terms": {str(order): list(term) for order, term in terms.items()},
     }
 
@@ -64,6 +67,18 @@ def settings_table(ring: Ring, changed: at.Lattice) -> str:
     return f"{_TABLE_HEAD}{len(rows)}\n{''.join(rows)}"
 
 
+def notice_bends(ring: Ring, changed: at.Lattice, notices: Notices) -> None:
+    """Settings make the file's bends curved if ours are. Nothing makes them standard."""
+    described = ring.source["magnets"]
+    standard = [element for element in changed if element.PassMethod == bends.STANDARD and bends.is_thick_bend(element)]
+    if any(not described.get(element.FamName, {}).get("first_order_edges", True) for element in standard):
+        notices.add(bends.other_chromaticity("standard", "curved"))
+        return
+    stored = ring.source.get("excess")  # older runs have none
+    excess = Excess(*np.array(stored)) if stored else chromaticity_excess(changed)
+    edges.add_notice(changed, excess, notices, has_omissions=ring.source.get("omissions", False))
+
+
 def _parameters(ring: Ring, changed: at.Lattice) -> dict[str, dict[str, float]]:
     """The new values by magnet and parameter. Bends that were made curved get the edges of that model."""
     described = ring.source["magnets"]
@@ -77,7 +92,7 @@ def _parameters(ring: Ring, changed: at.Lattice) -> dict[str, dict[str, float]]:
             parameters[name][key] = strength * factorial(order) / factor
     for element in ring.lattice:
         if element.PassMethod == bends.CURVED and described.get(element.FamName, {}).get("first_order_edges"):
-            parameters[element.FamName]["edge_order"] = 2
+            parameters[element.FamName] |= faces.curved_settings(described[element.FamName]["values"])
     return parameters
 
 

@@ -2,22 +2,32 @@
 
 import re
 
+from ringmoga_lattices.formats.syntax.cards import Card
 from ringmoga_lattices.formats.syntax.words import words
 
-ORDERS = {"quad": (1,), "kquad": (1,), "sext": (2, 1), "ksext": (2, 1), "octu": (3,), "koct": (3,), "kquse": (1, 2)}
+ORDERS = {
+    **dict.fromkeys(("quad", "kquad", "dqcor"), (1,)),
+    **dict.fromkeys(("sext", "ksext"), (2, 1)),
+    **dict.fromkeys(("octu", "koct"), (3,)),
+    "kquse": (1, 2),
+}
 """The orders n for which a straight magnet has a parameter Kn, its own first."""
-BENDS = words("sben rben csbend csrcsbend ksbend nibend tubend ccbend")
+MATRIX_BENDS = words("sben rben")
+FIELD_BENDS = words("nibend tubend ccbend")
+"""Those that elegant tracks through a field of another shape than a sector's."""
+BENDS = words("csbend csrcsbend ksbend") | MATRIX_BENDS | FIELD_BENDS
 BEND_ORDERS = tuple(range(1, 9))
 """The orders n for which a CSBEND has a parameter Kn."""
 KICKERS = words("hkick vkick kicker ehkick evkick ekicker")
 APERTURES = words("rcol ecol maxamp scraper")
 KICK_MAPS = words("ukickmap gkickmap")
 PASSIVE = words(
-    "csrdrift lscdrift mark watch charge recirc histogram mhistogram floor trcount slice tfbpickup cpickup tscatter"
+    "csrdrift lscdrift mark watch charge recirc histogram mhistogram floor trcount slice tfbpickup cpickup tscatter "
+    "polar"
 )
 LONGITUDINAL = words(
     "sreffects ibscatter wake trwake lrwake zlongit ztransverse rfmode trfmode frfmode ftrfmode scatter dscatter "
-    "pfilter scmult ioneffects tfbdriver ckicker corgpipe corgplates rimult modrf ramprf rampp"
+    "pfilter scmult ioneffects tfbdriver ckicker corgpipe corgplates rimult modrf ramprf rampp cwake impedance"
 )
 UNMODELLED = words(
     "gfwiggler bumper mbumper rfdf mrfdf rftm110 shrfdf matter center clean sample remcor beambeam apcontour "
@@ -47,7 +57,7 @@ HARMLESS = re.compile(
 _WITH_UNDERSCORES = words(
     "n_kicks n_slices edge_order edge1_effects edge2_effects fse_dipole fse_quadrupole use_bn x_max y_max open_side "
     "insert_from input_file field_factor xy_factor single_period_map b_max bx_max by_max on_pass synch_rad "
-    "integration_order"
+    "integration_order expand_hamiltonian expansion_order malign_method tracking_matrix"
 )
 _SPELLINGS = {name.replace("_", ""): name for name in _WITH_UNDERSCORES}
 
@@ -56,6 +66,11 @@ def type_of(word: str) -> str:
     """A type may be cut short, or run on as MAD's does: QUADRUPOLE is a QUAD. Any other word stays as it is."""
     found = [kind for kind in TYPES if kind.startswith(word) or word.startswith(kind)]
     return found[0] if len(found) == 1 and word not in TYPES else word
+
+
+def is_marker(card: Card) -> bool:
+    """Whether elegant joins two bends of one name across this element."""
+    return card.kind in ("mark", "watch") or (card.kind == "lscdrift" and not card("l"))
 
 
 def parameter_of(word: str) -> str:

@@ -6,18 +6,17 @@ from math import factorial
 from typing import Any
 
 import at
-import numpy as np
 
 from ringmoga_lattices.elements import rolls
 from ringmoga_lattices.elements.steps import KICKS_PER_STEP
 from ringmoga_lattices.elements.terms import Terms
-from ringmoga_lattices.formats.axes import ELEGANT_AXES
-from ringmoga_lattices.formats.elegant import edges
+from ringmoga_lattices.formats.elegant import edges, matrices
 from ringmoga_lattices.formats.elegant.vocabulary import BEND_ORDERS, TYPES
 from ringmoga_lattices.formats.remarks import energy_remark, heading
 from ringmoga_lattices.formats.writing.definitions import Statement, define, lines_of
 from ringmoga_lattices.formats.writing.pieces import Piece
 from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.optics.bend_chromaticity import chromaticity_excess
 
 _SPACER = "KEEP_EDGES"
 """A drift of no length. elegant drops the edges between bends of one name unless more than markers part them."""
@@ -35,7 +34,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     order = _keep_edges(order, {name: one.statement for name, one in written.items()})
     if _SPACER in order:
         definitions.append(f"{_SPACER}: DRIF")
-    edges.add_notice(lattice, notices)
+    edges.add_notice(lattice, chromaticity_excess(lattice), notices)
     lines = [
         *heading(notices),
         energy_remark(lattice.energy),
@@ -48,7 +47,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
 
 
 def _without_straight_bends(lattice: at.Lattice) -> at.Lattice:
-    """A CSBEND without an angle is a drift to elegant, so such a bend is written as the straight magnet that it is."""
+    """Older elegants take a CSBEND without an angle for a drift, so it is written as the straight magnet it is."""
     result = lattice.copy()
     for index, element in enumerate(lattice):
         if isinstance(element, at.Dipole) and not element.BendingAngle and re.search("Be?nd", element.PassMethod):
@@ -103,10 +102,7 @@ def _translate(piece: Piece) -> list[Statement]:
             attributes["KS"] = values["K"]
         case "matrix":
             kind = "EMATRIX"
-            transfer, kick = ELEGANT_AXES.from_pyat(values["M66"], values["kick"])
-            attributes |= {f"R{i + 1}{j + 1}": term for (i, j), term in np.ndenumerate(transfer)}
-            attributes |= {f"C{i + 1}": term for i, term in enumerate(kick)}
-            attributes |= {"C5": attributes["C5"] + piece.length, "ORDER": 1}
+            attributes |= matrices.parameters(values["M66"], values["kick"], piece.length)
         case "thin":
             return _multipoles(values["normal"], values["skew"], tilt)
         case "straight":

@@ -18,10 +18,6 @@ Statement = tuple[str, dict[str, Any]]
 
 _NAME_LENGTH = 36
 """It leaves room for a number within the length that MAD-X allows."""
-_OTHER_CHROMATICITY = (
-    "This ring has standard bends and the other code has curved ones, so its chromaticity will differ there. "
-    'To choose strengths that hold there, set bends = "curved" under [lattice]'
-)
 
 
 class Written(NamedTuple):
@@ -72,7 +68,7 @@ def _remark(piece: Piece, element: at.Element, own_bend: str, notices: Notices) 
     if piece.kind == "bend" and element.PassMethod != own_bend and bends.is_thick_bend(element):
         kept = kept | {"PassMethod": element.PassMethod}
         if element.PassMethod == bends.STANDARD:
-            notices.add(_OTHER_CHROMATICITY)
+            notices.add(bends.other_chromaticity("standard", "curved"))
     return dumps(kept) if kept else ""
 
 
