@@ -37,8 +37,8 @@ def run(folder, name, commands, *, energy=ENERGY):
         raise RefusalError((done.stdout + done.stderr).decode(errors="replace")[-200:])
 
 
-def track(folder, name, start, *, energy=ENERGY, turns=1, before="SETUP"):
-    """Columns of x, px, y, py, δ and path, after so many turns; NaN if lost. The path is not returned."""
+def track(folder, name, start, *, energy=ENERGY, before="SETUP"):
+    """Columns of x, px, y, py, δ and path, after a turn; NaN if lost. The path is not returned."""
     momentum = np.sqrt((energy / ELECTRON) ** 2 - 1)
     x, px, y, py, delta, _ = start
     forwards = np.sqrt((1 + delta) ** 2 - px**2 - py**2)
@@ -47,7 +47,7 @@ def track(folder, name, start, *, energy=ENERGY, turns=1, before="SETUP"):
     head = "".join(f'&column name={key}, units="{units.get(key, "")}", type=double &end\n' for key in columns)
     rows = "".join(" ".join(map(repr, row)) + "\n" for row in np.transpose([*columns.values()]).tolist())
     (folder / "start.sdds").write_text(f"SDDS1\n{head}&data mode=ascii &end\n{len(x)}\n{rows}", encoding="utf-8")
-    commands = f"{before}\n&run_control n_passes={turns} &end\n&sdds_beam input=start.sdds &end\n&track &end\n"
+    commands = f"{before}\n&run_control n_passes=1 &end\n&sdds_beam input=start.sdds &end\n&track &end\n"
     run(folder, name, commands, energy=energy)
     table = pysdds.read(folder / "end.sdds")
     x, xp, y, yp, p, number = (table.col(key).data[0] for key in ("x", "xp", "y", "yp", "p", "particleID"))
@@ -55,13 +55,6 @@ def track(folder, name, start, *, energy=ENERGY, turns=1, before="SETUP"):
     end = np.full(start.shape, np.nan)
     end[:, number.astype(int) - 1] = x, xp * forwards, y, yp * forwards, p / momentum - 1, 0 * x
     return end
-
-
-def twiss_output(folder, name, *, energy=ENERGY, before="SETUP"):
-    """The tunes and the chromaticity, which leave out any orbit and coupling."""
-    run(folder, name, f"{before}\n&twiss_output filename=ring.twi &end\n", energy=energy)
-    table = pysdds.read(folder / "ring.twi")
-    return np.array([table.par(key).data[0] for key in ("nux", "nuy", "dnux/dp", "dnuy/dp")]).reshape(2, 2)
 
 
 @dataclass(frozen=True)
@@ -119,8 +112,8 @@ def _tunes(matrix):
     return np.angle(values[forwards[np.argsort(-shares)]]) / (2 * np.pi) % 1
 
 
-def by_elegant(folder, name, **options):
-    return Seen.of(lambda start: track(folder, name, start, **options))
+def by_elegant(path, **options):
+    return Seen.of(lambda start: track(path.parent, path.name, start, **options))
 
 
 def by_pyat(lattice):
@@ -157,13 +150,8 @@ def unexplained(found):
     return left
 
 
-def compare(files, folder):
-    """By each step, the figures that differ from elegant's and the notices of that step. None if too near a resonance."""
-    for name, text in files.items():
-        (folder / name).write_text(text, encoding="utf-8")
-    theirs = by_elegant(folder, "ring.lte")
-    if theirs.is_resonant:
-        return None
+def compare(theirs, folder):
+    """By each step, the figures that differ from elegant's and the notices of that step. `theirs` is of ring.lte."""
     ring = lattices.load(folder / "ring.lte", energy=ENERGY)
     ours = by_pyat(ring.lattice)
     found = {"read": (theirs.differences(ours, excess=stated_excess(ring.notices)), ring.notices)}
@@ -171,14 +159,16 @@ def compare(files, folder):
     optics = linear_optics(ring.lattice)
     opinion, notices = second_opinion(ring, optics)
     if opinion:
-        asked = Seen(theirs.orbit, opinion.tunes % 1, opinion.chromaticity, theirs.particles)
-        gaps = theirs.differences(asked)
-        found["second opinion"] = gaps | ({"turns": 1} if np.abs(opinion.tunes - optics.tunes).max() > 0.5 else {}), [n for n in ring.notices if "NIBEND" in n]
+        gaps = theirs.differences(Seen(theirs.orbit, opinion.tunes % 1, opinion.chromaticity, theirs.particles))
+        if np.abs(opinion.tunes - optics.tunes).max() > 0.5:
+            gaps["whole turns"] = 1
+        # Only for a NIBEND is elegant's matrix not that of its tracking.
+        found["second opinion"] = gaps, [notice for notice in ring.notices if "NIBEND" in notice]
     else:
         found["second opinion"] = {"no answer": notices}, ()
 
     notices = lattices.save(ring.lattice, folder / "export.lte")
-    found["export"] = by_elegant(folder, "export.lte").differences(ours, excess=stated_excess(notices)), notices
+    found["export"] = by_elegant(folder / "export.lte").differences(ours, excess=stated_excess(notices)), notices
     again = lattices.load(folder / "export.lte")
     found["export read back"] = ours.differences(by_pyat(again.lattice)), ()
     return found

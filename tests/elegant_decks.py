@@ -203,3 +203,10 @@ def deck(random):
         statements[:end] = [writer.pick('#include: "parts.lte"', '#INCLUDE:"parts.lte"')]
     joint = writer.pick("\n", "\n\n", "\n! a comment, q: drift\n")
     return files | {"ring.lte": joint.join(statements) + "\n"}
+
+
+def write(random, folder):
+    """Draws a deck into the folder, and gives its main file."""
+    for name, text in deck(random).items():
+        (folder / name).write_text(text, encoding="utf-8")
+    return folder / "ring.lte"
