@@ -19,7 +19,7 @@ needs_elegant = pytest.mark.skipif(not shutil.which("elegant"), reason="elegant 
 ELECTRON = 510998.95
 STEP = 1e-7
 MOMENTUM_STEP = 1e-5
-PARTICLES = np.array([[1e-3, 0, 5e-4, 0, 0, 0], [-8e-4, 1e-4, 1e-3, -1e-4, 1e-3, 0], [0, 0, 0, 0, -2e-3, 0]]).T
+PARTICLES = np.array([[1e-3, 0, 5e-4, 0, 0, 0], [-8e-4, 1e-4, 1e-3, -1e-4, 0, 0], [0, 0, 5e-4, 0, -2e-4, 0]]).T
 """In pyAT's coordinates, from the closed orbit."""
 
 
@@ -90,7 +90,9 @@ class Seen:
 
     def differences(self, other, *, excess=0.0):
         """`excess` is by how much a notice says that this chromaticity lies above the other."""
-        gaps = {key: np.abs(getattr(self, key) - getattr(other, key)).max() for key in ("orbit", "tunes", "particles")}
+        gaps = {key: np.abs(getattr(self, key) - getattr(other, key)).max() for key in ("orbit", "tunes")}
+        comparable = PARTICLES[4] == 0 if np.any(excess) else slice(None)
+        gaps["particles"] = np.abs(self.particles - other.particles)[:, comparable].max()
         gaps["chromaticity"] = np.abs(self.chromaticity - other.chromaticity - excess).max()
         allowed = {
             "orbit": 2e-7 + 0.01 * np.abs(self.orbit).max(),

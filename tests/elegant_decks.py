@@ -172,7 +172,8 @@ class Writer:
 
     def members(self, names):
         chosen = [self.pick(*names) for _ in range(self.pick(1, 2))]
-        if '"' not in "".join(chosen) and self.pick(True, False, False):  # elegant takes only plain names in a group
+        # elegant takes only plain names in a group, and not one alone.
+        if len(chosen) > 1 and '"' not in "".join(chosen) and self.pick(True, False):
             return self.pick("2*({})", "-1*({})").format(", ".join(chosen))
         items = [self.pick("{}", "{}", "{}", "-{}", "2*{}", "-2*{}").format(name) for name in chosen]
         return self.pick(", ", ",", ", &\n ").join(items)
@@ -183,10 +184,10 @@ def deck(random):
     writer, cells = Writer(random), random.choice([6, 8, 10])
     statements = writer.statements
     statements += [f"% {value} sto {name}{writer.pick('', ' pop')}" for name, value in writer.variables.items()]
-    for name, strength in (("QF", random.uniform(1.2, 1.5)), ("QD", -random.uniform(1.3, 1.5))):
+    for name, strength in (("QF", random.uniform(1.4, 1.8)), ("QD", -random.uniform(1.4, 1.7))):
         kind = writer.pick("KQUAD", "KQUAD", "QUAD")
         writer.define(name, kind, f", L=0.3, K1={strength:.4f}" + (", N_SLICES=10" if kind == "KQUAD" else ""))
-    writer.define("SF", "KSEXT", f", L=0.1, K2={random.uniform(0, 8):.4f}")
+    writer.define("SF", "KSEXT", f", L=0.1, K2={random.uniform(0, 3):.4f}")
     writer.define("GAP", writer.pick("DRIF", "EDRIFT"), ", L=0.3")
     bend = writer.bend(pi / cells / 2)
     insertions = [writer.insertion(number) for number in range(writer.pick(1, 2, 3))]

@@ -64,6 +64,12 @@ def twiss_output_differs(card: Card) -> bool:
     )
 
 
+def as_tracked(card: Card) -> dict[str, int]:
+    """The settings of the edges that mean the same to `twiss_output` and to tracking."""
+    effects = {f"edge{face}_effects": BROWN if edge_model(card, face) else NO_EDGE for face in (1, 2)}
+    return effects | {"edge_order": 2 if is_curved(card) else 1}
+
+
 def attributes(card: Card, faces: Faces, gradient_over_curvature: float, notices: Notices) -> dict[str, float]:
     """pyAT's, of the entrance and the exit."""
     built_in = card("angle") / 2 if card.kind in ("rben", "ccbend") else 0.0

@@ -96,6 +96,8 @@ def _definition(label: str, definition: Definition, deck: Deck, folder: Path) ->
         values["input_file"] = f'"{label}.sdds"'
     if kind == "csbend" and faces.twiss_output_differs(card):
         values["tracking_matrix"] = "2"
+    elif kind == "csrcsbend":  # it has no TRACKING_MATRIX
+        values |= {key: str(value) for key, value in faces.as_tracked(card).items()}
     given = [f"{key}={value}" for key, value in values.items() if key not in ("synch_rad", "isr")]
     return f"{label}: {','.join([kind, *given])}"
 
