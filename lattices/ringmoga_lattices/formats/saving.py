@@ -60,9 +60,10 @@ _PLAIN_TEXT = ".txt"
 _FIXED_BENDS = {"madx": "curved", "mad8": "curved", "tracy": "standard", "opa": "standard"}
 """The model of the codes that have only one. In the others it is the one that the file was read with."""
 _BEND_NOTICES: dict[str, Callable[[Ring, at.Lattice, Notices], None]] = {
+    "bmad": bmad_settings.notice_bends,
     "elegant": elegant_settings.notice_bends,
 }
-"""For the languages that have more to say of their settings than `_notice_other_bends` has."""
+"""For the codes whose bends may be neither of ours. They give the difference in figures."""
 
 
 def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:

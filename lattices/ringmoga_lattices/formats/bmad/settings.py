@@ -25,6 +25,7 @@ from ringmoga_lattices.formats.bmad.methods import ENOUGH_STEPS, Method
 from ringmoga_lattices.formats.bmad.model import Element
 from ringmoga_lattices.formats.bmad.polynomial import NotPolynomial, Polynomial
 from ringmoga_lattices.formats.writing.changes import by_position
+from ringmoga_lattices.notices import Notices
 from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE
 from ringmoga_lattices.ring import Ring
 
@@ -146,6 +147,13 @@ def settings_text(ring: Ring, changed: at.Lattice) -> str:
         if in_group or names_instances:
             head.append("expand_lattice")
     return "\n".join([*head, *lines, ""])
+
+
+def notice_bends(ring: Ring, changed: at.Lattice, notices: Notices) -> None:
+    """Settings leave Bmad's bends as the file has them."""
+    found = twin.excess(ring, changed)
+    if found and np.abs(found.of_bends).max() > NOTICEABLE:
+        notices.add(f"Bmad's chromaticity will differ from the solution's. {twin.of_bends(found)}".removesuffix("."))
 
 
 def _shorter_steps(magnets: list[Magnet], lattice: at.Lattice) -> list[str]:

@@ -112,6 +112,7 @@ def _translate(piece: Piece) -> list[Statement]:
             kind = "CSBEND"
             attributes |= {"ANGLE": values["BendingAngle"], "E1": values["EntranceAngle"], "E2": values["ExitAngle"]}
             attributes |= strengths | {"N_SLICES": values["NumIntSteps"], "HGAP": values["FullGap"] / 2}
+            attributes["REFERENCE_CORRECTION"] = 1  # or the error of elegant's steps makes an orbit
             if values["curved"]:
                 attributes |= {"EDGE_ORDER": 2, "H1": values["H1"], "H2": values["H2"]}
             first, second = values["FringeInt1"], values["FringeInt2"]
