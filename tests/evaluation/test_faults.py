@@ -1,13 +1,17 @@
 """A run that cannot succeed says so before it searches."""
 
+from pathlib import Path
+
 import at
 import numpy as np
 import pytest
 
+from lattice_files import chromaticity, read, with_strengths
 from problems import example
 from variator import InputError, optimise
 from variator.evaluation import Evaluator
 from variator.evaluation.faults import find_faults
+from variator.problem import load_problem
 from variator.search.feasibility import FeasibilityCheck
 from variator.search.population import Population, State
 
@@ -33,6 +37,26 @@ def test_a_hopeless_run_is_refused_and_writes_nothing(tmp_path, tables, message)
     with pytest.raises(InputError, match=message):
         optimise(example("sls12", **tables), tmp_path / "run", workers=1)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("thick", [False, True], ids=["all vanishing", "one thick"])
+def test_sextupoles_of_vanishing_length_reach_the_chromaticity(tmp_path, thick):
+    text = (Path(__file__).parents[1] / "cases" / "vanishing_sextupoles.lte").read_text(encoding="utf-8")
+    ring = read(tmp_path, "a.lte", text.replace("L=1e-25, K2=-1.2e25", "L=0.01, K2=-120") if thick else text)
+    limits = {"SF": 2e25, "SH": 2e25, "SD": 200 if thick else 2e25}
+    tables = {
+        "format": 1,
+        "lattice": {"file": str(tmp_path / "a.lte"), "energy": 3e9, "chamber": [0.04, 0.01]},
+        "family": [{"name": name, "role": "chromatic", "bounds": [-most, most]} for name, most in limits.items()],
+        "chromaticity": {"x": 2.0, "y": 1.0},
+    }
+    evaluator = Evaluator(load_problem(tables), "exact")
+    assert [fault.message for fault in find_faults(evaluator) if fault.fatal] == []
+    for strengths in evaluator.space.strengths(evaluator.space.sample(np.random.default_rng(1), 3)):
+        changed = with_strengths(
+            ring.lattice, *((name, 2, value) for name, value in zip(limits, strengths, strict=True))
+        )
+        assert chromaticity(changed) == pytest.approx([2, 1], rel=0, abs=1e-3)
 
 
 def test_a_chamber_in_the_wrong_unit(tmp_path):

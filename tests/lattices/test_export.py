@@ -145,7 +145,7 @@ def test_what_cannot_be_written_is_refused_and_nothing_is_lost(tmp_path):
     (tmp_path / "old.str").write_text("kept")
     for lattice, name, message in [
         (ring.lattice, "a.madx", "not overwritten"),
-        (ring.lattice, "a.bmad", "language that the ring came in"),
+        (ring.lattice, "a.opa", "language that the ring came in"),
         (ring.lattice, "a.xyz", r"\.json"),
         (ring.lattice, "none/a.json", "cannot be written"),
         (unequal, "old.str", "different strengths"),

@@ -3,14 +3,18 @@
 import gzip
 import json
 import lzma
+from pathlib import Path
 
+import at
 import numpy as np
 import pytest
 
 import lattices
 from lattice_files import one_turn, read
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.optics.linear import linear_optics
 
+CASES = Path(__file__).parents[1] / "cases"
 RIGIDITY = np.sqrt(3e9**2 - 510998.95**2) / 299792458
 X, Y = np.meshgrid(np.linspace(-0.02, 0.02, 9), np.linspace(-0.005, 0.005, 5))
 UNDULATOR = 'id: ukickmap, l=2, input_file="map.sdds", n_kicks=10, tilt=0.1, dx=1e-3\nring: line=(id)'
@@ -116,3 +120,61 @@ def test_matlabs_older_kick_maps(tmp_path):
     )
     with pytest.raises(InputError, match="ykick must hold"):
         read(tmp_path, "a.json", json.dumps({"elements": [record | {"ykick": [[0, 0]] * 3}]}))
+
+
+def ring_with_map(folder, change=lambda rows: rows, *, stated=None, counted=True):
+    """kickmap.lte, with the 91 rows of x, y and both kicks in its map changed."""
+    head, _, page = (CASES / "m.sdds").read_text(encoding="utf-8").partition("91\n")
+    rows = change(np.loadtxt(page.splitlines()))
+    head = f"{head}{stated or len(rows)}" if counted else head.replace("mode=ascii", "mode=ascii, no_row_counts=1")
+    np.savetxt(folder / "m.sdds", rows, header=head.strip(), comments="")
+    return read(folder, "a.lte", (CASES / "kickmap.lte").read_text(encoding="utf-8"), energy=1.2e9)
+
+
+def test_a_ring_with_a_whole_map(tmp_path):
+    ring = ring_with_map(tmp_path)
+    assert linear_optics(ring.lattice).tunes == pytest.approx([7.21843, 3.29968], rel=0, abs=2e-5)  # elegant 2026.3
+    assert not any("kick map" in notice for notice in ring.notices)
+
+
+@pytest.mark.parametrize(
+    ("change", "stated", "cause"),
+    [
+        (lambda rows: rows[:78], 91, "ends after 78 of its 91 rows"),
+        (lambda rows: rows * [1e3, 1e3, 1, 1], None, "from -30 to 30 m.*Give its grid in m"),
+        (lambda rows: rows * [1e-3, 1e-3, 1, 1], None, "Give its grid in m"),
+        (lambda rows: rows[(rows[:, :2] >= 0).all(axis=1)], None, "x runs from 0 to 0.03 m.*both sides"),
+        (lambda rows: rows[rows[:, 1] >= 0], None, "y runs from 0 to 0.006 m.*both sides"),
+        (lambda rows: rows * [1, 1, 1e3, 1e3], None, "unit of its kicks"),
+    ],
+    ids=["cut", "mm", "km", "quadrant", "half", "mrad"],
+)
+def test_a_map_that_cannot_be_right_is_named(tmp_path, change, stated, cause):
+    with pytest.raises(InputError, match=rf"m\.sdds.*{cause}"):
+        linear_optics(ring_with_map(tmp_path, change, stated=stated).lattice)
+
+
+def test_a_cut_map_that_does_not_count_its_rows_is_noticed(tmp_path):
+    notices = ring_with_map(tmp_path, lambda rows: rows[:78], counted=False).notices
+    assert "covers y from -6 to 4 mm" in notices[-1] and "m.sdds" in notices[-1]
+
+
+def test_a_map_cut_inside_its_last_number(tmp_path):
+    whole = (CASES / "m.sdds").read_bytes().strip()
+    assert load(tmp_path, whole).notices == ()
+    with pytest.raises(InputError, match="cut inside its last number"):
+        load(tmp_path, whole[:-4])
+
+
+def test_a_quadrant_in_an_at_file_is_named_too(tmp_path):
+    tables = {"xtable": [0, 0.01], "ytable": [0, 0.01], "xkick": [[0, 0]] * 2, "ykick": [[0, 0]] * 2}
+    record = {"FamName": "u20", "Class": "KickMap", "PassMethod": "IdTablePass", "Length": 0, "Nslice": 1, **tables}
+    with pytest.raises(InputError, match=r"u20.*both sides"):
+        read(tmp_path, "a.json", json.dumps({"elements": [record]}))
+
+
+def test_json_points_to_the_format_in_which_pyat_tracks_a_map(tmp_path):
+    lattice = ring_with_map(tmp_path).lattice
+    assert ["write .mat" in notice for notice in lattices.save(lattice, tmp_path / "b.json")] == [True]
+    assert lattices.save(lattice, tmp_path / "b.mat") == ()
+    assert list(one_turn(at.load_lattice(tmp_path / "b.mat"))) == list(one_turn(lattice))

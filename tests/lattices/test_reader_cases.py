@@ -68,7 +68,8 @@ def test_a_bend_without_an_angle(tmp_path):
     assert "qd: KQUAD" in (tmp_path / "a.lte").read_text()
     assert tunes(lattices.load(tmp_path / "a.lte").lattice) == pytest.approx([1.6231, 1.51163], rel=0, abs=2e-5)
     ring = single(tmp_path, "sben, l=0.2, k1=-1.8")
-    assert (ring.lattice[0].PassMethod, "without an angle" in ring.notices[0]) == ("DriftPass", True)
+    assert (ring.lattice[0].PassMethod, "without an angle" in ring.notices[0]) == ("StrMPoleSymplectic4Pass", True)
+    assert ring.lattice[0].K == -1.8  # elegant 2026.3
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_second_order_edges_give_elegants_chromaticity(tmp_path, bend):
     old = 'CSBEND, L=1, ANGLE="pi 8 /", EDGE_ORDER=2'
     ring = varied(tmp_path, "edge_order.lte", old, f'{bend}, L=1, ANGLE="pi 8 /"')
     assert chromaticity(ring.lattice) == pytest.approx([-0.20584, -0.95310], rel=0, abs=1e-4)
-    assert ring.notices == ()
+    assert any("elegant tracks another" in notice for notice in ring.notices) if bend == "NIBEND" else not ring.notices
 
 
 @pytest.mark.parametrize(

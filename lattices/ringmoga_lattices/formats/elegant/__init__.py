@@ -76,8 +76,12 @@ def _omissions(line: list[Definition], standings: list[Faces]) -> dict[int, Omis
     for index, (definition, standing) in enumerate(zip(line, standings, strict=True)):
         if definition.kind in BENDS:
             card = Card(definition)
-            bare = [not joined and faces.edge_model(card, face) == faces.NO_EDGE for face, joined in standing.in_order()]
-            omissions = Omissions(bare[0], bare[1], kinetic=definition.kind == "csbend" and bool(card("expand_hamiltonian")))
+            bare = [
+                not joined and faces.edge_model(card, face) == faces.NO_EDGE for face, joined in standing.in_order()
+            ]
+            omissions = Omissions(
+                bare[0], bare[1], kinetic=definition.kind == "csbend" and bool(card("expand_hamiltonian"))
+            )
             if any(omissions):
                 found[index] = omissions
     return found

@@ -118,6 +118,8 @@ def _add_notices(card: Card, notices: Notices) -> None:
     if twiss_output_differs(card):
         notices.add("Bends are read as elegant tracks them; its twiss_output gives another chromaticity for", card.name)
     if len(_edge_orders(card)) > 1:
-        notices.add("A bend with one edge of each order has two of second order, which moves the chromaticity", card.name)
+        notices.add(
+            "A bend with one edge of each order has two of second order, which moves the chromaticity", card.name
+        )
     if card("hgap") and {edge_model(card, face) for face in (1, 2)} & {HWANG, HWANG_SYMPLECTIC}:
         notices.add("Edge effects 2 and 4 shift the orbit and add an octupole term, which are not modelled", card.name)

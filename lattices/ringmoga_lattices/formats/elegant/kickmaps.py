@@ -136,7 +136,9 @@ def _content(path: Path) -> bytes:
 def table_text(table: Table, kind: str) -> str:
     """The map as an SDDS file, in the order of rows that elegant needs."""
     units = "m", "m", _KICK_UNITS[kind], _KICK_UNITS[kind]
-    head = [f'&column name={name}, units="{unit}", type=double, &end' for name, unit in zip(_COLUMNS, units, strict=True)]
+    head = [
+        f'&column name={name}, units="{unit}", type=double, &end' for name, unit in zip(_COLUMNS, units, strict=True)
+    ]
     rows = np.reshape([*np.meshgrid(table.x, table.y), table.horizontal, table.vertical], (4, -1)).T.tolist()
     lines = ["SDDS1", *head, "&data mode=ascii, &end", str(len(rows)), *(" ".join(map(repr, row)) for row in rows)]
     return "\n".join([*lines, ""])

@@ -107,7 +107,9 @@ def _run(folder: Path, text: str, orbit: Array, energy: float, *, more: str = ""
     commands = _COMMANDS.format(momentum=sqrt((energy / e_mass) ** 2 - 1), more=more)
     for name, content in (("ring.lte", start + text), ("ring.ele", commands), ("empty", "")):
         (folder / name).write_text(content, encoding="ascii")
-    said = run_program(["elegant", "ring.ele"], folder, variables={"RPN_DEFNS": "empty", "ELEGANT_CONFIGURATION": "empty"})
+    said = run_program(
+        ["elegant", "ring.ele"], folder, variables={"RPN_DEFNS": "empty", "ELEGANT_CONFIGURATION": "empty"}
+    )
     if "End of input data encountered" not in said:
         errors = re.findall(r"(?im)^.*error.*$", said) or ["no message"]
         raise InputError(f"it stopped ({errors[0].strip():.200}).")
@@ -120,7 +122,9 @@ def _read_map(path: Path) -> tuple[Array, Array, Array]:
     last = {column.name: column.data[0][-1] for column in pysdds.read(path).columns}
     rows, variables = "1234", "12346"
     first = [[last[f"R{i}{j}"] for j in variables] for i in rows]
-    second = [[[last[f"T{i}{max(j, k)}{min(j, k)}"] * (1 + (j == k)) for k in variables] for j in variables] for i in rows]
+    second = [
+        [[last[f"T{i}{max(j, k)}{min(j, k)}"] * (1 + (j == k)) for k in variables] for j in variables] for i in rows
+    ]
     found = np.array([last[f"C{i}"] for i in rows]), np.array(first), np.array(second)
     if not all(np.isfinite(part).all() for part in found):
         raise InputError("its map of the ring is not finite.")
