@@ -17,8 +17,8 @@ from ringmoga_lattices.optics.linear import linear_optics
 needs_elegant = pytest.mark.skipif(not shutil.which("elegant"), reason="elegant is not installed; conda-forge has it")
 
 ELECTRON = 510998.95
-STEP = 1e-7
-MOMENTUM_STEP = 1e-5
+STEP = 1e-6
+MOMENTUM_STEP = 5e-5
 PARTICLES = np.array([[1e-3, 0, 5e-4, 0, 0, 0], [-8e-4, 1e-4, 1e-3, -1e-4, 0, 0], [0, 0, 5e-4, 0, -2e-4, 0]]).T
 """In pyAT's coordinates, from the closed orbit."""
 
@@ -164,8 +164,7 @@ def compare(theirs, folder):
         gaps = theirs.differences(Seen(theirs.orbit, opinion.tunes % 1, opinion.chromaticity, theirs.particles))
         if np.abs(opinion.tunes - optics.tunes).max() > 0.5:
             gaps["whole turns"] = 1
-        # Only for a NIBEND is elegant's matrix not that of its tracking.
-        found["second opinion"] = gaps, [notice for notice in ring.notices if "NIBEND" in notice]
+        found["second opinion"] = gaps, ()
     else:
         found["second opinion"] = {"no answer": notices}, ()
 

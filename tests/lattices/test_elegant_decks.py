@@ -78,7 +78,7 @@ def test_the_second_opinion_writes_none_of_the_decks_files(tmp_path, monkeypatch
 @needs_elegant
 @pytest.mark.parametrize("model", ["standard", "curved"])
 def test_settings_give_elegant_the_chromaticity_that_their_notice_says(tmp_path, model):
-    ring = read(tmp_path, "a.lte", ELEGANT, bends=model)
+    ring = read(tmp_path, "a.lte", ELEGANT.replace('"QF.L"', "0.3"), bends=model)
     changed = with_strengths(ring.lattice, ("SF", 2, 5.5), ("SD", 2, -4.25))
     excess = stated_excess(lattices.export(ring, changed, tmp_path / "new.param"))
     assert excess.any() == (model == "standard")

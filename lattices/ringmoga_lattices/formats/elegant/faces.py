@@ -49,7 +49,7 @@ def curved_settings(values: dict[str, float | str]) -> dict[str, float]:
     return {"edge_order": 2} | {key: BROWN for key in ("edge1_effects", "edge2_effects") if values.get(key) in others}
 
 
-def twiss_output_differs(card: Card) -> bool:
+def _twiss_output_differs(card: Card) -> bool:
     """Whether `twiss_output` gives the bend another chromaticity than tracking does."""
     if card.kind in MATRIX_BENDS | FIELD_BENDS or not card("angle") or card("tracking_matrix"):
         return False
@@ -62,12 +62,6 @@ def twiss_output_differs(card: Card) -> bool:
         or (is_curved(card) and models & {HWANG, HWANG_SYMPLECTIC} and gradient_at_face)
         or (INTEGRALS in models and (card("hgap") or card("h1") or card("h2")))
     )
-
-
-def as_tracked(card: Card) -> dict[str, int]:
-    """The settings of the edges that mean the same to `twiss_output` and to tracking."""
-    effects = {f"edge{face}_effects": BROWN if edge_model(card, face) else NO_EDGE for face in (1, 2)}
-    return effects | {"edge_order": 2 if is_curved(card) else 1}
 
 
 def attributes(card: Card, faces: Faces, gradient_over_curvature: float, notices: Notices) -> dict[str, float]:
@@ -115,7 +109,7 @@ def _edge_orders(card: Card) -> set[int]:
 
 
 def _add_notices(card: Card, notices: Notices) -> None:
-    if twiss_output_differs(card):
+    if _twiss_output_differs(card):
         notices.add("Bends are read as elegant tracks them; its twiss_output gives another chromaticity for", card.name)
     if len(_edge_orders(card)) > 1:
         notices.add(

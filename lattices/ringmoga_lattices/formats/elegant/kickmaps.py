@@ -59,7 +59,7 @@ def build(card: Card, table: Table, energy: float) -> at.Element:
 
 def read_table(path: Path, kind: str) -> Table:
     """The first page of an SDDS file: ASCII or binary, plain or packed with gzip or xz."""
-    columns = _read_columns(path, kick_unit=_KICK_UNITS[kind])
+    columns = _read_columns(path, column_units(kind))
     if not all(np.isfinite(column).all() for column in columns):
         raise InputError(f"{path}: holds values that are not finite. Correct them.")
     order = np.lexsort((columns[0], columns[1]))
@@ -76,7 +76,11 @@ def read_table(path: Path, kind: str) -> Table:
     return Table(evenly[0], evenly[1], horizontal.reshape(shape), vertical.reshape(shape))
 
 
-def _read_columns(path: Path, *, kick_unit: str) -> list[Array]:
+def column_units(kind: str) -> dict[str, str]:
+    return dict(zip(_COLUMNS, ("m", "m", _KICK_UNITS[kind], _KICK_UNITS[kind]), strict=True))
+
+
+def _read_columns(path: Path, needed: dict[str, str]) -> list[Array]:
     import pysdds  # with pandas, half a second
 
     content = _content(path)
@@ -87,7 +91,7 @@ def _read_columns(path: Path, *, kick_unit: str) -> list[Array]:
     except Exception as error:  # pysdds has no error type of its own
         raise InputError(f"{path}: not a readable SDDS file ({error!s:.80}). Check it with sddscheck.") from None
     _check_whole(content, len(next(iter(found.values()), ())), path)
-    for name, unit in zip(_COLUMNS, ("m", "m", kick_unit, kick_unit), strict=True):
+    for name, unit in needed.items():
         if units.get(name) != unit:
             wanted = f"in the unit {unit}" if unit else "without a unit"
             raise InputError(f"{path}: a kick map needs a column {name} {wanted}, as in elegant.")
@@ -131,14 +135,3 @@ def _content(path: Path) -> bytes:
         return content
     *lines, unfinished = (line.strip() for line in decode(content, path).split("\n"))
     return "\n".join([*filter(None, lines), unfinished]).encode("ascii", "replace")
-
-
-def table_text(table: Table, kind: str) -> str:
-    """The map as an SDDS file, in the order of rows that elegant needs."""
-    units = "m", "m", _KICK_UNITS[kind], _KICK_UNITS[kind]
-    head = [
-        f'&column name={name}, units="{unit}", type=double, &end' for name, unit in zip(_COLUMNS, units, strict=True)
-    ]
-    rows = np.reshape([*np.meshgrid(table.x, table.y), table.horizontal, table.vertical], (4, -1)).T.tolist()
-    lines = ["SDDS1", *head, "&data mode=ascii, &end", str(len(rows)), *(" ".join(map(repr, row)) for row in rows)]
-    return "\n".join([*lines, ""])

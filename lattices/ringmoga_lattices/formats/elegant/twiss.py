@@ -10,34 +10,40 @@ import tempfile
 from collections.abc import Sequence
 from math import sqrt, tau
 from pathlib import Path
+from typing import Any
 
 import at
 import numpy as np
 from at.constants import e_mass
 
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.formats.elegant import faces, kickmaps, vocabulary
+from ringmoga_lattices.formats.elegant import kickmaps, vocabulary
 from ringmoga_lattices.formats.elegant.deck import Deck
 from ringmoga_lattices.formats.programs import run_program
 from ringmoga_lattices.formats.syntax.cards import Card, Definition
 from ringmoga_lattices.formats.syntax.lines import expand
-from ringmoga_lattices.optics.linear import MOMENTUM_STEP, Array
+from ringmoga_lattices.optics.linear import Array
 from ringmoga_lattices.ring import Ring
 
-_COMMANDS = """\
-&run_setup lattice="ring.lte", use_beamline=RING, p_central={momentum!r}, default_order=3 &end
-&matrix_output SDDS_output="ring.mat", SDDS_output_order=2, SDDS_output_match=FINISH &end
-{more}
-"""
-_TWISS = '&twiss_output filename="ring.twi", final_values_only=1 &end'
+_SETUP = '&run_setup lattice="ring.lte", use_beamline=RING, p_central={momentum!r}, {more} &end\n'
+_TRACK = "&run_control &end\n&sdds_beam input=start.sdds &end\n&track &end\n"
+_TWISS = "&twiss_output filename=ring.twi, final_values_only=1 &end\n"
+_COORDINATES = {"x": "m", "xp": "", "y": "m", "yp": ""}
 _WORDS = ("fringe_type", "method", "model")
 """The parameters in words that reach elegant. The others name files or hold formulas, or leave the optics alone."""
 _IDLE = vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.APERTURES | {"rfca", "rfcw"}
 _LINE_LENGTH = 200
 """elegant reads a line in a time that grows with the square of its length."""
-_ORBIT_ROUNDS = 5
-_CLOSED = 1e-9
+_ORBIT_ROUNDS = 8
+"""Newton's method needs three or four."""
+_CLOSED = 1e-10
 """In m and rad."""
+_STEP = 1e-6
+"""In m and rad, for a matrix by central differences. A smaller one shows the rounding in elegant's bends."""
+_STENCIL = _STEP * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
+_MOMENTUM_STEP = 5e-5
+"""Larger than our own, for the same reason."""
+_DELTAS = np.array([-_MOMENTUM_STEP, 0.0, _MOMENTUM_STEP])
 
 
 def is_installed() -> bool:
@@ -45,27 +51,27 @@ def is_installed() -> bool:
 
 
 def twiss(ring: Ring) -> tuple[Sequence[float], Sequence[float]]:
-    """From elegant's map of second order about the closed orbit, since `twiss_output` leaves out coupling."""
+    """From particles that elegant tracks, since `twiss_output` leaves out coupling and has other edges.
+
+    That gives only the whole turns.
+    """
+    momentum = sqrt((ring.lattice.energy / e_mass) ** 2 - 1)
     with tempfile.TemporaryDirectory(prefix="ringmoga-") as name:
-        folder, orbit = Path(name), np.zeros(4)
-        text = _lattice_text(ring, folder)
-        for _ in range(_ORBIT_ROUNDS):
-            _run(folder, text, orbit, ring.lattice.energy)
-            end, first, second = _read_map(folder / "ring.mat")
-            step = np.linalg.lstsq(np.eye(4) - first[:, :4], end - orbit)[0]
-            if np.abs(step).max() < _CLOSED:
-                break
-            orbit += step
-        else:
-            raise InputError(f"{ring.files[0]}: it finds no closed orbit.")
-        fractions, chromaticity = _optics(first, second, ring.files[0])
-        _run(folder, text, orbit, ring.lattice.energy, more=_TWISS)
-        rough = _read_tunes(folder / "ring.twi")
+        folder = Path(name)
+        (folder / "ring.lte").write_text(_lattice_text(ring, folder), encoding="ascii")
+        matrices = _matrices(folder, momentum)
+        try:
+            below, here, above = (at.a_matrix(matrix)[1] for matrix in matrices)
+        except (at.AtError, ValueError, np.linalg.LinAlgError):
+            raise InputError("it finds the ring unstable.") from None
+        table = _run(folder, _SETUP.format(momentum=momentum, more="default_order=1") + _TWISS, "ring.twi")
+    rough, fractions = np.array([table.par(key).data[0] for key in ("nux", "nuy")]), np.angle(here) / tau
+    chromaticity = np.angle(above / below) / (2 * tau * _MOMENTUM_STEP)
     return (fractions + np.round(rough - fractions)).tolist(), chromaticity.tolist()
 
 
 def _lattice_text(ring: Ring, folder: Path) -> str:
-    """All but the element START. The kick maps are written to `folder`."""
+    """The kick maps are written to `folder`."""
     deck = Deck()
     deck.run(ring.files[0])
     members = expand(ring.lattice.name, deck.lines, deck.elements)
@@ -74,7 +80,7 @@ def _lattice_text(ring: Ring, folder: Path) -> str:
     order = [("-" if reflected else "") + labels[member] for member, reflected in members]
     parts = {f"L{start}": order[start : start + _LINE_LENGTH] for start in range(0, len(order), _LINE_LENGTH)}
     lines += [f"{label}: LINE=({','.join(part)})" for label, part in parts.items()]
-    return "\n".join([*lines, "FINISH: MARK", f"RING: LINE=(START,{','.join(parts)},FINISH)", ""])
+    return "\n".join([*lines, f"RING: LINE=({','.join(parts)})", ""])
 
 
 def _definition(label: str, definition: Definition, deck: Deck, folder: Path) -> str:
@@ -92,58 +98,59 @@ def _definition(label: str, definition: Definition, deck: Deck, folder: Path) ->
             values[key] = f'"{value}"'
     if kind in vocabulary.KICK_MAPS:
         table = kickmaps.read_table(deck.locate(card.get("input_file"), card.place), kind)
-        (folder / f"{label}.sdds").write_text(kickmaps.table_text(table, kind), encoding="ascii")
+        (folder / f"{label}.sdds").write_text(_map_text(table, kind), encoding="ascii")
         values["input_file"] = f'"{label}.sdds"'
-    if kind == "csbend" and faces.twiss_output_differs(card):
-        values["tracking_matrix"] = "2"
-    elif kind == "csrcsbend":  # it has no TRACKING_MATRIX
-        values |= {key: str(value) for key, value in faces.as_tracked(card).items()}
     given = [f"{key}={value}" for key, value in values.items() if key not in ("synch_rad", "isr")]
     return f"{label}: {','.join([kind, *given])}"
 
 
-def _run(folder: Path, text: str, orbit: Array, energy: float, *, more: str = "") -> None:
-    start = "START: MALIGN,DX={!r},DXP={!r},DY={!r},DYP={!r}\n".format(*orbit.tolist())
-    commands = _COMMANDS.format(momentum=sqrt((energy / e_mass) ** 2 - 1), more=more)
-    for name, content in (("ring.lte", start + text), ("ring.ele", commands), ("empty", "")):
-        (folder / name).write_text(content, encoding="ascii")
-    said = run_program(
-        ["elegant", "ring.ele"], folder, variables={"RPN_DEFNS": "empty", "ELEGANT_CONFIGURATION": "empty"}
-    )
+def _matrices(folder: Path, momentum: float) -> Array:
+    """Those of one turn in x, x', y and y', about the closed orbit at each of `_DELTAS`."""
+    orbits = np.zeros((len(_DELTAS), 4))
+    for _ in range(_ORBIT_ROUNDS):
+        ends = _track(folder, orbits[:, None] + _STENCIL, momentum)
+        matrices = (ends[:, 1:5] - ends[:, 5:]).transpose(0, 2, 1) / (2 * _STEP)
+        misses = ends[:, 0] - orbits
+        if np.abs(misses).max() < _CLOSED:
+            return matrices
+        orbits += (np.linalg.pinv(np.eye(4) - matrices) @ misses[..., None])[..., 0]
+    raise InputError("it finds no closed orbit.")
+
+
+def _track(folder: Path, starts: Array, momentum: float) -> Array:
+    """One turn of x, x', y and y', with a row of particles for each of `_DELTAS`."""
+    momenta = np.repeat(momentum * (1 + _DELTAS), starts.shape[1])
+    rows = np.column_stack([starts.reshape(-1, 4), np.zeros_like(momenta), momenta])
+    (folder / "start.sdds").write_text(_sdds_text(_COORDINATES | {"t": "s", "p": "m$be$nc"}, rows), encoding="ascii")
+    setup = _SETUP.format(momentum=momentum, more="default_order=3, output=end.sdds")
+    table = _run(folder, setup + _TRACK, "end.sdds")
+    ends = np.column_stack([table.col(key).data[0] for key in _COORDINATES]) if table.n_pages else np.empty((0, 4))
+    if len(ends) < len(rows) or not np.isfinite(ends).all():
+        raise InputError("it loses the particles that look for the closed orbit.")
+    return ends[np.argsort(table.col("particleID").data[0])].reshape(starts.shape)
+
+
+def _run(folder: Path, commands: str, result: str) -> Any:
+    """The SDDS file `result` that these commands write."""
+    import pysdds
+
+    (folder / "ring.ele").write_text(commands, encoding="ascii")
+    (folder / "empty").touch()
+    variables = {"RPN_DEFNS": "empty", "ELEGANT_CONFIGURATION": "empty"}
+    said = run_program(["elegant", "ring.ele"], folder, variables=variables)
     if "End of input data encountered" not in said:
         errors = re.findall(r"(?im)^.*error.*$", said) or ["no message"]
         raise InputError(f"it stopped ({errors[0].strip():.200}).")
+    return pysdds.read(folder / result)
 
 
-def _read_map(path: Path) -> tuple[Array, Array, Array]:
-    """Where the start ends up, and the first and second derivatives of that by x, x', y, y' and δ."""
-    import pysdds
-
-    last = {column.name: column.data[0][-1] for column in pysdds.read(path).columns}
-    rows, variables = "1234", "12346"
-    first = [[last[f"R{i}{j}"] for j in variables] for i in rows]
-    second = [
-        [[last[f"T{i}{max(j, k)}{min(j, k)}"] * (1 + (j == k)) for k in variables] for j in variables] for i in rows
-    ]
-    found = np.array([last[f"C{i}"] for i in rows]), np.array(first), np.array(second)
-    if not all(np.isfinite(part).all() for part in found):
-        raise InputError("its map of the ring is not finite.")
-    return found
+def _map_text(table: kickmaps.Table, kind: str) -> str:
+    """In the order of rows that elegant needs."""
+    rows = np.reshape([*np.meshgrid(table.x, table.y), table.horizontal, table.vertical], (4, -1)).T
+    return _sdds_text(kickmaps.column_units(kind), rows)
 
 
-def _read_tunes(path: Path) -> Array:
-    import pysdds
-
-    table = pysdds.read(path)
-    return np.array([table.par(key).data[0] for key in ("nux", "nuy")])
-
-
-def _optics(first: Array, second: Array, path: Path) -> tuple[Array, Array]:
-    """The fractional tunes and the chromaticity. Off momentum, the matrix is that on the dispersion's orbit."""
-    dispersion = np.linalg.lstsq(np.eye(4) - first[:, :4], first[:, 4])[0]
-    slope = (second @ np.append(dispersion, 1.0))[:, :4]
-    try:
-        below, here, above = (at.a_matrix(first[:, :4] + side * MOMENTUM_STEP * slope)[1] for side in (-1, 0, 1))
-    except (at.AtError, ValueError, np.linalg.LinAlgError):
-        raise InputError(f"{path}: it finds the ring unstable.") from None
-    return np.angle(here) / tau, np.angle(above / below) / (2 * tau * MOMENTUM_STEP)
+def _sdds_text(units: dict[str, str], rows: Array) -> str:
+    head = [f'&column name={name}, units="{unit}", type=double, &end' for name, unit in units.items()]
+    page = [str(len(rows)), *(" ".join(map(repr, row)) for row in rows.tolist())]
+    return "\n".join(["SDDS1", *head, "&data mode=ascii, &end", *page, ""])
