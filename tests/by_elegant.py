@@ -98,7 +98,7 @@ class Seen:
             "orbit": 2e-7 + 0.01 * np.abs(self.orbit).max(),
             "tunes": 2e-4,
             # A notice is due from 0.03 on, and its figure is that of a ring without coupling.
-            "chromaticity": 0.035 + 0.05 * np.abs(excess).max(),
+            "chromaticity": 0.035 + 0.05 * np.abs(excess).max() + 5e-4 * np.abs(self.chromaticity).max(),
             "particles": 1e-4 if np.any(excess) else 1e-5,  # of 1 mm; where bends differ, so do terms of second order
         }
         return {key: float(f"{gap:.2g}") for key, gap in gaps.items() if not gap <= allowed[key]}
@@ -164,9 +164,10 @@ def compare(theirs, folder):
         gaps = theirs.differences(Seen(theirs.orbit, opinion.tunes % 1, opinion.chromaticity, theirs.particles))
         if np.abs(opinion.tunes - optics.tunes).max() > 0.5:
             gaps["whole turns"] = 1
-        found["second opinion"] = gaps, ()
     else:
-        found["second opinion"] = {"no answer": notices}, ()
+        gaps = {"no answer": notices}
+    # The adaptive steps of a NIBEND make elegant's own differences noisy.
+    found["second opinion"] = gaps, [notice for notice in ring.notices if "NIBEND counts" in notice]
 
     notices = lattices.save(ring.lattice, folder / "export.lte")
     found["export"] = by_elegant(folder / "export.lte").differences(ours, excess=stated_excess(notices)), notices

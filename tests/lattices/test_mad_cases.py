@@ -46,7 +46,9 @@ def test_a_polygon_passes_what_madx_passes(tmp_path, more):
 def test_a_polygon_that_is_no_rectangle_is_noticed(tmp_path):
     assert read(tmp_path, "a.madx", POLYGON, energy=None).notices == ()
     trapezium = POLYGON + "c, aper_vx={-0.005, 0.012, 0.01, -0.005};"
-    assert read(tmp_path, "a.madx", trapezium, energy=None).notices == ("A polygon counts as the rectangle around it: c.",)
+    assert read(tmp_path, "a.madx", trapezium, energy=None).notices == (
+        "A polygon counts as the rectangle around it: c.",
+    )
     with pytest.raises(InputError, match="aper_vx and aper_vy of c"):
         read(tmp_path, "a.madx", POLYGON.replace("0.012,0.012,", ""))
 

@@ -63,6 +63,19 @@ def test_an_export_keeps_the_edges_between_equal_bends(tmp_path):
     assert one_turn(lattices.load(tmp_path / "a.lte").lattice) == pytest.approx(one_turn(lattice), rel=0, abs=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("shift", "expected"),
+    [
+        (0, [9.553365e-5, 1.910673e-5, 2.955202e-5, 5.910404e-6]),
+        (3e-4, [9.553365e-5, -8.273304e-6, 2.955202e-5, -2.559233e-6]),
+    ],
+)  # elegant 2026.3
+def test_the_constant_terms_of_a_matrix_move_with_it(tmp_path, shift, expected):
+    diagonal = ", ".join(f"R{i}{i}=1" for i in range(1, 7))
+    lattice = single(tmp_path, f"ematrix, {diagonal}, R21=0.1, C1=1e-4, C2=2e-5, TILT=0.3, DX={shift}").lattice
+    assert after(lattice, 0, 0, 0, 0) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
 def test_a_bend_without_an_angle(tmp_path):
     lattices.save(load("straight_bend.madx").lattice, tmp_path / "a.lte")
     assert "qd: KQUAD" in (tmp_path / "a.lte").read_text()

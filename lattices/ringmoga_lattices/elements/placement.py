@@ -19,12 +19,22 @@ def is_empty_space(element: at.Element) -> bool:
 
 def misalign(element: at.Element, *, x: float = 0.0, y: float = 0.0, tilt: float = 0.0) -> None:
     """Shift an element by `x` and `y`, and roll it by `tilt` as MAD does."""
+    kick = _own_kick(element)
     if x or y:
         element.T1 = np.array([-x, 0.0, -y, 0.0, 0.0, 0.0])
         element.T2 = -element.T1
     if tilt:
         rotation = rolls.rotation(tilt)
         element.R1, element.R2 = np.asfortranarray(rotation), np.asfortranarray(rotation.T)
+    if kick.any():
+        element.T2 = rolls.rotation(tilt).T @ kick - getattr(element, "T1", 0.0)
+
+
+def _own_kick(element: at.Element) -> np.ndarray:
+    """The constant term of a matrix, which shares T2 with the way back from a shift."""
+    if not isinstance(element, at.M66):
+        return np.zeros(6)
+    return np.asarray(getattr(element, "T2", np.zeros(6)) + getattr(element, "T1", 0.0))
 
 
 def displace(element: at.Element, shift: np.ndarray, turn: np.ndarray, *, frame_tilt: float = 0.0) -> None:
@@ -36,9 +46,9 @@ def displace(element: at.Element, shift: np.ndarray, turn: np.ndarray, *, frame_
     # On a stand-in, since pyAT would leave attributes of its own that go stale in a cut or an export.
     moved = at.Element("", Length=element.Length, BendingAngle=getattr(element, "BendingAngle", 0.0))
     at.transform_elem(moved, *shift, tilt=tilt, pitch=pitch, yaw=yaw, reference=at.ReferencePoint.CENTRE)
-    frame = rolls.rotation(frame_tilt)
+    frame, kick = rolls.rotation(frame_tilt), _own_kick(element)
     element.T1, element.R1 = frame.T @ moved.T1, np.asfortranarray(moved.R1 @ frame)
-    element.R2, element.T2 = np.asfortranarray(frame.T @ moved.R2), frame.T @ moved.T2
+    element.R2, element.T2 = np.asfortranarray(frame.T @ moved.R2), frame.T @ (moved.T2 + moved.R2 @ kick)
 
 
 def set_aperture(element: at.Element, x: Sequence[float], y: Sequence[float], *, elliptical: bool) -> None:

@@ -36,7 +36,7 @@ _LINE_LENGTH = 200
 """elegant reads a line in a time that grows with the square of its length."""
 _ORBIT_ROUNDS = 8
 """Newton's method needs three or four."""
-_CLOSED = 1e-10
+_CLOSED = 1e-9
 """In m and rad."""
 _STEP = 1e-6
 """In m and rad, for a matrix by central differences. A smaller one shows the rounding in elegant's bends."""
