@@ -3,7 +3,7 @@
 Lengths are in m, angles in rad, multipoles as in `PolynomB`.
 """
 
-from math import cos, sin, sqrt, tan
+from math import cos, pi, sin, sqrt, tan
 from typing import Any
 
 import at
@@ -15,6 +15,8 @@ from ringmoga_lattices.notices import Notices
 
 _TOKEN_ANGLE = 1e-10
 """In rad. A smaller angle only tells MAD-X that a multipole's dipole term is a kick."""
+CENTRED_SINUSOID = (1, 1, 0, 1, 1, pi / 2)
+"""A wiggler's `By`. pyAT's own starts at a peak of the field without a fringe, which gives a false chromaticity."""
 
 
 def drift(name: str, length: float) -> at.Element:
@@ -72,7 +74,7 @@ def wiggler(name: str, length: float, period: float, field: float) -> at.Element
     """A planar wiggler of peak `field` in T. pyAT needs whole periods; rounding them leaves the focusing as it is."""
     if not field or not length:
         return drift(name, length)
-    return at.Wiggler(name, length, length / max(round(length / period), 1), abs(field))
+    return at.Wiggler(name, length, length / max(round(length / period), 1), abs(field), By=CENTRED_SINUSOID)
 
 
 def solenoid(name: str, length: float, ks: float) -> at.Element:
