@@ -96,7 +96,8 @@ class Seen:
         gaps["chromaticity"] = np.abs(self.chromaticity - other.chromaticity - excess).max()
         allowed = {
             "orbit": 2e-7 + 0.01 * np.abs(self.orbit).max(),
-            "tunes": 2e-4,
+            # Where the bends differ in their terms of second order, an orbit makes these focus.
+            "tunes": 2e-4 + 2 * np.any(excess) * np.abs(self.orbit).max(),
             # A notice is due from 0.03 on, and its figure is that of a ring without coupling.
             "chromaticity": 0.035 + 0.05 * np.abs(excess).max() + 5e-4 * np.abs(self.chromaticity).max(),
             "particles": 1e-4 if np.any(excess) else 1e-5,  # of 1 mm; where bends differ, so do terms of second order

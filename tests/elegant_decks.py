@@ -58,7 +58,7 @@ _BEND = _FACES | _SHIFT | {
     "FSE_QUADRUPOLE": _ERROR, "FSE_DIPOLE": (-1e-4, 1e-4), "EDGE_ORDER": [0, 1, 2], "EDGE1_EFFECTS": [0, 1],
     "EDGE2_EFFECTS": [0, 1], "USE_BN": [1], "B1": (-0.3, 0.2), "B2": (-3, 3),
 }  # fmt: skip
-_INTEGRATED = {"K3": (-100, 100), "NONLINEAR": [0, 1], "N_SLICES": [10, 20]}
+_INTEGRATED = {"K3": (-100, 100), "NONLINEAR": [0, 1], "N_SLICES": [20, 30]}
 BENDS = {
     "SBEN": _BEND,
     "RBEN": _BEND,
@@ -76,8 +76,8 @@ _ALWAYS = {
     "CWIGGLER": ", SINUSOIDAL=1, STEPS_PER_PERIOD=40, PERIODS=2",
     "UKICKMAP": ', INPUT_FILE="u.sdds"',
     "GKICKMAP": ', INPUT_FILE="g.sdds"',
-    "CSBEND": ", N_SLICES=12",
-    "CSRCSBEND": ", N_SLICES=12, CSR=0, BINS=10",
+    "CSBEND": ", N_SLICES=24",
+    "CSRCSBEND": ", N_SLICES=24, CSR=0, BINS=10",
     "CCBEND": ", N_SLICES=20",
     "NIBEND": ", ACCURACY=1e-11, HGAP=0.01, SYNCH_RAD=0",
     **dict.fromkeys(["KQUAD", "KSEXT", "KQUSE", "DQCOR"], ", N_SLICES=4"),

@@ -106,6 +106,17 @@ def test_a_bad_map_is_refused(tmp_path, content, cause):
         load(tmp_path, content)
 
 
+@pytest.mark.parametrize("extension", [".lte", ".madx"])
+def test_the_linear_map_of_a_shifted_kick_map_keeps_its_kick(tmp_path, extension):
+    lattice = load(tmp_path, sdds()).lattice
+    lattices.save(lattice, tmp_path / f"b{extension}")
+    lines = (tmp_path / f"b{extension}").read_text(encoding="utf-8").splitlines()
+    plain = read(tmp_path, f"c{extension}", "\n".join(line for line in lines if not line.startswith("!"))).lattice
+    ours, written = (one.track(np.zeros(6))[0].ravel()[:4] for one in (lattice, plain))
+    assert abs(ours[1]) > 1e-5
+    assert written == pytest.approx(ours, rel=1e-9, abs=0)
+
+
 def test_a_missing_map_is_refused_only_if_the_ring_has_it(tmp_path):
     with pytest.raises(InputError, match=r"no such file.*make id a DRIF"):
         read(tmp_path, "a.lte", UNDULATOR)

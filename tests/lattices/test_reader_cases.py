@@ -76,6 +76,12 @@ def test_the_constant_terms_of_a_matrix_move_with_it(tmp_path, shift, expected):
     assert after(lattice, 0, 0, 0, 0) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
+def test_a_solenoids_field_counts_before_its_strength(tmp_path):
+    lattice = single(tmp_path, "sole, l=0.2248, b=-0.38, ks=-0.07252").lattice
+    expected = [1.030998e-3, 9.991645e-5, 1.995599e-3, -5.885524e-7]  # elegant 2026.3
+    assert after(lattice, 1e-3, 1e-4, 2e-3, 0) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
 def test_a_bend_without_an_angle(tmp_path):
     lattices.save(load("straight_bend.madx").lattice, tmp_path / "a.lte")
     assert "qd: KQUAD" in (tmp_path / "a.lte").read_text()

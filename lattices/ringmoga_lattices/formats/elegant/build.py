@@ -67,7 +67,7 @@ class Builder:
         if kind in ("rfca", "rfcw"):
             return make.cavity(name, length, card("volt"), card("freq", 500e6), self._energy)
         if kind == "sole":
-            return make.solenoid(name, length, card("ks") or -card("b") / self._rigidity)
+            return make.solenoid(name, length, -card("b") / self._rigidity or card("ks"))
         if kind == "ematrix":
             return matrices.build(card, self._notices)
         if kind in ("wiggler", "cwiggler"):

@@ -74,7 +74,7 @@ def attributes(card: Card, faces: Faces, gradient_over_curvature: float, notices
         model = edge_model(card, face)
         if integral < 0:
             integral = usual_integral
-        if joined and card.kind not in ("ccbend", "tubend"):
+        if joined and card.kind not in FIELD_BENDS:
             if model and (angle or integral * card("hgap")):
                 notices.add("Neighbouring bends of one name have no edges between them, as in elegant", card.name)
             model = NO_EDGE

@@ -94,7 +94,7 @@ def bend(card: Card, standing: faces.Faces, notices: Notices) -> at.Element:
     if card.kind == "ccbend":
         notices.add("A CCBEND counts as a curved magnet with parallel faces, which moves the tunes", name)
     if card.kind in ("nibend", "tubend"):
-        notices.add(f"A {card.kind.upper()} counts as the SBEN that twiss_output sees; elegant tracks another", name)
+        notices.add(f"A {card.kind.upper()} counts as an SBEN, and elegant tracks another field", name)
     idle = [] if card.kind in MATRIX_BENDS else [card(f"k{n}") for n in BEND_ORDERS if n not in orders_of(card)]
     if any(idle):
         cause = "NONLINEAR=0 a bend's K2 and" if not card("nonlinear", 1) else "EXPANSION_ORDER a bend's"

@@ -77,10 +77,14 @@ def _lattice_text(ring: Ring, folder: Path) -> str:
     members = expand(ring.lattice.name, deck.lines, deck.elements)
     labels = {member: f"E{number}" for number, member in enumerate(dict(members))}
     lines = [_definition(label, deck.elements[member], deck, folder) for member, label in labels.items()]
-    order = [("-" if reflected else "") + labels[member] for member, reflected in members]
+    order = []
+    for member, reflected in members:
+        order.append(("-" if reflected else "") + labels[member])
+        if deck.elements[member].kind in vocabulary.FIELD_BENDS:  # `twiss_output` would join them, unlike tracking
+            order.append("APART")
     parts = {f"L{start}": order[start : start + _LINE_LENGTH] for start in range(0, len(order), _LINE_LENGTH)}
     lines += [f"{label}: LINE=({','.join(part)})" for label, part in parts.items()]
-    return "\n".join([*lines, f"RING: LINE=({','.join(parts)})", ""])
+    return "\n".join(["APART: DRIF", *lines, f"RING: LINE=({','.join(parts)})", ""])
 
 
 def _definition(label: str, definition: Definition, deck: Deck, folder: Path) -> str:

@@ -75,7 +75,9 @@ def pieces_of(
     else:
         notices.add(f"Elements with {method} are written as their linear maps", name)
         transfer = at.find_elem_m66(element, energy=lattice.energy, particle=lattice.particle)
-        return [replace(_matrix(name, element.Length, transfer), remark=element.to_file())]
+        kick = element.track(np.zeros(6), energy=lattice.energy, particle=lattice.particle).ravel()
+        kick[4:] = 0.0  # what a shifted or lopsided field does to the beam on the axis, without its path
+        return [replace(_matrix(name, element.Length, transfer, kick), remark=element.to_file())]
     return _placed(element, limits + body + (limits if element.Length else []))
 
 
