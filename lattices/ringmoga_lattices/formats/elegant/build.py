@@ -1,6 +1,6 @@
 """pyAT elements from elegant's definitions."""
 
-from math import ceil, cos, pi
+from math import ceil, cos, pi, sqrt
 from pathlib import Path
 
 import at
@@ -17,6 +17,8 @@ from ringmoga_lattices.formats.syntax.cards import Card
 
 _MOST_SINGLE_STEPS = 10
 """In a bend or a MULT elegant makes a step of each kick. So many are kept, and more would add nothing."""
+_COARSE_STEP = 0.25
+"""In rad of betatron phase. Such steps move the tunes of a small ring by 0.01."""
 _ABOUT_CENTRE = 2
 """A MALIGN_METHOD."""
 
@@ -85,6 +87,12 @@ class Builder:
         if card.kind in vocabulary.BENDS or card.kind == "mult":
             steps = max(steps, min(int(kicks), _MOST_SINGLE_STEPS))
         set_steps(element, steps or card("n_slices"))
+        is_one_step = card.kind == "kquad" and not (steps or card("n_slices"))
+        if is_one_step and abs(element.Length) * sqrt(abs(getattr(element, "K", 0.0))) > _COARSE_STEP:
+            cause = (
+                "Without N_SLICES, elegant tracks a KQUAD in one step, with other tunes than twiss_output's and ours"
+            )
+            self._notices.add(cause, card.name)
         if card.name not in self._deck.remarks:  # an export keeps the steps of the ring that it was written from
             shorten_steps(element, self._notices)
 

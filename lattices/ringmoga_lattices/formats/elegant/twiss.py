@@ -32,6 +32,10 @@ _COORDINATES = {"x": "m", "xp": "", "y": "m", "yp": ""}
 _WORDS = ("fringe_type", "method", "model")
 """The parameters in words that reach elegant. The others name files or hold formulas, or leave the optics alone."""
 _IDLE = vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.APERTURES | {"rfca", "rfcw"}
+_FOCUSING = ("kquad", "kquse", "dqcor", "csbend", "csrcsbend")
+_NONLINEAR = ("ksext", "koct")
+_SLICES = 40
+"""With these, tracking has the exact matrices of `twiss_output`. Nonlinear magnets keep any stated steps, as ours do."""
 _LINE_LENGTH = 200
 """elegant reads a line in a time that grows with the square of its length."""
 _ORBIT_ROUNDS = 8
@@ -104,6 +108,9 @@ def _definition(label: str, definition: Definition, deck: Deck, folder: Path) ->
         table = kickmaps.read_table(deck.locate(card.get("input_file"), card.place), kind)
         (folder / f"{label}.sdds").write_text(_map_text(table, kind), encoding="ascii")
         values["input_file"] = f'"{label}.sdds"'
+    if kind in _FOCUSING or (kind in _NONLINEAR and not {"n_kicks", "n_slices"} & values.keys()):
+        values.pop("n_kicks", None)
+        values["n_slices"] = str(_SLICES)
     given = [f"{key}={value}" for key, value in values.items() if key not in ("synch_rad", "isr")]
     return f"{label}: {','.join([kind, *given])}"
 
