@@ -60,7 +60,10 @@ def checked(
         if ring.format == "at" and bend_model is None and bends.skipped_terms(element).any():
             notices.add(f"{bends.CURVED} ignores skew terms, as in pyAT", element.FamName)
             bends.clear_skipped_terms(element)
-        if bend_model:
+    source = ring.source
+    if bend_model:
+        source = {OWN_BENDS: bends.model_of(elements)} | source
+        for element in elements:
             bends.set_model(element, bend_model, notices)
     elements = [part for element in elements for part in _with_skew_kicks(element, notices)]
 
@@ -75,9 +78,6 @@ def checked(
         beam_current=float(given.beam_current),
         harmonic_number=_harmonic_number(given, periods, where),
     )
-    source, own_bends = ring.source, bends.model_of(given)
-    if bends.model_of(lattice) != own_bends:
-        source = {OWN_BENDS: own_bends} | source
     lines = (*dict.fromkeys(ring.notices + notices.lines()),)
     return replace(ring, lattice=lattice, notices=lines, source=source, radiated=radiated)
 

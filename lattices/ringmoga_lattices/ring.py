@@ -7,7 +7,7 @@ from typing import Any
 import at
 
 OWN_BENDS = "own_bends"
-"""The key in `Ring.source` for the bend model that the file had, where the user chose another."""
+"""The key in `Ring.source` for the bend model that the file had, where the user chose one."""
 
 
 @dataclass(frozen=True)

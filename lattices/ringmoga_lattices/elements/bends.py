@@ -39,8 +39,8 @@ def other_chromaticity(used: str, own: str) -> str:
 
 def is_thick_bend(element: at.Element) -> bool:
     """Whether the model matters: a bend with no angle and square faces is a straight magnet in both."""
-    shaped = any(getattr(element, key, 0.0) for key in ("BendingAngle", "EntranceAngle", "ExitAngle"))
-    return isinstance(element, at.Dipole) and bool(element.Length) and shaped
+    angles = (getattr(element, key, 0.0) for key in ("BendingAngle", "EntranceAngle", "ExitAngle"))
+    return isinstance(element, at.Dipole) and bool(element.Length) and any(angles)
 
 
 def arc_length(chord: float, angle: float) -> float:
