@@ -131,6 +131,7 @@ def stated_excess(notices):
 
 CAUSES = {
     "An EMATRIX acts on momenta": ("chromaticity", "particles"),
+    "H1 and H2 move": ("chromaticity",),
     "one edge of each order": ("chromaticity", "particles"),
     "written as their linear maps": ("chromaticity", "particles"),
     "Edge effects 2 and 4": ("orbit", "tunes", "particles"),

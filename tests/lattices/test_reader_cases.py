@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import lattices
+from by_elegant import stated_excess
 from lattice_files import chromaticity, one_turn, read, tunes, with_strengths
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import multipole
@@ -111,11 +112,12 @@ def test_a_notice_gives_the_way_to_the_chromaticity_of_first_order_edges(name, e
     assert f"by {x:+.3f} / {y:+.3f}:" in ring.notices[-1]
 
 
-def test_a_notice_gives_the_way_to_the_chromaticity_of_gaps(tmp_path):
-    ring = varied(tmp_path, "edge_order.lte", "EDGE_ORDER=2", "EDGE_ORDER=2, HGAP=0.03")
+@pytest.mark.parametrize(("kind", "tracked"), [("CSBEND", -1.0058), ("SBEN", -0.9078)])  # elegant 2026.3
+def test_a_notice_gives_the_way_to_the_chromaticity_of_gaps(tmp_path, kind, tracked):
+    ring = varied(tmp_path, "edge_order.lte", "B: CSBEND", f"B: {kind}, HGAP=0.03")
     assert "At the gaps" in ring.notices[0]
-    found = chromaticity(ring.lattice) + chromaticity_excess(ring.lattice).as_written
-    assert found == pytest.approx([-0.20584, -0.90777], rel=0, abs=1e-3)
+    found = chromaticity(ring.lattice) + stated_excess(ring.notices)
+    assert found == pytest.approx([-0.20584, tracked], rel=0, abs=1e-3)
 
 
 def test_the_excess_counts_gradients_and_reverse_bends(shared):

@@ -2,7 +2,8 @@
 
 With first-order edges, elegant's bend has the curvature terms in its body and none at its faces. The standard bend
 lacks those in the body: h x (px² + py²)/2 + h k1 (x³/3 − x y²/2) of the Hamiltonian, h being the curvature.
-With second-order edges it is the curved bend, except that the correction for the gap falls with the momentum.
+With second-order edges it is the curved bend, except that the correction for the gap changes with the momentum. It
+falls in elegant's matrices, and so in `twiss_output`, but rises where a CSBEND tracks Brown's edges.
 """
 
 from collections.abc import Mapping
@@ -30,18 +31,23 @@ class Excess(NamedTuple):
     all_curved: Array
 
 
-class Omissions(NamedTuple):
-    """The terms of the curved bend that elegant leaves out of one of its bends."""
+class Departures(NamedTuple):
+    """How one of elegant's bends differs from an exported one, a CSBEND with Brown's edges."""
 
-    entrance: bool = False
-    """Those of a square face."""
-    exit: bool = False
-    kinetic: bool = False
-    """h x (px² + py²)/2."""
+    no_entrance: bool = False
+    """It lacks the terms of a square face there."""
+    no_exit: bool = False
+    no_kinetic: bool = False
+    """It lacks h x (px² + py²)/2."""
+    falling_gap: bool = False
+
+    @property
+    def omits_terms(self) -> bool:
+        return self.no_entrance or self.no_exit or self.no_kinetic
 
 
-def chromaticity_excess(lattice: at.Lattice, omissions: Mapping[int, Omissions] = {}) -> Excess | None:
-    """None unless the lattice is a flat, stable ring or period. `omissions` are by position."""
+def chromaticity_excess(lattice: at.Lattice, departures: Mapping[int, Departures] = {}) -> Excess | None:
+    """None unless the lattice is a flat, stable ring or period. `departures` are by position."""
     places = np.flatnonzero([e.PassMethod in (STANDARD, CURVED) and bool(e.BendingAngle) for e in lattice])
     bends = [lattice[int(place)] for place in places]
     if not bends or any(abs(np.sin(rolls.roll(bend))) > _FLAT for bend in bends):
@@ -56,9 +62,10 @@ def chromaticity_excess(lattice: at.Lattice, omissions: Mapping[int, Omissions] 
         return None
     periods = periods_in_ring(lattice)
     is_standard = [bend.PassMethod == STANDARD for bend in bends]
-    no_entrance, no_exit, no_kinetic = np.array([omissions.get(int(place), Omissions()) for place in places]).T
+    flags = np.array([departures.get(int(place), Departures()) for place in places])
+    no_entrance, no_exit, no_kinetic, falling_gap = flags.T
     standard = gradient + kinetic * ~no_kinetic
-    curved = gap - kinetic * no_kinetic - at_entrance * no_entrance + at_exit * no_exit
+    curved = np.where(falling_gap, gap, -gap) - kinetic * no_kinetic - at_entrance * no_entrance + at_exit * no_exit
     excess = Excess(periods * np.where(is_standard, standard, curved).sum(axis=1), periods * curved.sum(axis=1))
     return excess if np.isfinite(excess).all() else None
 

@@ -13,7 +13,7 @@ from ringmoga_lattices.formats.elegant.settings import describe
 from ringmoga_lattices.formats.elegant.vocabulary import BENDS, ORDERS, is_marker
 from ringmoga_lattices.formats.syntax.cards import Card, Definition
 from ringmoga_lattices.formats.syntax.lines import expand, line_to_use
-from ringmoga_lattices.optics.bend_chromaticity import Omissions, chromaticity_excess
+from ringmoga_lattices.optics.bend_chromaticity import Departures, chromaticity_excess
 from ringmoga_lattices.ring import Ring
 
 
@@ -39,16 +39,17 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     }
     lattice = assemble(name, map(built.__getitem__, placed), energy)
     apertures.spread_chamber(lattice, [definition.kind == "maxamp" for definition in definitions])
-    omissions = _omissions(definitions, standings)
-    excess = chromaticity_excess(lattice, omissions) if omissions or edges.may_differ(lattice) else None
-    edges.add_notice(lattice, excess, deck.notices, has_omissions=bool(omissions))
+    departures = _departures(definitions, standings)
+    has_omissions = any(departure.omits_terms for departure in departures.values())
+    excess = chromaticity_excess(lattice, departures) if has_omissions or edges.may_differ(lattice) else None
+    edges.add_notice(lattice, excess, deck.notices, has_omissions=has_omissions)
 
     used = [deck.elements[member] for member in dict(members)]
     magnets = [definition for definition in used if definition.kind in {*ORDERS, *BENDS, "mult"}]
     source = {
         "magnets": {magnet.name: describe(magnet, deck.spellings[magnet.name.lower()]) for magnet in magnets},
         "excess": excess and np.array(excess).tolist(),
-        "omissions": bool(omissions),
+        "omissions": has_omissions,
     }
     files = (*deck.sources.files, *dict.fromkeys(file for file, _ in builder.tables))
     return Ring(lattice, "elegant", deck.notices.lines(), files, source)
@@ -70,18 +71,15 @@ def _standings(line: list[Definition], members: list[tuple[str, bool]]) -> list[
     return standings
 
 
-def _omissions(line: list[Definition], standings: list[Faces]) -> dict[int, Omissions]:
-    """By position, for the bends that lack terms of the curved model. At joined faces those cancel."""
+def _departures(line: list[Definition], standings: list[Faces]) -> dict[int, Departures]:
+    """By the position of each bend. At joined faces the terms of square ones cancel."""
     found = {}
     for index, (definition, standing) in enumerate(zip(line, standings, strict=True)):
         if definition.kind in BENDS:
             card = Card(definition)
-            bare = [
+            entrance, exit_ = (
                 not joined and faces.edge_model(card, face) == faces.NO_EDGE for face, joined in standing.in_order()
-            ]
-            omissions = Omissions(
-                bare[0], bare[1], kinetic=definition.kind == "csbend" and bool(card("expand_hamiltonian"))
             )
-            if any(omissions):
-                found[index] = omissions
+            is_expanded = definition.kind == "csbend" and bool(card("expand_hamiltonian"))
+            found[index] = Departures(entrance, exit_, no_kinetic=is_expanded, falling_gap=faces.has_falling_gap(card))
     return found

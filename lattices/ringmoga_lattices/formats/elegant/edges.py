@@ -8,6 +8,7 @@ from ringmoga_lattices.notices import Notices
 from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE, Excess
 
 _CAUSE = "With first-order edges, elegant's chromaticity differs from the standard bend's"
+_TRACKED = "This holds for its tracking, from which twiss_output may differ"
 _CURE = 'With bends = "curved" under [lattice], exports have EDGE_ORDER=2'
 
 
@@ -37,4 +38,4 @@ def add_notice(lattice: at.Lattice, excess: Excess | None, notices: Notices, *, 
             f"{_CAUSE} by {as_written}: subtract that from the target. {_CURE}, and the difference is {all_curved}"
         )
     elif np.abs(excess.all_curved).max() > NOTICEABLE:
-        notices.add(f"{curved_cause} by {all_curved}: subtract that from the target")
+        notices.add(f"{curved_cause} by {all_curved}: subtract that from the target. {_TRACKED}")

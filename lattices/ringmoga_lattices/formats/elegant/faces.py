@@ -43,6 +43,11 @@ def is_curved(card: Card) -> bool:
     return 2 in orders if orders else _stated_order(card) == 2
 
 
+def has_falling_gap(card: Card) -> bool:
+    """Whether the gap's correction falls with the momentum in tracking, given edges of second order."""
+    return card.kind in MATRIX_BENDS | FIELD_BENDS or (is_curved(card) and _has_hwangs_edges(card))
+
+
 def curved_settings(values: dict[str, float | str]) -> dict[str, float]:
     """The changes that give a bend with these parameters and first-order edges those of the curved model."""
     others = (HWANG, LINEAR)
@@ -59,7 +64,7 @@ def _twiss_output_differs(card: Card) -> bool:
     return bool(
         card("expand_hamiltonian")
         or (models and second_order_there != is_curved(card))
-        or (is_curved(card) and models & {HWANG, HWANG_SYMPLECTIC} and gradient_at_face)
+        or (is_curved(card) and _has_hwangs_edges(card) and gradient_at_face)
         or (INTEGRALS in models and (card("hgap") or card("h1") or card("h2")))
     )
 
@@ -94,6 +99,10 @@ def attributes(card: Card, faces: Faces, gradient_over_curvature: float, notices
     return found
 
 
+def _has_hwangs_edges(card: Card) -> bool:
+    return any(edge_model(card, face) in (HWANG, HWANG_SYMPLECTIC) for face in (1, 2))
+
+
 def _stated_order(card: Card) -> int:
     if card.kind in FIELD_BENDS:
         return 2
@@ -115,5 +124,8 @@ def _add_notices(card: Card, notices: Notices) -> None:
         notices.add(
             "A bend with one edge of each order has two of second order, which moves the chromaticity", card.name
         )
-    if card("hgap") and {edge_model(card, face) for face in (1, 2)} & {HWANG, HWANG_SYMPLECTIC}:
+    has_hwangs = _has_hwangs_edges(card)
+    if has_hwangs and card("hgap"):
         notices.add("Edge effects 2 and 4 shift the orbit and add an octupole term, which are not modelled", card.name)
+    if has_hwangs and is_curved(card) and (card("h1") or card("h2")):
+        notices.add("With edge effects 2 and 4, H1 and H2 move elegant's chromaticity a little otherwise", card.name)

@@ -35,7 +35,7 @@ _IDLE = vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.APERTURES | {"
 _FOCUSING = ("kquad", "kquse", "dqcor", "csbend", "csrcsbend")
 _NONLINEAR = ("ksext", "koct")
 _SLICES = 40
-"""With these, tracking has the exact matrices of `twiss_output`. Nonlinear magnets keep any stated steps, as ours do."""
+"""With these, tracking has the exact matrices of `twiss_output`. Nonlinear magnets keep stated steps, as ours do."""
 _LINE_LENGTH = 200
 """elegant reads a line in a time that grows with the square of its length."""
 _ORBIT_ROUNDS = 8
