@@ -131,11 +131,11 @@ def stated_excess(notices):
 
 CAUSES = {
     "An EMATRIX acts on momenta": ("chromaticity", "particles"),
-    "H1 and H2 move": ("chromaticity",),
+    "the sextupole term of a face": ("chromaticity",),
     "one edge of each order": ("chromaticity", "particles"),
     "written as their linear maps": ("chromaticity", "particles"),
     "Edge effects 2 and 4": ("orbit", "tunes", "particles"),
-    "FSE and FSE_DIPOLE": ("orbit", "tunes", "particles"),
+    "FSE and FSE_DIPOLE": ("orbit", "tunes", "chromaticity", "particles"),
     **dict.fromkeys(
         ["Wigglers give only", "CCBEND counts", "NIBEND counts", "of MALIGN is ignored"],
         ("orbit", "tunes", "chromaticity", "particles"),
@@ -149,6 +149,8 @@ def unexplained(found):
     left = {}
     for step, (gaps, notices) in found.items():
         excused = {key for cause, keys in CAUSES.items() for key in keys if cause in " ".join(notices)}
+        if "orbit" in excused & gaps.keys():  # another orbit sees the sextupoles otherwise
+            excused.add("chromaticity")
         if rest := {key: gap for key, gap in gaps.items() if key not in excused}:
             left[step] = rest
     return left

@@ -32,14 +32,14 @@ class Excess(NamedTuple):
 
 
 class Departures(NamedTuple):
-    """How one of elegant's bends differs from an exported one, a CSBEND with Brown's edges."""
+    """How the tracking of one of elegant's bends differs from its usual matrix."""
 
     no_entrance: bool = False
     """It lacks the terms of a square face there."""
     no_exit: bool = False
     no_kinetic: bool = False
     """It lacks h x (px² + py²)/2."""
-    falling_gap: bool = False
+    rising_gap: bool = False
 
     @property
     def omits_terms(self) -> bool:
@@ -63,9 +63,9 @@ def chromaticity_excess(lattice: at.Lattice, departures: Mapping[int, Departures
     periods = periods_in_ring(lattice)
     is_standard = [bend.PassMethod == STANDARD for bend in bends]
     flags = np.array([departures.get(int(place), Departures()) for place in places])
-    no_entrance, no_exit, no_kinetic, falling_gap = flags.T
+    no_entrance, no_exit, no_kinetic, rising_gap = flags.T
     standard = gradient + kinetic * ~no_kinetic
-    curved = np.where(falling_gap, gap, -gap) - kinetic * no_kinetic - at_entrance * no_entrance + at_exit * no_exit
+    curved = np.where(rising_gap, -gap, gap) - kinetic * no_kinetic - at_entrance * no_entrance + at_exit * no_exit
     excess = Excess(periods * np.where(is_standard, standard, curved).sum(axis=1), periods * curved.sum(axis=1))
     return excess if np.isfinite(excess).all() else None
 

@@ -81,5 +81,5 @@ def _departures(line: list[Definition], standings: list[Faces]) -> dict[int, Dep
                 not joined and faces.edge_model(card, face) == faces.NO_EDGE for face, joined in standing.in_order()
             )
             is_expanded = definition.kind == "csbend" and bool(card("expand_hamiltonian"))
-            found[index] = Departures(entrance, exit_, no_kinetic=is_expanded, falling_gap=faces.has_falling_gap(card))
+            found[index] = Departures(entrance, exit_, no_kinetic=is_expanded, rising_gap=faces.has_rising_gap(card))
     return found

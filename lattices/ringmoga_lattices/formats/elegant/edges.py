@@ -5,7 +5,7 @@ import numpy as np
 
 from ringmoga_lattices.elements.bends import STANDARD
 from ringmoga_lattices.notices import Notices
-from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE, Excess
+from ringmoga_lattices.optics.bend_chromaticity import NOTICEABLE, Departures, Excess, chromaticity_excess
 
 _CAUSE = "With first-order edges, elegant's chromaticity differs from the standard bend's"
 _TRACKED = "This holds for its tracking, from which twiss_output may differ"
@@ -19,6 +19,11 @@ def has_standard_bends(lattice: at.Lattice) -> bool:
 def may_differ(lattice: at.Lattice) -> bool:
     """Curved bends without a gap are elegant's own."""
     return has_standard_bends(lattice) or any(getattr(element, "FullGap", 0.0) for element in lattice)
+
+
+def excess_of_csbends(lattice: at.Lattice) -> Excess | None:
+    """If all bends are what an export makes them: a CSBEND with Brown's edges."""
+    return chromaticity_excess(lattice, dict.fromkeys(range(len(lattice)), Departures(rising_gap=True)))
 
 
 def add_notice(lattice: at.Lattice, excess: Excess | None, notices: Notices, *, has_omissions: bool = False) -> None:

@@ -43,9 +43,9 @@ def is_curved(card: Card) -> bool:
     return 2 in orders if orders else _stated_order(card) == 2
 
 
-def has_falling_gap(card: Card) -> bool:
-    """Whether the gap's correction falls with the momentum in tracking, given edges of second order."""
-    return card.kind in MATRIX_BENDS | FIELD_BENDS or (is_curved(card) and _has_hwangs_edges(card))
+def has_rising_gap(card: Card) -> bool:
+    """Whether the gap's correction rises with the momentum in tracking, given edges of second order."""
+    return card.kind not in MATRIX_BENDS | FIELD_BENDS and not (is_curved(card) and _has_hwangs_edges(card))
 
 
 def curved_settings(values: dict[str, float | str]) -> dict[str, float]:
@@ -127,5 +127,8 @@ def _add_notices(card: Card, notices: Notices) -> None:
     has_hwangs = _has_hwangs_edges(card)
     if has_hwangs and card("hgap"):
         notices.add("Edge effects 2 and 4 shift the orbit and add an octupole term, which are not modelled", card.name)
-    if has_hwangs and is_curved(card) and (card("h1") or card("h2")):
-        notices.add("With edge effects 2 and 4, H1 and H2 move elegant's chromaticity a little otherwise", card.name)
+    has_integrals = INTEGRALS in (edge_model(card, 1), edge_model(card, 2))
+    curved_face, slanted_face = card("h1") or card("h2"), card("e1") or card("e2")
+    if is_curved(card) and ((has_hwangs and curved_face) or (has_integrals and slanted_face and card("k1"))):
+        cause = "Edge effects 2, 4 and 5 treat the sextupole term of a face otherwise, which moves the chromaticity"
+        notices.add(cause, card.name)

@@ -14,7 +14,7 @@ from ringmoga_lattices.formats.elegant.vocabulary import BENDS
 from ringmoga_lattices.formats.syntax.cards import Card, Definition
 from ringmoga_lattices.formats.writing.changes import by_name, no_such_term
 from ringmoga_lattices.notices import Notices
-from ringmoga_lattices.optics.bend_chromaticity import Excess, chromaticity_excess
+from ringmoga_lattices.optics.bend_chromaticity import Excess
 from ringmoga_lattices.ring import Ring
 
 _TABLE_HEAD = """\
@@ -75,7 +75,7 @@ def notice_bends(ring: Ring, changed: at.Lattice, notices: Notices) -> None:
         notices.add(bends.other_chromaticity("standard", "curved"))
         return
     stored = ring.source.get("excess")  # older runs have none
-    excess = Excess(*np.array(stored)) if stored else chromaticity_excess(changed)
+    excess = Excess(*np.array(stored)) if stored else edges.excess_of_csbends(changed)
     edges.add_notice(changed, excess, notices, has_omissions=ring.source.get("omissions", False))
 
 

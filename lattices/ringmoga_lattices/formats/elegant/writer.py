@@ -16,7 +16,6 @@ from ringmoga_lattices.formats.remarks import energy_remark, heading
 from ringmoga_lattices.formats.writing.definitions import Statement, define, lines_of
 from ringmoga_lattices.formats.writing.pieces import Piece
 from ringmoga_lattices.notices import Notices
-from ringmoga_lattices.optics.bend_chromaticity import chromaticity_excess
 
 _SPACER = "KEEP_EDGES"
 """A drift of no length. elegant drops the edges between bends of one name unless more than markers part them."""
@@ -34,7 +33,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     order = _keep_edges(order, {name: one.statement for name, one in written.items()})
     if _SPACER in order:
         definitions.append(f"{_SPACER}: DRIF")
-    edges.add_notice(lattice, chromaticity_excess(lattice), notices)
+    edges.add_notice(lattice, edges.excess_of_csbends(lattice), notices)
     lines = [
         *heading(notices),
         energy_remark(lattice.energy),
