@@ -28,6 +28,7 @@ class SelectorPort(Port):
 
     def _open(self) -> None:
         supervisor = os.environ.get(SUPERVISOR_VARIABLE)
+        self.by_hand = not supervisor
         self._peer = Peer(self._files, "variator", signature=supervisor)
         self._stale = None if supervisor else self._files.state_stamp()
         self._config: Config | None = None  # None until a first population has come

@@ -18,10 +18,12 @@ from variator.evaluation.gate import SCREENED, Guide
 from variator.evaluation.measurement import MeasurementSettings, Merit
 from variator.evaluation.measures.aperture import DynamicAperture
 from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Reading, Trial
+from variator.evaluation.measures.custom import Custom
 from variator.evaluation.measures.driving_terms import term_limits
 from variator.evaluation.model import Model
 from variator.evaluation.objectives import Gauge, choose_objectives, choose_requirements, measure_of
 from variator.evaluation.optics import emittance
+from variator.evaluation.proof import StartProof
 from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import Batch, Evaluation, Standing
 from variator.evaluation.rings import Seeds
@@ -132,12 +134,27 @@ class Evaluator:
         in_6d = next((m for m in measures if isinstance(m, DynamicAperture) and m.settings_6d and not m.delta), None)
         return MeasurementSettings(in_6d.in_6d if in_6d else self.start.area, self.start.lifetime)
 
+    @property
+    def own_functions(self) -> list[Custom]:
+        measures = [*(gauge.measure for gauge in self._gauges), *self._limits]
+        return [measure for measure in measures if isinstance(measure, Custom)]
+
+    @cached_property
+    def proof(self) -> StartProof:
+        """For the workers that get this evaluator."""
+        return StartProof(self.model, self.own_functions)
+
     def build_rings(self, engine: Engine, progress: Reporter = silent) -> None:
         """Make the rings with errors on these workers, which is quicker than making them here on first use."""
         for gauge in self._gauges:
             gauge.rings.build(engine, progress)
-            if isinstance(gauge.rings, Seeds):
-                self.notices = (*dict.fromkeys([*self.notices, *gauge.rings.notices]),)
+        self.notices = (*dict.fromkeys([*self.notices, *self.seed_notices]),)
+
+    @property
+    def seed_notices(self) -> list[str]:
+        """Of the rings with errors that have been made so far."""
+        sets = [gauge.rings for gauge in self._gauges if isinstance(gauge.rings, Seeds)]
+        return [*dict.fromkeys(notice for rings in sets for notice in rings.notices)]
 
     def evaluate(
         self, variables: ArrayLike, *, track: bool = True, draw: int | None = None, guides: Sequence[Guide] = ()
