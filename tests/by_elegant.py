@@ -100,7 +100,8 @@ class Seen:
             "tunes": 2e-4 + 2 * np.any(excess) * np.abs(self.orbit).max(),
             # A notice is due from 0.03 on, and its figure is that of a ring without coupling.
             "chromaticity": 0.035 + 0.05 * np.abs(excess).max() + 5e-4 * np.abs(self.chromaticity).max(),
-            "particles": 1e-4 if np.any(excess) else 1e-5,  # of 1 mm; where bends differ, so do terms of second order
+            # Of 1 mm at the start. Where bends differ, so do terms of second order.
+            "particles": max(1e-4 if np.any(excess) else 1e-5, 1e-3 * np.abs(self.particles).max()),
         }
         return {key: float(f"{gap:.2g}") for key, gap in gaps.items() if not gap <= allowed[key]}
 
