@@ -21,6 +21,7 @@ _CODES = {
     "bmad": ("Bmad", "bmad"),
     "madx": ("MAD-X", "mad"),
     "elegant": ("elegant", "elegant"),
+    "xsuite": ("xtrack", "xsuite"),
 }
 """For a `Ring.format`, the code's name and the language's folder."""
 
