@@ -5,13 +5,12 @@
 Prints how many decks agree, and exits with 1 if any differs without a notice. The tests run a few of the same decks.
 """
 
-import argparse
 import random
 import shutil
 import sys
-import tempfile
-from collections import Counter
 from pathlib import Path
+
+from deck_tally import DIFFERS, REFUSED, parser_of, tally
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import by_elegant
@@ -29,33 +28,20 @@ def outcome(seed, folder):
     try:
         found = by_elegant.compare(theirs, folder)
     except by_elegant.RefusalError as error:
-        return "differs", f"ours, or its export, cannot be tracked: {error}"
+        return DIFFERS, f"ours, or its export, cannot be tracked: {error}"
     except ValueError as error:
-        return "ringmoga refuses the deck", str(error)
+        return REFUSED, str(error)
     if faults := by_elegant.unexplained(found):
-        return "differs", faults
+        return DIFFERS, faults
     return "differs as a notice says" if any(gaps for gaps, _ in found.values()) else "agrees", None
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--decks", type=int, default=400)
-    parser.add_argument("--seed", type=int, default=1, help="of the first deck; the others count up from it")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="write the decks that differ here")
+    parser = parser_of(__doc__)
     options = parser.parse_args()
     if not shutil.which("elegant"):
         parser.error("elegant is not on the PATH; conda-forge has it")
-    counts = Counter()
-    for seed in range(options.seed, options.seed + options.decks):
-        with tempfile.TemporaryDirectory() as folder:
-            verdict, faults = outcome(seed, Path(folder))
-            counts[verdict] += 1
-            if faults:
-                print(f"deck {seed}: {faults}", flush=True)
-            if options.keep and faults:
-                shutil.copytree(folder, options.keep / str(seed), dirs_exist_ok=True)
-    print(f"{options.decks} decks: {dict(counts)}")
-    return int(counts["differs"] + counts["ringmoga refuses the deck"] > 0)
+    return tally(outcome, options)
 
 
 if __name__ == "__main__":

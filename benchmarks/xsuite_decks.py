@@ -7,15 +7,13 @@
 Prints how many decks agree, and exits with 1 if any does not. The tests run a few of the same decks.
 """
 
-import argparse
-import shutil
 import sys
 import tempfile
-from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from deck_tally import DIFFERS, REFUSED, parser_of, seeds_of, tally
 
 import lattices
 from ringmoga_lattices.formats.opinion import TUNE_TOLERANCE
@@ -38,24 +36,15 @@ def outcome(oracle, seed, path, exports):
     try:
         faults = xsuite_oracle.faults(oracle, path, theirs, exports=exports)
     except ValueError as error:
-        return "ringmoga refuses the deck", str(error)
-    return ("differs", faults) if faults else ("agrees", None)
+        return REFUSED, str(error)
+    return (DIFFERS, faults) if faults else ("agrees", None)
 
 
-def compare_decks(oracle, seeds, path, keep):
-    """Whether the codes agree."""
-    counts, version = Counter(), oracle.ask("foresee", seeds)
+def compare_decks(oracle, options):
+    version = oracle.ask("foresee", seeds_of(options))
     exports = numbers(version) >= numbers(LEAST_VERSION)
-    for seed in seeds:
-        verdict, faults = outcome(oracle, seed, path, exports)
-        counts[verdict] += 1
-        if faults:
-            print(f"deck {seed}: {faults}", flush=True)
-        if keep and faults:
-            keep.mkdir(exist_ok=True)
-            shutil.copy(path, keep / f"{seed}.json")
-    print(f"{len(seeds)} decks of xtrack {version}, {'with' if exports else 'without'} exports: {dict(counts)}")
-    return not (counts["differs"] or counts["ringmoga refuses the deck"])
+    print(f"xtrack {version}, {'with' if exports else 'without'} exports")
+    return tally(lambda seed, folder: outcome(oracle, seed, folder / "deck.json", exports), options)
 
 
 def compare_export(oracle, source, path):
@@ -69,20 +58,15 @@ def compare_export(oracle, source, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = parser_of(__doc__)
     parser.add_argument("rings", nargs="*", type=Path)
-    parser.add_argument("--decks", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=1, help="that of the first deck")
     parser.add_argument("--python", default=sys.executable, help="the Python whose xtrack is asked")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="write the decks that differ here")
     options = parser.parse_args()
     oracle = xsuite_oracle.Oracle(Path(options.python).absolute())
     with tempfile.TemporaryDirectory() as folder, closing(oracle):
-        if options.rings:
-            agreed = [compare_export(oracle, ring, Path(folder, "ring.xsuite.json")) for ring in options.rings]
-        else:
-            seeds = list(range(options.seed, options.seed + options.decks))
-            agreed = [compare_decks(oracle, seeds, Path(folder, "deck.json"), options.keep)]
+        if not options.rings:
+            return compare_decks(oracle, options)
+        agreed = [compare_export(oracle, ring, Path(folder, "ring.xsuite.json")) for ring in options.rings]
     return int(not all(agreed))
 
 

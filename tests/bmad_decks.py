@@ -185,6 +185,10 @@ class RefusalError(Exception):
     """Tao has no answer to compare with."""
 
 
+class SlipError(RefusalError):
+    """A notice says that Bmad does not track the deck as its manual has it."""
+
+
 STEP = 1e-6
 _THIN_KICKS = 20
 """How much further off the matrices may be where one field acts by thin kicks within another."""
@@ -242,7 +246,7 @@ def faults(random, folder):
         return None
     ring = read(path)
     if any("but Bmad" in notice for notice in ring.notices):
-        raise RefusalError("a notice says that Bmad slips here")
+        raise SlipError
     ours = by_tracking(ring.lattice)
     names = " ".join(element.FamName for element in ring.lattice)
     slack = _THIN_KICKS if re.search(r"sol_quad|superimpose|\.thin", text + names, re.IGNORECASE) else 1

@@ -133,9 +133,10 @@ def test_tao_is_asked_about_our_line_at_our_energy_and_leaves_no_file(tmp_path):
 def test_random_decks_and_their_exports_are_what_tao_makes_of_them(tmp_path_factory, first):
     found = {}
     for seed in range(first, first + 10):
+        folder = tmp_path_factory.mktemp("deck")
         try:
-            found[seed] = bmad_decks.faults(random.Random(seed), tmp_path_factory.mktemp("deck"))
+            found[seed] = bmad_decks.faults(random.Random(seed), folder)
         except bmad_decks.RefusalError:
-            continue
+            assert not any(folder.glob("whole*")), "Tao may refuse a deck, but not our export"
     assert list(found.values()).count({}) >= 6
     assert not any(found.values()), found

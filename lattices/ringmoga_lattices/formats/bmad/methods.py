@@ -133,10 +133,10 @@ def _face(element: Element, end: str, names: tuple[str, str, str], exact_ptc: bo
     else:
         focusing = g * (math.tan(angle) - math.tan(angle - psi))
         slope = g * psi / math.cos(angle - psi) ** 2
-        if ptc:
-            slope = slope if exact_ptc else 0.0
-        else:
-            slope = 0.0 if model == "linear_edge" else -slope
+        if (ptc and not exact_ptc) or (model == "linear_edge" and not ptc):
+            slope = 0.0
+        elif not ptc:
+            slope = -slope
     if model == "soft_edge_only":
         return Face(0.0, focusing, slope)
     second_order = has_curved_edges(element, exact_ptc=exact_ptc)
