@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import lattices
+from by_elegant import stated_excess
 from lattice_files import chromaticity, one_turn, read, tunes, with_strengths
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import multipole
@@ -63,12 +64,32 @@ def test_an_export_keeps_the_edges_between_equal_bends(tmp_path):
     assert one_turn(lattices.load(tmp_path / "a.lte").lattice) == pytest.approx(one_turn(lattice), rel=0, abs=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("shift", "expected"),
+    [
+        (0, [9.553365e-5, 1.910673e-5, 2.955202e-5, 5.910404e-6]),
+        (3e-4, [9.553365e-5, -8.273304e-6, 2.955202e-5, -2.559233e-6]),
+    ],
+)  # elegant 2026.3
+def test_the_constant_terms_of_a_matrix_move_with_it(tmp_path, shift, expected):
+    diagonal = ", ".join(f"R{i}{i}=1" for i in range(1, 7))
+    lattice = single(tmp_path, f"ematrix, {diagonal}, R21=0.1, C1=1e-4, C2=2e-5, TILT=0.3, DX={shift}").lattice
+    assert after(lattice, 0, 0, 0, 0) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_a_solenoids_field_counts_before_its_strength(tmp_path):
+    lattice = single(tmp_path, "sole, l=0.2248, b=-0.38, ks=-0.07252").lattice
+    expected = [1.030998e-3, 9.991645e-5, 1.995599e-3, -5.885524e-7]  # elegant 2026.3
+    assert after(lattice, 1e-3, 1e-4, 2e-3, 0) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
 def test_a_bend_without_an_angle(tmp_path):
     lattices.save(load("straight_bend.madx").lattice, tmp_path / "a.lte")
     assert "qd: KQUAD" in (tmp_path / "a.lte").read_text()
     assert tunes(lattices.load(tmp_path / "a.lte").lattice) == pytest.approx([1.6231, 1.51163], rel=0, abs=2e-5)
     ring = single(tmp_path, "sben, l=0.2, k1=-1.8")
-    assert (ring.lattice[0].PassMethod, "without an angle" in ring.notices[0]) == ("DriftPass", True)
+    assert (ring.lattice[0].PassMethod, "without an angle" in ring.notices[0]) == ("StrMPoleSymplectic4Pass", True)
+    assert ring.lattice[0].K == -1.8  # elegant 2026.3
 
 
 @pytest.mark.parametrize(
@@ -79,7 +100,7 @@ def test_second_order_edges_give_elegants_chromaticity(tmp_path, bend):
     old = 'CSBEND, L=1, ANGLE="pi 8 /", EDGE_ORDER=2'
     ring = varied(tmp_path, "edge_order.lte", old, f'{bend}, L=1, ANGLE="pi 8 /"')
     assert chromaticity(ring.lattice) == pytest.approx([-0.20584, -0.95310], rel=0, abs=1e-4)
-    assert ring.notices == ()
+    assert any("elegant tracks another" in notice for notice in ring.notices) if bend == "NIBEND" else not ring.notices
 
 
 @pytest.mark.parametrize(
@@ -91,11 +112,12 @@ def test_a_notice_gives_the_way_to_the_chromaticity_of_first_order_edges(name, e
     assert f"by {x:+.3f} / {y:+.3f}:" in ring.notices[-1]
 
 
-def test_a_notice_gives_the_way_to_the_chromaticity_of_gaps(tmp_path):
-    ring = varied(tmp_path, "edge_order.lte", "EDGE_ORDER=2", "EDGE_ORDER=2, HGAP=0.03")
+@pytest.mark.parametrize(("kind", "tracked"), [("CSBEND", -1.0058), ("SBEN", -0.9078)])  # elegant 2026.3
+def test_a_notice_gives_the_way_to_the_chromaticity_of_gaps(tmp_path, kind, tracked):
+    ring = varied(tmp_path, "edge_order.lte", "B: CSBEND", f"B: {kind}, HGAP=0.03")
     assert "At the gaps" in ring.notices[0]
-    found = chromaticity(ring.lattice) + chromaticity_excess(ring.lattice).as_written
-    assert found == pytest.approx([-0.20584, -0.90777], rel=0, abs=1e-3)
+    found = chromaticity(ring.lattice) + stated_excess(ring.notices)
+    assert found == pytest.approx([-0.20584, tracked], rel=0, abs=1e-3)
 
 
 def test_the_excess_counts_gradients_and_reverse_bends(shared):

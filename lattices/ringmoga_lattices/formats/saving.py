@@ -8,6 +8,7 @@ from pathlib import Path
 import at
 
 from ringmoga_lattices.checks import checked
+from ringmoga_lattices.elements import bends
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.at import settings as at_settings
 from ringmoga_lattices.formats.at import writer as at_writer
@@ -23,7 +24,7 @@ from ringmoga_lattices.formats.xsuite import settings as xsuite_settings
 from ringmoga_lattices.formats.xsuite import writer as xsuite_writer
 from ringmoga_lattices.notices import Notices
 from ringmoga_lattices.quiet import quiet
-from ringmoga_lattices.ring import Ring
+from ringmoga_lattices.ring import OWN_BENDS, Ring
 
 LatticeWriter = Callable[[at.Lattice, Notices], str]
 SettingsWriter = Callable[[Ring, at.Lattice], str]
@@ -56,6 +57,14 @@ _SETTINGS_WRITERS: dict[str, dict[str, SettingsWriter]] = {
 _PLAIN_TEXT = ".txt"
 """It is accepted for settings, but does not ask for them."""
 
+_FIXED_BENDS = {"madx": "curved", "mad8": "curved", "tracy": "standard", "opa": "standard"}
+"""The model of the codes that have only one. In the others it is the one that the file was read with."""
+_BEND_NOTICES: dict[str, Callable[[Ring, at.Lattice, Notices], None]] = {
+    "bmad": bmad_settings.notice_bends,
+    "elegant": elegant_settings.notice_bends,
+}
+"""For the codes whose bends may be neither of ours. They give the difference in figures."""
+
 
 def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
     """Write a whole lattice. Gives notices of what its format cannot say."""
@@ -67,9 +76,10 @@ def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
     if extension not in _AT_EXTENSIONS:
         known = ", ".join([*_LATTICE_EXTENSIONS, _XSUITE_ENDING])
         raise InputError(f"{path}: a whole lattice is written as {known}. Use one of them.")
+    notices = Notices()
     with quiet():
-        _write(path, at_writer.lattice_bytes(lattice, path))
-    return ()
+        _write(path, at_writer.lattice_bytes(lattice, path, notices))
+    return notices.lines()
 
 
 def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, whole: bool = False) -> tuple[str, ...]:
@@ -77,10 +87,11 @@ def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, 
     if path.exists() and any(file.exists() and path.samefile(file) for file in ring.files):
         raise InputError(f"{path}: the ring was read from this file, so it is not overwritten. Choose another name.")
     if writes_settings(ring, path, settings_only=settings_only, whole=whole):
-        writer = _settings_writer(path, ring.format)
+        writer, notices = _settings_writer(path, ring.format), Notices()
         with quiet():
             _write(path, writer(ring, changed).encode())
-        return ()
+            _BEND_NOTICES.get(ring.format, _notice_other_bends)(ring, changed, notices)
+        return notices.lines()
     if path.suffix.lower() == ".json" and not is_for_pyat(ring, path):
         return _translate(changed, path, xsuite_writer.lattice_text)
     return save(changed, path)
@@ -99,6 +110,14 @@ def is_for_pyat(ring: Ring, path: Path) -> bool:
     if name.endswith(".json"):
         return name.endswith(_PYAT_ENDING) or not (ring.format == "xsuite" or name.endswith(_XSUITE_ENDING))
     return path.suffix.lower() in _AT_EXTENSIONS
+
+
+def _notice_other_bends(ring: Ring, changed: at.Lattice, notices: Notices) -> None:
+    """Settings leave the file's bends as they are, so strengths that were chosen for others miss their target."""
+    own = _FIXED_BENDS.get(ring.format) or ring.source.get(OWN_BENDS) or bends.model_of(ring.lattice)
+    used = bends.model_of(changed)
+    if used not in (own, "none"):
+        notices.add(bends.other_chromaticity(used, own))
 
 
 def _asks_for_settings(extension: str, language: str) -> bool:
