@@ -22,9 +22,9 @@ def outcome(seed, folder):
     except bmad_decks.SlipError:
         return "a notice says that Bmad slips", None
     except bmad_decks.RefusalError as error:
-        return (
-            (DIFFERS, f"Tao refuses an export: {error}") if any(folder.glob("whole*")) else ("Tao has no answer", None)
-        )
+        if any(folder.glob("whole*")):
+            return DIFFERS, f"Tao refuses an export: {error}"
+        return "Tao has no answer", None
     except ValueError as error:
         return REFUSED, str(error)
     if faults is None:
