@@ -32,7 +32,7 @@ XTRACK = {
     "old_full_edges": ([4.12565, 4.23141], [3.959, 2.809], []),
     "old_roll": ([4.12344, 4.25081], [4.156, 2.977], []),
     "thick_multipole_bend": ([4.46535, 3.87792], [1.722, 1.675], []),
-    "thin_gradient_bend": ([3.95546, 4.39392], [3.975, 2.850], ["no emittance", "thin bends"]),
+    "thin_gradient_bend": ([3.95546, 4.39392], [3.975, 2.850], ["do not radiate", "thin bends"]),
     "wrapped": ([4.12565, 4.23141], [3.963, 2.807], []),
 }
 """The tunes and the chromaticity, and a word from each notice that the file gets."""

@@ -1,5 +1,6 @@
 """What may go wrong on a Dask cluster. Its scheduler has no ringmoga."""
 
+import re
 import shutil
 import signal
 from contextlib import closing
@@ -83,7 +84,8 @@ def test_an_unfit_worker_that_joins_later_is_left_out(dask, tmp_path, caplog):
         folders = set()
         wait_for(lambda: folders.update(pool.map(where, [0.05] * 8)) or "is left out" in caplog.text)
         assert folders | {*pool.map(where, [0.01] * 8)} == {str(dask.folder)}
-    assert "Dask worker late" in caplog.text and "It lacks the file." in caplog.text
+    # Its address comes with its answer, which may be quicker than the scheduler's list of names.
+    assert re.search(r"Dask worker (late \()?tcp://\S+ is left out. It lacks the file.", caplog.text)
 
 
 def test_a_broken_connection_is_no_lost_scheduler(dask):

@@ -67,6 +67,30 @@ def test_superposition(read, text, expected):
     assert ", ".join(f"{e.FamName} {e.Length:g}" for e in ring.lattice) == expected
 
 
+@pytest.mark.parametrize(
+    ("members", "guest", "in_tao"),
+    [
+        ("-q", "ref = q, offset = 0.2", [1.7]),
+        ("-half", "ref = q, offset = 0.2", [2.3]),
+        ("-back", "ref = q, offset = 0.2", [1.7]),
+        ("-(-q, d)", "ref = q, offset = 0.2", [2.3]),
+        ("-half", "l = 0.2, ref = q, ref_origin = end, ele_origin = beginning, offset = 0.1", [1.7]),
+        ("twice, -twice", "ref = q, offset = 0.2", [1.7, 4.3]),
+        ("-twice, twice", "ref = q, offset = 0.2", [2.3, 3.7]),
+        ("twice_back, twice_back", "ref = q, offset = 0.2", [2.3, 4.3]),
+        ("-half", "ref = f, offset = 0.2; f: marker, superimpose, ref = q, offset = 0.1", [2.6]),
+        ("-half", "ref = end, offset = -0.2", [2.8]),
+    ],
+)
+def test_a_reflected_line_mirrors_what_is_superimposed_on_it(read, members, guest, in_tao):
+    lattice = read(
+        "q: quad, l = 1; d: drift, l = 1; half: line = (q, d); back: line = (-half); "
+        "twice: line[multipass] = (q, d); twice_back: line[multipass] = (-half); "
+        f"r: line = (d, {members}); use, r; g: monitor, superimpose, {guest}"
+    ).lattice
+    assert lattice.get_s_pos("g") == pytest.approx(in_tao, rel=0, abs=1e-12)
+
+
 def test_a_bend_cut_by_a_marker_tracks_as_before(read):
     text = "b: sbend, l = 1, angle = 0.3, e1 = 0.1, e2 = 0.2, fint, hgap = 0.02; r: line = (b); use, r"
     cut = read(text + "; m: marker, superimpose, offset = 0.3").lattice

@@ -186,10 +186,11 @@ class Deck:
         if name is None:
             self.notices.add(f"there is no `use` statement, so the line {self.line!r} is taken", at=place)
         lords: dict[str, Element] = {}
-        for member, _ in expand(self.line, self._with_lords(), self):
+        for member, reflected in expand(self.line, self._with_lords(), self, only_lines_reflect=True):
             element = lords.get(member) or self.definitions[member.partition(_LORD)[0]].placed(rigidity)
             if _LORD in member:
                 element = lords.setdefault(member, element).another_pass()
+            element.reflected = reflected
             self.slots.append(Slot(element))
         if not self.slots:
             raise place.error(f"the line {self.line!r} is empty. Choose another.")
@@ -203,8 +204,10 @@ class Deck:
                 members[name] = len(expand(name, lines, self))
                 self._spend(members[name], lines[name].place)
         for name in sorted(members, key=members.__getitem__):
-            places = enumerate(member for member, _ in expand(name, lines, self))
-            items = (Item(member if _LORD in member else f"{member}{_LORD}{name}{n}") for n, member in places)
+            items = []
+            for n, (member, reflected) in enumerate(expand(name, lines, self, only_lines_reflect=True)):
+                item = Item(member if _LORD in member else f"{member}{_LORD}{name}{n}")
+                items.append(Item(items=(item,), reflected=True) if reflected else item)
             lines[name] = replace(lines[name], items=tuple(items))
         return lines
 
@@ -218,9 +221,8 @@ class Deck:
         name = definition.values.get("ref", "beginning")
         references: list[Element | None] = [None]
         if name == "end" and name not in self.named:
-            references = [self.slots[-1].element]
             definition = definition.copy()
-            definition.put("ref_origin", "end")
+            definition.put("offset", definition.get("offset") + sum(slot.length for slot in self.slots))
         elif name != "beginning":
             found = [element for element in spans if element.name == name] or self.select(name, definition.place)
             references = [element for element in found if element in spans]

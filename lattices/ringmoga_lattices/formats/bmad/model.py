@@ -23,6 +23,8 @@ class Element:
     """The signed Bρ in T m, known once the element stands in the expanded lattice."""
     lord: "Element | None" = None
     """In a multipass line, the first pass through this element. All passes share its `values`."""
+    reflected: bool = False
+    """Whether it stands in a reflected line. That mirrors what is superimposed on it, and nothing else."""
 
     @property
     def magnet(self) -> "Element":

@@ -35,8 +35,8 @@ def superimpose(slots: list[Slot], spans: Spans, element: Element, references: l
         if reference in served:
             continue
         first, last = spans[reference] if reference else (0.0, 0.0)
-        start = first + _origin(element, "ref") * (last - first) + element.get("offset")
-        start -= _origin(element, "ele") * length
+        start = _origin(element, "ref") * (last - first) + element.get("offset") - _origin(element, "ele") * length
+        start = last - start - length if reference and reference.reflected else first + start
         if not -TOLERANCE <= start <= total + TOLERANCE:
             start %= total
         below = _multipass_at(spans, start + length / 2, reference)
@@ -46,8 +46,9 @@ def superimpose(slots: list[Slot], spans: Spans, element: Element, references: l
         # What stands in a multipass line is met on every pass.
         lord = element.copy()
         for other in [other for other in spans if other.lord is below.lord]:
-            shift = spans[other][0] - spans[below][0]
-            _place(slots, spans, lord.another_pass(), start + shift, other if below is reference else None)
+            depth = start - spans[below][0]
+            there = spans[other][0] + depth if other.reflected == below.reflected else spans[other][1] - depth - length
+            _place(slots, spans, lord.another_pass(), there, other if below is reference else None)
         served |= {other for other in spans if reference and other.lord and other.lord is reference.lord}
 
 
@@ -65,7 +66,8 @@ def _place(slots: list[Slot], spans: Spans, element: Element, start: float, refe
     spans[element] = start, start + length
     if not length:
         index = _cut(slots, edges, start)
-        if spanned and abs(start - edges[spanned[0]]) < TOLERANCE and _origin(element, "ref") == 0:
+        entrance = 1.0 if reference and reference.reflected else 0.0
+        if spanned and abs(start - edges[spanned[0]]) < TOLERANCE and _origin(element, "ref") == entrance:
             index = spanned[0]
         elif spanned and abs(start - edges[spanned[-1] + 1]) < TOLERANCE:
             index = spanned[-1] + 1

@@ -81,10 +81,12 @@ def parse_items(text: str, place: Place) -> tuple[Item, ...]:
     return items
 
 
-def expand(name: str, lines: Mapping[str, Line], elements: Container[str]) -> list[tuple[str, bool]]:
+def expand(
+    name: str, lines: Mapping[str, Line], elements: Container[str], *, only_lines_reflect: bool = False
+) -> list[tuple[str, bool]]:
     """The elements of the line `name` in order, each with whether it stands in a reflection.
 
-    Only the lines that it uses are checked.
+    With `only_lines_reflect`, a minus sign before an element is none. Only the lines that it uses are checked.
     """
     steps = 0
 
@@ -119,7 +121,8 @@ def expand(name: str, lines: Mapping[str, Line], elements: Container[str]) -> li
             steps += 1
             if len(result) + len(part) * item.count > MAX_ELEMENTS or steps > 10 * MAX_ELEMENTS:
                 raise place.error(f"the line has more than {MAX_ELEMENTS} elements. Use one period of the ring.")
-            if item.reflected:
+            is_element = item.name and item.name not in bound and item.name not in lines
+            if item.reflected and not (only_lines_reflect and is_element):
                 part = [(element, not reflected) for element, reflected in reversed(part)]
             result += part * item.count
         return result
