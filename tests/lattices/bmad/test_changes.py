@@ -91,6 +91,21 @@ def test_a_reflected_line_mirrors_what_is_superimposed_on_it(read, members, gues
     assert lattice.get_s_pos("g") == pytest.approx(in_tao, rel=0, abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("text", "harmless", "slips", "word"),
+    [
+        ("m: marker, superimpose, ref = d, offset = {}", 0.4, 0.6, "repeat a superposition"),
+        ("m: monitor, l = 0.2, superimpose, ref = q; q[x_offset] = {}", 0, 1e-4, "overlaps another"),
+        ("expand_lattice; q[{}] = 0.1", "k1", "tilt", "after expand_lattice"),
+    ],
+)
+def test_where_bmad_departs_from_its_manual_a_notice_says_so(read, text, harmless, slips, word):
+    ring = "d: drift, l = 1; q: quad, l = 1; twice: line[multipass] = (q); r: line = (d, d, twice, twice); use, r; "
+    assert not read(ring + text.format(harmless)).notices
+    (notice,) = read(ring + text.format(slips)).notices
+    assert "but Bmad" in notice and word in notice
+
+
 def test_a_bend_cut_by_a_marker_tracks_as_before(read):
     text = "b: sbend, l = 1, angle = 0.3, e1 = 0.1, e2 = 0.2, fint, hgap = 0.02; r: line = (b); use, r"
     cut = read(text + "; m: marker, superimpose, offset = 0.3").lattice

@@ -62,7 +62,7 @@ class Builder:
             body = self._deck.remarks.apply(self._switched(where.tilt + where.ref_tilt))
             self._aperture(body)
         for slip in methods.slips(self.element):
-            self._notice(f"read as written, but Bmad 20260317 {slip}")
+            self._notice(f"{vocabulary.SLIP} {slip}")
         if self._card.get("tracking_method") in ("linear", "custom"):
             self._notice("tracking_method is ignored, so Bmad will find another chromaticity")
         self._card.dismiss(*vocabulary.INTEGRATION)

@@ -15,7 +15,7 @@ from ringmoga_lattices.formats.bmad import vocabulary
 from ringmoga_lattices.formats.bmad.controls import Controls, Link
 from ringmoga_lattices.formats.bmad.matching import Selector
 from ringmoga_lattices.formats.bmad.model import Element, Slot, pieces
-from ringmoga_lattices.formats.bmad.superposition import Spans, spans_of, superimpose
+from ringmoga_lattices.formats.bmad.superposition import Spans, spans_of, splits_next_reference, superimpose
 from ringmoga_lattices.formats.bmad.vocabulary import CLASSES, CONTROLLERS, PARTICLES, attribute_name
 from ringmoga_lattices.formats.remarks import Remarks
 from ringmoga_lattices.formats.syntax.expressions import evaluate
@@ -229,7 +229,11 @@ class Deck:
         if not references:
             self.notices.add("not superimposed, as its ref is not in the ring", definition.name, at=definition.place)
         self._spend(len(self.slots) * (1 + 2 * len(references)), definition.place)
-        superimpose(self.slots, spans, definition.placed(self.rigidity()), references)
+        element = definition.placed(self.rigidity())
+        if splits_next_reference(spans, element, references):
+            slip = "may repeat a superposition that reaches into the next drift of its ref's name"
+            self.notices.add(f"{vocabulary.SLIP} {slip}", element.name, at=element.place)
+        superimpose(self.slots, spans, element, references)
         self._lengths |= {s.element: s.element.get("l") for s in pieces(self.slots) if s.start or s.stop != 1}
         self._index()
 

@@ -243,6 +243,9 @@ class _Interpreter:
             value = deck.number(text or "", place, element)
         else:
             value = self._value(element, name, text, place)
+        if element.lord and (name in ("tilt", "ref_tilt", "roll", "z_offset") or name.startswith("tt")):
+            slip = "may lose a rotation, z_offset or map term that a multipass line gets after expand_lattice"
+            deck.notices.add(f"{vocabulary.SLIP} {slip}", element.name, at=place)
         controls.assign(element, name, value)
         if name == "superimpose" and element not in deck.superimposed:
             deck.superimposed.append(element)

@@ -25,6 +25,7 @@ _FEWEST_PAIRS = 3
 """Of kicks for a magnet. They hold the detuning that a sextupole gives by itself to 3 %."""
 _MOST_PAIRS = 100
 _APERTURES = ("RApertures", "EApertures")
+_MOVES = ("x_offset", "y_offset", "z_offset", "x_pitch", "y_pitch")
 
 
 class Part(NamedTuple):
@@ -83,7 +84,15 @@ def lay_out(deck: Deck, energy: float) -> list[Part]:
             design = Builder(element, deck, energy=energy, circumference=circumference).build()
             known[key] = _as_kicks(design) if element.name in guests and design.body.Length else design
         designs[element] = known[key]
+    _notice_moved_overlaps(deck)
     return [part for slot in deck.slots for part in _parts(slot, designs)]
+
+
+def _notice_moved_overlaps(deck: Deck) -> None:
+    slip = "may find another orbit where an element with offsets or pitches overlaps another"
+    for piece in pieces(slot for slot in deck.slots if slot.guests):
+        if any(map(piece.element.get, _MOVES)):
+            deck.notices.add(f"{vocabulary.SLIP} {slip}", piece.element.name, at=piece.element.place)
 
 
 def _parts(slot: Slot, designs: dict[Element, Design]) -> list[Part]:

@@ -1,7 +1,7 @@
 """Elements placed by position, on top of the line."""
 
 from bisect import bisect_left, bisect_right
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from ringmoga_lattices.formats.bmad.model import Element, Slot
 from ringmoga_lattices.formats.bmad.vocabulary import KICKERS, MAGNETS, PASSIVE, THIN
@@ -34,9 +34,7 @@ def superimpose(slots: list[Slot], spans: Spans, element: Element, references: l
     for reference in references:
         if reference in served:
             continue
-        first, last = spans[reference] if reference else (0.0, 0.0)
-        start = _origin(element, "ref") * (last - first) + element.get("offset") - _origin(element, "ele") * length
-        start = last - start - length if reference and reference.reflected else first + start
+        start = _start(spans, element, reference)
         if not -TOLERANCE <= start <= total + TOLERANCE:
             start %= total
         below = _multipass_at(spans, start + length / 2, reference)
@@ -50,6 +48,23 @@ def superimpose(slots: list[Slot], spans: Spans, element: Element, references: l
             there = spans[other][0] + depth if other.reflected == below.reflected else spans[other][1] - depth - length
             _place(slots, spans, lord.another_pass(), there, other if below is reference else None)
         served |= {other for other in spans if reference and other.lord and other.lord is reference.lord}
+
+
+def splits_next_reference(spans: Spans, element: Element, references: list[Element | None]) -> bool:
+    """Whether a copy falls into another of the drifts that it refers to. Bmad takes the pieces for further ones."""
+    drifts = sorted((one for one in references if one and one.kind == "drift"), key=spans.__getitem__)
+    for drift, following in pairwise(drifts):
+        start, (first, last) = _start(spans, element, drift), spans[following]
+        if first + TOLERANCE < start + element.get("l") and start < last - TOLERANCE:
+            return True
+    return False
+
+
+def _start(spans: Spans, element: Element, reference: Element | None) -> float:
+    first, last = spans[reference] if reference else (0.0, 0.0)
+    length = element.get("l")
+    depth = _origin(element, "ref") * (last - first) + element.get("offset") - _origin(element, "ele") * length
+    return last - depth - length if reference and reference.reflected else first + depth
 
 
 def _multipass_at(spans: Spans, s: float, reference: Element | None) -> Element | None:

@@ -149,3 +149,7 @@ def has_attribute(kind: str, name: str) -> bool:
     if THIN_POLE.fullmatch(name):
         return kind == "multipole"
     return kind in _OWNERS.get(name, (kind,))
+
+
+SLIP = "read as written, but Bmad 20260317"
+"""Opens a notice of where Bmad does not track what its manual says."""
