@@ -69,7 +69,9 @@ def _differences(ours: LinearOptics, theirs: Opinion) -> list[str]:
     miss = theirs.chromaticity - ours.chromaticity
     if np.abs(miss).max() > NOTICEABLE:
         notices.append(
-            "{} finds the chromaticity {:.3f} / {:.3f}. A solution will miss its target there by the difference, "
-            "{:+.3f} / {:+.3f}.".format(theirs.code, *theirs.chromaticity, *miss)
+            "{} finds the chromaticity {:.3f} / {:.3f}. Unless the cause is mended, by you or by an export, a solution "
+            "misses its target there by the difference, {:+.3f} / {:+.3f}.".format(
+                theirs.code, *theirs.chromaticity, *miss
+            )
         )
     return notices
