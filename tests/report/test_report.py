@@ -53,6 +53,7 @@ def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
     out, _, data, page = written
     assert sorted(re.findall(r'<figure id="figure-([\w-]+)"', page)) == sorted(data["figures"])
     assert len(data["figures"]) == 15
+    assert "stop at the tune box" in page
     for path in data["figures"].values():
         content = (out / path).read_bytes()
         assert content.startswith(b"%PDF") and b"/Type3" not in content

@@ -89,7 +89,9 @@ def test_a_solution_has_one_area_and_one_lifetime_on_every_page(finished, tmp_pa
     # The study's ideal ring has one cavity, like its seeds, and says so.
     assert ideal["lifetime_hours"] == pytest.approx(row["lifetime_h"], rel=0.06, abs=0)
     assert "cavity here, so its lifetime can differ" in (tmp_path / "tolerance.html").read_text(encoding="utf-8")
-    assert "Required: reach towards -x on 60 % of the seeds" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Required: reach towards -x on 60 % of the seeds" in page
+    assert "stop at the tune box" not in page  # only the paper's apertures do
 
 
 def test_every_phase_is_shown_off_a_terminal_and_so_is_each_margin(finished):

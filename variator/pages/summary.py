@@ -59,7 +59,7 @@ def draw_summary(
 
 def _before_and_after(comparison: Comparison) -> str:
     start, solution = comparison.start, comparison.solution
-    text = f"Aperture {1e6 * start.area.ideal:.1f} → {1e6 * solution.area.ideal:.1f} mm²"
+    text = f"Area by survival {1e6 * start.area.ideal:.1f} → {1e6 * solution.area.ideal:.1f} mm²"
     if start.hours and solution.hours:
         text += f"; lifetime {start.hours.ideal:.2f} → {solution.hours.ideal:.2f} h"
     return text
