@@ -64,10 +64,11 @@ def bend(
     return element
 
 
-def cavity(name: str, length: float, voltage: float, frequency: float, energy: float) -> at.Element:
-    """A cavity that is switched off: `voltage` in V, `frequency` in Hz, the beam's `energy` in eV."""
+def cavity(name: str, length: float, voltage: float, frequency: float, energy: float, phase: float = 0.0) -> at.Element:
+    """A cavity that is switched off, in V, Hz and eV. The `phase` is that of `cavities.phase`."""
     method = "DriftPass" if length else "IdentityPass"
-    return at.RFCavity(name, length, voltage, frequency, 0, energy, PassMethod=method)
+    lag = {"PhaseLag": phase} if phase else {}
+    return at.RFCavity(name, length, voltage, frequency, 0, energy, PassMethod=method, **lag)
 
 
 def wiggler(name: str, length: float, period: float, field: float) -> at.Element:

@@ -9,7 +9,7 @@ from typing import Any
 import at
 import numpy as np
 
-from ringmoga_lattices.elements import bends, rolls, slices
+from ringmoga_lattices.elements import bends, cavities, rolls, slices
 from ringmoga_lattices.elements.make import CENTRED_SINUSOID
 from ringmoga_lattices.elements.steps import default_steps
 from ringmoga_lattices.elements.terms import Terms
@@ -53,7 +53,8 @@ def pieces_of(
     if method in ("IdentityPass", "DriftPass", "ExactDriftPass", "AperturePass", "EAperturePass"):
         length = element.Length if "Drift" in method else 0.0
         if isinstance(element, at.RFCavity):
-            body = [Piece(name, "cavity", length, {"Voltage": element.Voltage, "Frequency": element.Frequency})]
+            wave = {"Voltage": element.Voltage, "Frequency": element.Frequency, "phase": cavities.phase(element)}
+            body = [Piece(name, "cavity", length, wave)]
         elif len(limits) == 1 and method != "ExactDriftPass":
             body, limits = [replace(limits[0], name=name, length=length)], []
         else:
