@@ -12,7 +12,7 @@ import click
 import numpy as np
 
 from variator.analysis import beam_parameters, lifetime
-from variator.analysis.lifetimes import FEWER_KICKS, tracked_lifetime
+from variator.analysis.lifetimes import FEWER_KICKS, USUAL_KICKS, tracked_rates
 from variator.analysis.momentum import loss_turns
 from variator.beam.touschek import Scattering, hours
 from variator.errors import corrected_lattice
@@ -59,9 +59,12 @@ def main(seeds):
     rings |= {f"seed {seed}": corrected_lattice(problem, problem.start, seed)[0] for seed in range(1, seeds + 1)}
     click.echo("| whole ring | raster, h | default | s | quick | s |\n" + "|---" * 6 + "|")
     for name, lattice in rings.items():
-        default, default_time = timed(lambda: tracked_lifetime(SixRing(lattice, beam, scheme=of_cell.scheme), beam))  # noqa: B023
-        cheapest = FAST_SCHEMES[0]
-        quick, quick_time = timed(lambda: tracked_lifetime(SixRing(lattice, beam, scheme=cheapest), beam, FEWER_KICKS))  # noqa: B023
+
+        def sampled(scheme, kicks, lattice=lattice):
+            return tracked_rates(SixRing(lattice, beam, scheme=scheme), beam, kicks).hours
+
+        default, default_time = timed(lambda: sampled(of_cell.scheme, USUAL_KICKS))
+        quick, quick_time = timed(lambda: sampled(FAST_SCHEMES[0], FEWER_KICKS))
         ring = SixRing(lattice, beam, scheme=of_cell.scheme)
         raster = raster_lifetime(ring, beam)
         click.echo(

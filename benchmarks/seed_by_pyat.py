@@ -93,7 +93,7 @@ if __name__ == "__main__":
     run = read_run(options.run)
     problem, strengths = run.problem, run.problem.strengths(run.solution())
     start = Start.of(problem, strengths)
-    ours = start.measurement.assess(model_of(problem, *corrected_lattice(problem, strengths, options.seed)))
+    ours = start.measurement.assess(model_of(problem, strengths, *corrected_lattice(problem, strengths, options.seed)))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "seed.json"
         subprocess.run([*RINGMOGA, "tolerance", options.run, "--export", str(options.seed), file], check=True)

@@ -121,7 +121,10 @@ def measured(source: RingSource, seed: int) -> dict:
     start = time.process_time()
     ring, origin, figures = source.with_figures(seed)
     seconds, sampling = time.process_time() - start, Start.of(source.problem, source.strengths).area
-    return figures | {"seconds": seconds, "area": sampling.aperture(model_of(source.problem, ring, origin)).area}
+    return figures | {
+        "seconds": seconds,
+        "area": sampling.aperture(model_of(source.problem, source.strengths, ring, origin)).area,
+    }
 
 
 def main() -> None:

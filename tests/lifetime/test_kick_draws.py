@@ -27,8 +27,8 @@ def looks(ring, cells, edge, survives, count):
     ring, rng = copy(ring), np.random.default_rng(0)
     ring.launch = lambda positions, kicks: (positions, kicks)
     with patch("variator.analysis.kick_draws.survives", lambda _, launched, __: survives(*launched)):
-        hours, edges = zip(*(cells.estimate(ring, edge, rng, kicks=48, turns=1) for _ in range(count)), strict=True)
-    return 1 / np.array(hours), Edge.of(np.mean([np.concatenate(edge) for edge in edges], axis=0))
+        rates, edges = zip(*(cells.estimate(ring, edge, rng, kicks=48, turns=1) for _ in range(count)), strict=True)
+    return 3600 * np.sum(rates, axis=1), Edge.of(np.mean([np.concatenate(edge) for edge in edges], axis=0))
 
 
 def learned(ring, cells, survives):

@@ -8,7 +8,7 @@ import pytest
 
 from problems import example
 from variator.analysis import beam_parameters, touschek_lifetime
-from variator.analysis.lifetimes import FEWER_KICKS, tracked_lifetime
+from variator.analysis.lifetimes import FEWER_KICKS, tracked_rates
 from variator.tracking.schemes import EXACT, FAST_SCHEMES
 from variator.tracking.six.ring import SixRing
 
@@ -26,7 +26,7 @@ def lifetime_if(ring, beam, survives, **options):
     ring = copy(ring)
     ring.launch = lambda positions, kicks: (positions, kicks)
     with patch("variator.analysis.losses.survives", lambda _, launched, __: survives(*launched)):
-        return tracked_lifetime(ring, beam, **options)
+        return tracked_rates(ring, beam, **options).hours
 
 
 @pytest.mark.parametrize(
@@ -72,6 +72,6 @@ def test_a_whole_ring_with_vanishing_errors_has_the_lifetime_of_its_cell(sls12):
         if getattr(magnet, "K", 0):
             magnet.K *= 1 + 1e-8 * rng.normal()
     of_cell, of_whole = (
-        tracked_lifetime(SixRing(part, beam, scheme=FAST_SCHEMES[0]), beam) for part in (ring.period, whole)
+        tracked_rates(SixRing(part, beam, scheme=FAST_SCHEMES[0]), beam).hours for part in (ring.period, whole)
     )
     assert of_whole == pytest.approx(of_cell, rel=0.02)

@@ -15,7 +15,7 @@ from matplotlib.path import Path as Polygon
 
 import small_ring
 from variator.analysis import beam_parameters
-from variator.analysis.lifetimes import tracked_lifetime
+from variator.analysis.lifetimes import tracked_rates
 from variator.cli import main
 from variator.errors import Machine
 from variator.evaluation.measurement import MeasurementSettings
@@ -54,7 +54,9 @@ def sampling(built):
 
 
 def without_errors(built):
-    return record_of(MeasurementSettings(sampling(built), None), model_of(built.problem, built.ring(), built.origin))
+    return record_of(
+        MeasurementSettings(sampling(built), None), model_of(built.problem, built.strengths, built.ring(), built.origin)
+    )
 
 
 def test_zero_errors_give_the_ideal_results():
@@ -69,7 +71,7 @@ def test_zero_errors_give_the_ideal_results():
     tracker, beam = Tracker(period), beam_parameters(period, built.problem.settings.beam)
     area = sampling(built).of_tracker(tracker).area
     assert ideal["area"] == pytest.approx(area, rel=0.01, abs=0)
-    with_one_cavity = tracked_lifetime(SixRing(built.ring(), beam), beam)
+    with_one_cavity = tracked_rates(SixRing(built.ring(), beam).hours, beam)
     assert ideal["lifetime_hours"] == pytest.approx(with_one_cavity, rel=0.01, abs=0)
 
 

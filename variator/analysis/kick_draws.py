@@ -1,7 +1,7 @@
-"""The Touschek lifetime from a few dozen kicks, drawn where the rate is high and the fate is in doubt.
+"""The loss rates from a few dozen kicks, drawn where the Touschek rate is high and the fate is in doubt.
 
 The classes and ladders are those of `losses`, and each ladder is cut into *cells* in ln δ. An `Edge` says where each
-ladder is expected to begin losing particles. It gives each cell, whose Touschek rate is r, the chance of loss
+ladder is expected to begin losing particles. It gives each cell, whose rate is r, the chance of loss
 
     p = 1 / (1 + exp(−z)),     z = (ln δ − place) / width.
 
@@ -20,10 +20,10 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from variator.analysis.lifetimes import FEWER_KICKS
-from variator.analysis.losses import KickClasses
+from variator.analysis.losses import KickClasses, LossRates
 from variator.arrays import Array, Indices
 from variator.beam.bunch import Beam
-from variator.beam.touschek import Scattering, hours
+from variator.beam.touschek import Scattering
 from variator.tracking.six.first_loss import survives
 from variator.tracking.six.ring import SixRing
 
@@ -73,20 +73,21 @@ class KickCells:
         smallest, largest = ring.max_kick / _DEPTH, ring.max_kick
         borders = np.linspace(log(smallest), log(largest), _CELLS + 1)
         self._middles, self._step = (borders[1:] + borders[:-1]) / 2, borders[1] - borders[0]
-        # The rate of the kicks beyond each border. Half of a class's goes to each of its two ladders.
-        beyond = np.exp(self._classes.log_rates(smallest, largest)(borders)).T.repeat(2, axis=0) / 2
-        self._always_lost, self._rates = beyond[:, -1].sum(), -np.diff(beyond)
+        beyond = self._classes.rates_beyond(np.tile(borders, (2 * _CLASSES, 1)), beam.gas)
+        self._always_lost, self._rates = beyond[..., -1].sum(axis=1), -np.diff(beyond)
+        """Of Touschek scattering, and of bremsstrahlung."""
         self.unknown = Edge(np.full(2 * _CLASSES, log(largest / _FIRST_GUESS)), np.full(2, _WIDEST))
         """An edge to begin with."""
 
-    def estimate(self, ring: SixRing, edge: Edge, rng: Generator, *, kicks: int, turns: int) -> tuple[float, Edge]:
-        """The lifetime in hours, and the edge as these kicks show it. A mean of many such edges is a good one."""
+    def estimate(self, ring: SixRing, edge: Edge, rng: Generator, *, kicks: int, turns: int) -> tuple[LossRates, Edge]:
+        """The rates, and the edge as these kicks show it. A mean of many such edges is a good one."""
         distance = self._middles - edge.place[:, None]
         z = distance / np.tile(edge.width, _CLASSES)[:, None]
         p = expit(z)
         # The rate scatters least if q goes as r times the standard deviation of the fate, √(p (1 − p)).
         doubt = 2 * np.sqrt(p * (1 - p)) + _TAIL_HEIGHT * np.exp(-np.abs(distance) / _TAIL_LENGTH)
-        q = self._rates * doubt / (self._rates * doubt).sum()
+        q = self._rates.sum(axis=0) * doubt
+        q /= q.sum()
 
         drawn = ladders, cells = _draw(q, distance, kicks, rng)
         sizes = np.exp(self._middles[cells] + self._step * rng.uniform(-0.5, 0.5, kicks))
@@ -94,10 +95,10 @@ class KickCells:
         lost = ~survives(ring, particles, turns)
 
         surprise = lost - p[drawn]
-        expected_rate = self._always_lost + (self._rates * p).sum()
-        rate = expected_rate + np.mean(self._rates[drawn] / q[drawn] * surprise)
+        expected = self._always_lost + (self._rates * p).sum(axis=(1, 2))
+        rates = expected + np.mean(self._rates[:, ladders, cells] / q[drawn] * surprise, axis=1)
         seen = self._refitted(edge, z, kicks * q * p * (1 - p), drawn, surprise)
-        return hours(float(max(rate, expected_rate / _LUCKIEST))), seen
+        return LossRates(*np.maximum(rates, expected / _LUCKIEST).tolist()), seen
 
     def _refitted(
         self, edge: Edge, z: Array, information: Array, drawn: tuple[Indices, Indices], surprise: Array

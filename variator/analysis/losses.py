@@ -1,4 +1,4 @@
-"""The rate of Touschek losses, from tracked momentum kicks.
+"""The rate of losses by Touschek scattering and by bremsstrahlung on the gas, from tracked momentum kicks.
 
 Piwinski's R(s, δ) is the rate at which particles at s are kicked beyond ±δ (`beam.touschek`). The paper puts the
 momentum aperture in for δ. But near that edge, some kicks are lost while larger ones survive. So each kick counts for
@@ -10,17 +10,21 @@ Tracking a raster in s and δ would take too long. A kick δ starts a betatron o
 invariant, and its fate follows √H far more closely than s. So the places are sorted by √H and cut into *classes*. Each
 class has a *ladder* of kicks for either sign, whose *rungs* run inward from the largest kick, evenly in ln δ. Every
 rung is given at another of the class's places. Rungs are tracked far apart at first, then closer where fates differ.
+
+Bremsstrahlung gives only negative kicks, at the same rate everywhere. The same fates serve, weighted by that rate.
 """
 
 from dataclasses import dataclass
 from math import ceil, log
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from variator.analysis.points import GOLDEN
 from variator.arrays import Array, Indices, Mask
-from variator.beam.touschek import SPACING, Scattering
+from variator.beam.gas import Gas
+from variator.beam.touschek import SPACING, Scattering, hours
 from variator.tracking.six.first_loss import Progress, survives
 from variator.tracking.six.ring import SixRing
 
@@ -58,6 +62,20 @@ class KickSampling:
     """In m, between the places where the rate is taken."""
 
 
+class LossRates(NamedTuple):
+    """In 1/s."""
+
+    touschek: float
+    inelastic: float
+    elastic: float = 0.0
+    """It takes the dynamic aperture, so momentum kicks leave it out."""
+
+    @property
+    def hours(self) -> float:
+        """The lifetime, of all together."""
+        return hours(sum(self))
+
+
 class KickClasses:
     """The places of a `Scattering`, sorted by √H and cut into `count` classes that lose about equally.
 
@@ -85,7 +103,20 @@ class KickClasses:
         ranks = np.searchsorted(self._line, low + within * (high - low), side="right") - 1
         return self._positions[np.minimum(ranks, len(self._places) - 1)]
 
-    def log_rates(self, smallest: float, largest: float) -> CubicSpline:
+    def rates_beyond(self, logs: Array, gas: Gas | None) -> Array:
+        """(2, ladders, kicks): the Touschek and inelastic rates of a ladder's kicks beyond its row of `logs`, in ln δ.
+
+        Ladder 2n holds the negative kicks of class n, 2n + 1 the positive.
+        """
+        spline, rates = self._log_rates(np.exp(logs.min()), np.exp(logs.max())), np.zeros((2, *logs.shape))
+        for ladder, row in enumerate(logs):
+            rates[0, ladder] = np.exp(spline(row)[:, ladder // 2]) / 2  # R counts the kicks of both signs
+        if gas:
+            lengths = np.diff(np.interp(self._borders, self._line, np.linspace(0, 1, len(self._line))))
+            rates[1, ::2] = lengths[:, None] * gas.inelastic_rate(np.exp(logs[::2]))
+        return rates
+
+    def _log_rates(self, smallest: float, largest: float) -> CubicSpline:
         """Against ln δ between these kicks, a column a class: the logarithm of its part of ⟨R(s, δ)⟩, in 1/s."""
         logs = np.linspace(log(smallest), log(largest), ceil(log(largest / smallest) / _TABLE_STEP) + 2)
         parts = []
@@ -95,12 +126,17 @@ class KickClasses:
         return CubicSpline(logs, np.log(np.maximum(parts, 1e-300)))
 
 
-def loss_rate(
-    ring: SixRing, scattering: Scattering, sampling: KickSampling, turns: int, progress: Progress | None = None
-) -> float:
-    """In 1/s, of the particles that are lost within `turns` of their scattering."""
+def loss_rates(
+    ring: SixRing,
+    scattering: Scattering,
+    gas: Gas | None,
+    sampling: KickSampling,
+    turns: int,
+    progress: Progress | None = None,
+) -> LossRates:
+    """Of the particles that are lost within `turns` of their scattering."""
     classes = KickClasses(ring, scattering, sampling.classes)
-    # Arrays are (ladders, rungs). Ladder 2n holds the negative kicks of class n, 2n + 1 the positive.
+    # Arrays are (ladders, rungs).
     ladders = np.arange(2 * sampling.classes)[:, None]
     coarse_stride = 2**sampling.halvings
     rungs = np.arange(_COARSE_RUNGS * coarse_stride)
@@ -121,8 +157,8 @@ def loss_rate(
         if progress:
             progress(halving + 1, sampling.halvings + 1)
     if (fates[:, -coarse_stride:] == _LOST).any():  # even the smallest kicks
-        return np.inf
-    return _rate_of_lost(classes, sizes, fates, ring.max_kick)
+        return LossRates(np.inf, np.inf if gas else 0.0)
+    return _rates_of_lost(classes, gas, sizes, fates, ring.max_kick)
 
 
 def _doubtful(fates: Indices, stride: int, margin: int) -> Mask:
@@ -138,18 +174,19 @@ def _doubtful(fates: Indices, stride: int, margin: int) -> Mask:
     return np.asarray(near & on_stride & (fates == _UNTRACKED))
 
 
-def _rate_of_lost(classes: KickClasses, sizes: Array, fates: Indices, max_kick: float) -> float:
+def _rates_of_lost(classes: KickClasses, gas: Gas | None, sizes: Array, fates: Indices, max_kick: float) -> LossRates:
     """The integral at the top of this module. A rung stands for the kicks half-way to its tracked neighbours."""
-    smallest = sizes[fates == _LOST].min(initial=max_kick) * np.exp(-_COARSE_GAP)
-    log_rates, rate = classes.log_rates(smallest, max_kick), 0.0
+    smallest = log(sizes[fates == _LOST].min(initial=max_kick)) - _COARSE_GAP
+    most = (fates != _UNTRACKED).sum(axis=1).max()
+    borders, lost = np.full((len(fates), most + 2), smallest), np.zeros((len(fates), most + 1), bool)
     for ladder, fate in enumerate(fates):
         tracked = fate != _UNTRACKED
         logs = np.log(sizes[ladder, tracked])
-        borders = np.concatenate([[log(max_kick)], (logs[1:] + logs[:-1]) / 2, logs[-1:]])
-        beyond = np.exp(log_rates(np.maximum(borders, log(smallest)))[:, ladder // 2])
-        # All kicks beyond the largest count as lost.
-        rate += beyond[0] + np.diff(beyond) @ (fate[tracked] == _LOST)
-    return float(rate / 2)  # R counts the kicks of both signs, and a ladder has one
+        borders[ladder, : len(logs) + 1] = np.concatenate([[log(max_kick)], (logs[1:] + logs[:-1]) / 2, logs[-1:]])
+        lost[ladder, : len(logs)] = fate[tracked] == _LOST
+    beyond = classes.rates_beyond(np.maximum(borders, smallest), gas)
+    # All kicks beyond the largest count as lost.
+    return LossRates(*(beyond[..., 0].sum(axis=1) + (np.diff(beyond) * lost).sum(axis=(1, 2))).tolist())
 
 
 def _running_sum(values: Array) -> Array:

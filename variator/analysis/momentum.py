@@ -15,7 +15,8 @@ from variator.beam.rf import own_rf
 from variator.displayable import Displayable
 from variator.tracking.schemes import EXACT
 from variator.tracking.six.first_loss import Progress, surviving_shares
-from variator.tracking.six.ring import Rf, SixRing
+from variator.tracking.six.rf import Rf
+from variator.tracking.six.ring import SixRing
 
 _SYNCHROTRON_PERIODS = 2.5
 """A kicked particle must survive so many, in which it meets both ends of its swing in momentum at least twice."""
@@ -106,7 +107,7 @@ def mean_momentum_aperture(
 
 def loss_turns(rf: Rf | None) -> int:
     """How long a kicked particle must survive."""
-    return min(ceil(_SYNCHROTRON_PERIODS / rf.synchrotron_tune), _MOST_TURNS) if rf else _TURNS_WITHOUT_RF
+    return min(ceil(_SYNCHROTRON_PERIODS / rf.scattered_tune), _MOST_TURNS) if rf else _TURNS_WITHOUT_RF
 
 
 def surviving_kicks(

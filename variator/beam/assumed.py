@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import at
 
 from variator.beam.rf import own_rf
-from variator.problem.beam import BeamSettings
+from variator.problem.beam import HIGHEST_BUCKET, BeamSettings
 
 IN_WORDS = "1 mA a bunch and 10 pm vertical emittance"
 """`papers_beam`, for notices."""
-_HIGHEST_BUCKET = 0.3
-"""The most that `beam.rf_acceptance` may be."""
 _PAPERS_BUCKET = 0.05
 """That of the SLS upgrade."""
 
@@ -24,4 +22,4 @@ def assumed_beam(lattice: at.Lattice, momentum_range: Sequence[float]) -> BeamSe
     """For a problem without `[beam]`. Unless the cavities make a bucket, it is as high as the problem's range."""
     if own_rf(lattice)[0]:
         return papers_beam()
-    return papers_beam(min(max(map(abs, momentum_range)), _HIGHEST_BUCKET) or _PAPERS_BUCKET)
+    return papers_beam(min(max(map(abs, momentum_range)), HIGHEST_BUCKET) or _PAPERS_BUCKET)

@@ -1,21 +1,41 @@
-"""The stored bunch: a Gaussian at its natural equilibrium, but for the sizes that the `[beam]` table gives."""
+"""The stored bunch: the equilibrium of radiation, RF, impedance and intrabeam scattering."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass, fields
+from functools import cached_property
 from math import inf, tau
+from typing import Any, NamedTuple, Self
 
 import at
+import numpy as np
+from scipy.constants import c as LIGHT
+from scipy.constants import e as CHARGE
+from scipy.optimize import root
 
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.optics.period import one_period
+from variator.arrays import Array
+from variator.beam import ibs
+from variator.beam.gas import Gas
+from variator.beam.profile import CollapseError, Profile, haissinski
 from variator.beam.radiation import equilibrium_emittance, equilibrium_spread
-from variator.beam.rf import rf_system
-from variator.beam.ring_constants import ring_constants
+from variator.beam.rf import rf_system, with_compaction
+from variator.beam.ring_constants import RingConstants, ring_constants
 from variator.problem.beam import BeamSettings
-from variator.tracking.six.ring import Rf
+from variator.tracking.constants import ELECTRON_ENERGY
+from variator.tracking.six.exact import ExactTracker
+from variator.tracking.six.linear import LinearMotion, Twiss, linear_motion
+from variator.tracking.six.rf import Rf
+from variator.tracking.tracker import Tracker
+
+_PLACES = 509
+"""In a period, at which intrabeam scattering is taken. A prime, so that they fall differently in each of its cells."""
+_LEAST_PRESSURE = 1e-8
+"""In Pa. No ring with a stored beam has less, so that a smaller number was meant in mbar or Torr."""
 
 
 @dataclass(frozen=True)
 class Beam(Rf):
-    """In SI units and eV, for the whole ring. Sizes are rms."""
+    """In SI units and eV, for the whole ring. Sizes are rms, of the bunch as it is stored."""
 
     current: float
     """Of one bunch."""
@@ -24,6 +44,20 @@ class Beam(Rf):
     bunch_length: float
     energy_spread: float
     notices: tuple[str, ...] = ()
+    _: KW_ONLY
+    form_factor: float = 1.0
+    """The integral of the squared profile, over that of a Gaussian of the same length."""
+    gas: Gas | None = None
+    total_current: float | None = None
+    """Of all bunches, if their number is given."""
+
+    def data(self) -> dict[str, Any]:
+        """For JSON."""
+        return {name: value for name, value in asdict(self).items() if name != "notices"}
+
+
+class NoEquilibriumError(InputError):
+    """The radiation does not damp the beam, or its impedance makes it collapse."""
 
 
 def beam_parameters(lattice: at.Lattice, settings: BeamSettings) -> Beam:
@@ -31,24 +65,152 @@ def beam_parameters(lattice: at.Lattice, settings: BeamSettings) -> Beam:
 
     Give the lattice as it was read: `one_period` overlooks cavities, so it drops a lone one or repeats it.
     """
-    compaction, i2, i3, i4, i5 = constants = ring_constants(lattice)
-    rf, notices = rf_system(lattice, constants, settings)
-    emittance = settings.emittance_x or _checked("emittance_x", equilibrium_emittance(lattice.gamma, i2, i4, i5))
-    spread = settings.energy_spread or _checked("energy_spread", equilibrium_spread(lattice.gamma, i2, i3, i4))
-    # In the parabolic bottom of the bucket, σs = |α| C σδ / (2π Qs).
-    length = settings.bunch_length or abs(compaction) * lattice.circumference * spread / (tau * rf.synchrotron_tune)
-    return Beam(
-        **asdict(rf),
-        current=settings.current,
-        emittance_x=emittance,
-        emittance_y=settings.emittance_y,
-        bunch_length=float(length),
-        energy_spread=spread,
-        notices=notices,
-    )
+    return Equilibrium.of(lattice, settings).beam()
 
 
-def _checked(key: str, natural: float) -> float:
-    if not 0 < natural < inf:
-        raise InputError(f"beam.{key}: the lattice's radiation integrals give no equilibrium. Set this key.")
-    return natural
+class Optics(NamedTuple):
+    """What the magnets fix of the beam."""
+
+    constants: RingConstants
+    twiss: Twiss | None
+    """At evenly spaced places. Only intrabeam scattering needs it."""
+
+    @classmethod
+    def along(cls, constants: RingConstants, motion: LinearMotion) -> Self:
+        return cls(constants, motion.evenly(_PLACES))
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """A `[beam]` table in one lattice. It gives the beam there, and with other gradients or another RF voltage.
+
+    A size that the table gives is that of a weak bunch in this lattice. Elsewhere it changes as the natural one does.
+    """
+
+    settings: BeamSettings
+    energy: float
+    circumference: float
+    optics: Optics
+    rf: Rf
+    notices: tuple[str, ...]
+
+    @classmethod
+    def of(cls, lattice: at.Lattice, settings: BeamSettings) -> Self:
+        optics = Optics(ring_constants(lattice), None)
+        if settings.ibs:
+            period = one_period(lattice)
+            optics = Optics.along(optics.constants, linear_motion(Tracker(period), ExactTracker(period)))
+        rf, notices = rf_system(lattice, optics.constants, settings)
+        if (settings.bunches or 0) > rf.harmonic_number:
+            raise InputError(f"beam.bunches: the ring has only {rf.harmonic_number} buckets. Give at most so many.")
+        if (settings.pressure or inf) < _LEAST_PRESSURE:
+            notices += (f"beam.pressure is in Pa, and {settings.pressure:g} Pa is very low: 1e-9 mbar is 1e-7 Pa.",)
+        return cls(settings, lattice.energy, lattice.circumference, optics, rf, notices)
+
+    def beam(self, optics: Optics | None = None, rf: Rf | None = None) -> Beam:
+        """With other `optics` the cavities keep their voltages. Raises `NoEquilibriumError`."""
+        optics, rf, settings = optics or self.optics, rf or self.rf, self.settings
+        compaction = optics.constants.momentum_compaction
+        if not compaction / rf.momentum_compaction > 0:
+            raise NoEquilibriumError("beam: the momentum compaction has changed its sign. Limit the gradients.")
+        rf = with_compaction(rf, compaction)
+        emittance, spread = self._weak_bunch(optics.constants)
+        if settings.ibs:
+            emittance, spread = self._with_ibs(optics, rf, emittance, spread)
+        length, form_factor = self._length(rf, spread)
+        return Beam(
+            **{field.name: getattr(rf, field.name) for field in fields(Rf)},
+            current=settings.current,
+            emittance_x=emittance,
+            emittance_y=settings.emittance_y,
+            bunch_length=length,
+            energy_spread=spread,
+            notices=self.notices,
+            form_factor=form_factor,
+            gas=Gas.of(settings.pressure, settings.composition) if settings.pressure else None,
+            total_current=settings.current * settings.bunches if settings.bunches else None,
+        )
+
+    def profile(self, rf: Rf, spread: float) -> tuple[Array, Array]:
+        """The distances in m behind the synchronous particle, and the share of the bunch in a metre at each."""
+        theta, density = self._profile(rf, spread, self._stretch)
+        metres = self._stretch * self.circumference / (tau * rf.harmonic_number)
+        return np.sign(rf.momentum_compaction) * metres * theta, density / metres
+
+    @property
+    def _gamma(self) -> float:
+        return self.energy / ELECTRON_ENERGY
+
+    def _natural(self, constants: RingConstants) -> tuple[float, float]:
+        _, i2, i3, i4, i5 = constants
+        return equilibrium_emittance(self._gamma, i2, i4, i5), equilibrium_spread(self._gamma, i2, i3, i4)
+
+    def _weak_bunch(self, constants: RingConstants) -> list[float]:
+        """The emittance and the spread without intrabeam scattering."""
+        sizes, keys = [], ("emittance_x", "energy_spread")
+        for key, here, own in zip(keys, self._natural(constants), self._natural(self.optics.constants), strict=True):
+            given = getattr(self.settings, key)
+            size = here if given is None else given * (here / own if 0 < own < inf else 1.0)
+            if not 0 < size < inf:
+                raise NoEquilibriumError(
+                    f"beam.{key}: the lattice's radiation integrals give no equilibrium. Set this key."
+                )
+            sizes.append(size)
+        return sizes
+
+    def _with_ibs(self, optics: Optics, rf: Rf, emittance: float, spread: float) -> tuple[float, float]:
+        """Where the damping balances radiation and scattering: ε = ε0 + ε × rate × τ / 2, and so for σδ²."""
+        assert optics.twiss is not None
+        twiss, settings, (_, i2, _, i4, _) = optics.twiss, self.settings, optics.constants
+        partitions = np.array([1 - i4 / i2, 2 + i4 / i2]) if i2 else np.zeros(2)
+        if not partitions.min() > 0:
+            raise NoEquilibriumError("beam.ibs: no radiation damps the beam, so it has no equilibrium. Leave that out.")
+        damping = partitions * rf.energy_loss / self.energy * LIGHT / self.circumference  # 2 / τ
+        particles = settings.current * self.circumference / (LIGHT * CHARGE)
+        weak = np.array([emittance, spread**2])
+
+        def imbalance(log_growth: Array) -> Array:
+            emittance, variance = weak * np.exp(log_growth)
+            length, form_factor = self._length(rf, variance**0.5)
+            bunch = ibs.Bunch(particles, emittance, settings.emittance_y, variance**0.5, length / form_factor)
+            added = np.exp(log_growth) * ibs.growth_rates(twiss, bunch, self._gamma) / damping
+            return np.asarray(log_growth - np.log(np.maximum(1 + added, 1e-3)))
+
+        found = root(imbalance, -imbalance(np.zeros(2)) / 2, tol=1e-5, options={"eps": 1e-8})
+        if not np.abs(found.fun).max() < 1e-3:
+            raise NoEquilibriumError("beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y.")
+        emittance, variance = (weak * np.exp(found.x)).tolist()
+        return emittance, variance**0.5
+
+    def _length(self, rf: Rf, spread: float) -> tuple[float, float]:
+        """The rms length and the form factor."""
+        length, form_factor = self._in_well(rf, spread, self._stretch if self.settings.impedance else None)
+        return self._stretch * length, form_factor
+
+    @cached_property
+    def _stretch(self) -> float:
+        """By which the well is widened, so that a weak bunch has the length that the table gives."""
+        if self.settings.bunch_length is None:
+            return 1.0
+        return self.settings.bunch_length / self._in_well(self.rf, self._weak_bunch(self.optics.constants)[1])[0]
+
+    def _in_well(self, rf: Rf, spread: float, stretch: float | None = None) -> tuple[float, float]:
+        """The length before any stretch, and the form factor. The impedance counts only if a `stretch` is given."""
+        if stretch is None and not rf.harmonic_cavities:
+            # A Gaussian in the parabolic bottom of the bucket: σs = |α| C σδ / (2π Qs).
+            return abs(rf.momentum_compaction) * self.circumference * spread / (tau * rf.synchrotron_tune), 1.0
+        profile = self._profile(rf, spread, stretch)
+        return profile.rms * self.circumference / (tau * rf.harmonic_number), profile.form_factor
+
+    def _profile(self, rf: Rf, spread: float, stretch: float | None) -> Profile:
+        h, settings = rf.harmonic_number, self.settings
+        temperature = tau * h * rf.momentum_compaction * self.energy * spread**2
+        inductance = tau * h**2 * settings.current * settings.impedance / (temperature * stretch) if stretch else 0.0
+        try:
+            return haissinski(rf.well, abs(temperature), inductance)
+        except CollapseError as error:
+            raise NoEquilibriumError(
+                "beam.impedance: the momentum compaction is negative, so an inductance shortens the bunch, and beyond "
+                f"{error.share * settings.impedance:.2g} ohm there is no equilibrium at this current. Lower "
+                "beam.impedance or beam.current, or lengthen the bunch with beam.harmonic_cavity."
+            ) from None

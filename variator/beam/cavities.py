@@ -1,79 +1,95 @@
 """The RF system of a problem as the cavities of a lattice, for other codes to track."""
 
-from math import gcd, tau
+import cmath
+from math import cos, gcd, pi, remainder, tau
 
 import at
 import numpy as np
 
+from ringmoga_lattices.elements.cavities import phase
 from ringmoga_lattices.notices import listed
-from variator.beam.rf import main_cavities
+from variator.beam.own_cavities import System, systems_of
+from variator.problem.beam import BeamSettings
 from variator.tracking.kernels.coordinates import PATH
-from variator.tracking.six.ring import Rf
+from variator.tracking.six.rf import Rf
 
-_NAME = "rf"
-"""Of the cavity that a lattice without any gets."""
-_LAGS = ("TimeLag", "PhaseLag")
+_ROUNDING = 1e-9
+"""In rad. A cavity whose phase is right to this keeps it to the digit."""
 
 
-def with_rf(lattice: at.Lattice, rf: Rf, *, for_pyat: bool) -> tuple[at.Lattice, tuple[str, ...]]:
-    """A 4D copy of `lattice` whose cavities make this RF, and notices. If it has none, one is added at its end.
+def with_rf(
+    lattice: at.Lattice, rf: Rf, settings: BeamSettings, *, for_pyat: bool
+) -> tuple[at.Lattice, tuple[str, ...]]:
+    """A 4D copy of `lattice` whose cavities make the RF of these `settings`, and notices.
 
-    `for_pyat`, the copy is made fit for pyAT's cavities, which follow a clock and not the reference particle.
+    A wave for which it has no cavity gets one at its end. `for_pyat`, the copy is made fit for pyAT's cavities, which
+    follow a clock and not the reference particle.
     """
     lattice = lattice.deepcopy()
-    frequency = rf.harmonic_number * lattice.revolution_frequency
+    revolution = lattice.revolution_frequency
     if for_pyat:
-        frequency /= 1 + _lengthening(lattice)  # or the beam would run off momentum
-    cavities = [element for element in lattice if isinstance(element, at.RFCavity)]
-    main = main_cavities(lattice) or cavities
-    elements = list(lattice)
-    if not main:
-        main = [at.RFCavity(_free_name(lattice), 0.0, 0.0, 0.0, 0, lattice.energy, PassMethod="IdentityPass")]
-        elements += main
-    _share_voltage(main, rf.rf_voltage / lattice.periodicity)
-    for cavity in main:
-        cavity.Frequency, cavity.HarmNumber = frequency, rf.harmonic_number
-        if rf.momentum_compaction < 0:
-            _use_other_slope(cavity, rf, for_pyat=for_pyat)
+        revolution /= 1 + _lengthening(lattice)  # or the beam would run off momentum
+    elements, unused = list(lattice), systems_of(lattice, voltage_given=settings.sets_voltage)
+    untuned = [element for element in lattice if isinstance(element, at.RFCavity)]
+    main = unused.pop(0) if unused else System(untuned)
+    own_frequency = main.frequency if main.cavities else 0.0
+    # Where the file puts ct = 0 is kept, as far as it may be. Every wave moves with the main one.
+    delay = _main_phase(main, rf, for_pyat=for_pyat) - rf.pyat_phase(rf.well.waves[0])
+    harmonics = [round(wave.harmonic * rf.harmonic_number) for wave in rf.well.waves]
+    for wave, harmonic in zip(rf.well.waves, harmonics, strict=True):
+        matching = [system for system in unused if system.is_at(wave.harmonic * own_frequency)]
+        unused = [system for system in unused if system not in matching]
+        cavities = main.cavities if wave.harmonic == 1 else [c for system in matching for c in system.cavities]
+        if not cavities:
+            name = _free_name(elements, "rf" if wave.harmonic == 1 else f"rf{wave.harmonic:g}")
+            cavities = [at.RFCavity(name, 0.0, 0.0, 0.0, 0, lattice.energy, PassMethod="IdentityPass")]
+            elements += cavities
+        for cavity in cavities:
+            cavity.Frequency, cavity.HarmNumber = harmonic * revolution, harmonic
+        phasor = cmath.rect(wave.voltage / lattice.periodicity, rf.pyat_phase(wave) + wave.harmonic * delay)
+        _set_phasor(System(cavities), phasor)
 
     notices: tuple[str, ...] = ()
-    if others := [cavity for cavity in cavities if cavity not in main and cavity.Voltage]:
+    if others := [cavity for system in unused if system.phasor for cavity in system.cavities]:
         names = listed(cavity.FamName for cavity in others)
-        notices = (f"The problem has only the main RF, so these cavities are written without voltage: {names}.",)
+        notices = (f"beam.harmonic_cavity replaces these cavities, which are written without voltage: {names}.",)
         for cavity in others:
             cavity.Voltage = 0.0
 
-    # pyAT takes one pass through its lattice for a turn, which must then hold a whole number of waves.
-    periods = gcd(rf.harmonic_number, lattice.periodicity) if for_pyat else lattice.periodicity
+    # pyAT takes one pass through its lattice for a turn, which must then hold a whole number of each wave.
+    periods = gcd(*harmonics, lattice.periodicity) if for_pyat else lattice.periodicity
     line = [element.deepcopy() for element in elements * (lattice.periodicity // periods)]
     kept = {key: value for key, value in lattice.attrs.items() if key in ("name", "energy", "particle", "beam_current")}
     made = at.Lattice(
-        line, iterator=at.lattice.elem_generator, periodicity=periods, harmonic_number=rf.harmonic_number, **kept
+        line, iterator=at.lattice.elem_generator, periodicity=periods, harmonic_number=min(harmonics), **kept
     )
     return made, notices
 
 
-def _share_voltage(cavities: list[at.RFCavity], voltage: float) -> None:
-    """In the proportions that the cavities have. They are brought into phase, so that their voltages add."""
-    shares = np.abs([cavity.Voltage for cavity in cavities])
-    shares = shares / shares.sum() if shares.any() else np.full(len(cavities), 1 / len(cavities))
-    in_phase = len({tuple(getattr(cavity, lag, 0.0) for lag in _LAGS) for cavity in cavities}) == 1
-    for cavity, share in zip(cavities, shares.tolist(), strict=True):
-        cavity.Voltage = share * voltage
-        if not in_phase:
-            cavity.update({lag: 0.0 for lag in _LAGS if hasattr(cavity, lag)})
+def _main_phase(main: System, rf: Rf, *, for_pyat: bool) -> float:
+    """In rad: the file's own, brought to the stable slope."""
+    if for_pyat and rf.momentum_compaction < 0:
+        # pyAT's search for the closed orbit begins where the usual slope would hold the beam, counted from the
+        # `TimeLag`. This phase puts the zero crossing of the other slope there, from which the search cannot stray.
+        for cavity in main.cavities:
+            cavity.PhaseLag, cavity.TimeLag = phase(cavity), 0.0
+        return tau * rf.synchronous_phase
+    own = cmath.phase(main.phasor)
+    return own if cos(own) * rf.momentum_compaction > 0 else own + pi
 
 
-def _use_other_slope(cavity: at.RFCavity, rf: Rf, *, for_pyat: bool) -> None:
-    """For a negative momentum compaction. The other formats get no lag, but take a negative voltage.
-
-    pyAT refuses that. Its search for the closed orbit begins where the usual slope would hold the beam, whatever the
-    `TimeLag`. This `PhaseLag` puts the zero crossing of the other slope there, from which the search cannot stray.
-    """
-    if for_pyat:
-        cavity.TimeLag, cavity.PhaseLag = 0.0, tau * rf.synchronous_phase
-    else:
-        cavity.Voltage *= -1
+def _set_phasor(system: System, phasor: complex) -> None:
+    """The cavities keep their proportions and their phases against each other, unless these give no voltage."""
+    if not system.phasor:
+        for cavity in system.cavities:
+            cavity.Voltage = 1.0
+            cavity.update({lag: 0.0 for lag in ("TimeLag", "PhaseLag") if hasattr(cavity, lag)})
+    factor, turn = cmath.polar(phasor / system.phasor)
+    for cavity in system.cavities:
+        half_turn = pi if cavity.Voltage < 0 else 0.0  # pyAT refuses a negative voltage
+        cavity.Voltage = abs(cavity.Voltage) * factor
+        if abs(remainder(turn + half_turn, tau)) > _ROUNDING:
+            cavity.PhaseLag = remainder(getattr(cavity, "PhaseLag", 0.0) + turn + half_turn, tau)
 
 
 def _lengthening(lattice: at.Lattice) -> float:
@@ -82,8 +98,8 @@ def _lengthening(lattice: at.Lattice) -> float:
     return float(np.nan_to_num(path) * lattice.periodicity / lattice.circumference)
 
 
-def _free_name(lattice: at.Lattice) -> str:
-    taken, name = {element.FamName.casefold() for element in lattice}, _NAME
+def _free_name(elements: list[at.Element], name: str) -> str:
+    taken = {element.FamName.casefold() for element in elements}
     while name in taken:
         name += "_"
     return name

@@ -1,112 +1,176 @@
-"""The RF system: one wave for the whole ring, from the `[beam]` table or from the lattice's cavities."""
+"""The RF system, from the `[beam]` table and the lattice's cavities. `tracking.six.rf` has the symbols."""
 
-from math import acos, inf, pi, sqrt, tau
-from typing import NamedTuple
+import cmath
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import atan2, hypot, pi, remainder, sin, sqrt, tau
 
 import at
 from scipy.constants import c as LIGHT
 from scipy.optimize import brentq
 
 from ringmoga_lattices.errors import InputError
+from variator.beam.own_cavities import System, systems_of
 from variator.beam.radiation import energy_loss
 from variator.beam.ring_constants import RingConstants, ring_constants
-from variator.problem.beam import BeamSettings
-from variator.tracking.six.ring import Rf
+from variator.problem.beam import BeamSettings, HarmonicCavity
+from variator.tracking.kernels.six.common import MOST_WAVES
+from variator.tracking.six.rf import Rf, Wave, Well, balanced_well
 
 _DEFAULT_FREQUENCY = 500e6
 """In Hz, as in the paper."""
-_SAME_FREQUENCY = 1.01
-"""Cavities within this factor of the lowest frequency are main cavities, which a file may have detuned a little."""
 _LEAST_COMPACTION = 1e-9
 """A momentum compaction below this is rounding: the ring is isochronous."""
+_FLAT = 1e-9
+"""A focusing below this share of the main voltage is rounding: the potential is flat."""
+_BALANCED = 1e-5
+"""Of the main voltage. A bottom at which the gain misses the loss by more is only the end of a slope."""
+_ANY_BUNCH = BeamSettings(current=1e-3, emittance_y=1e-11)
+"""A table that leaves the RF to the lattice."""
 
-
-class _Cavities(NamedTuple):
-    """The main cavities of the whole ring, in Hz and V. Both are 0 if there are none."""
-
-    frequency: float
-    voltage: float
-    notices: tuple[str, ...]
+Tuning = Callable[[float], tuple[Wave, ...] | None]
+"""The harmonic cavities for a main voltage; None if that is too low for them."""
 
 
 def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSettings) -> tuple[Rf, tuple[str, ...]]:
     """What `settings` leave open comes from the lattice's cavities. Raises `InputError` if there is no bucket."""
-    frequency, voltage, notices = _main_wave(lattice)
-    harmonic = settings.harmonic_number or _harmonic_number(lattice, frequency or _DEFAULT_FREQUENCY)
-    if not (settings.harmonic_number or frequency):
-        notices += (f"The harmonic number is taken as {harmonic}, for RF at 500 MHz. Set beam.harmonic_number.",)
-    voltage = settings.rf_voltage or voltage
+    systems = systems_of(lattice, voltage_given=settings.sets_voltage)
+    frequency = systems[0].frequency if systems else _DEFAULT_FREQUENCY
+    own_harmonic = max(round(frequency * lattice.circumference / LIGHT), 1)
+    harmonic, notices = settings.harmonic_number or own_harmonic, []
+    if not (settings.harmonic_number or systems):
+        notices.append(f"The harmonic number is taken as {harmonic}, for RF at 500 MHz. Set beam.harmonic_number.")
+    voltage = settings.rf_voltage or (abs(systems[0].phasor) * lattice.periodicity if systems else 0.0)
     if not (settings.rf_acceptance or voltage):
         raise InputError("beam: the lattice has no cavity with a voltage. Set beam.rf_acceptance or beam.rf_voltage.")
-    return _linear_bucket(lattice.energy, constants, harmonic, voltage, settings.rf_acceptance), notices
-
-
-def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
-    """The RF system of the lattice's own cavities, if they make a bucket, and notices."""
-    frequency, voltage, notices = _main_wave(lattice)
-    fixed = "so particles keep their momentum and do not radiate. A [beam] table with rf_acceptance adds the RF."
-    if not voltage:
-        return None, (f"The lattice has no cavity with a voltage, {fixed}",)
-    constants = ring_constants(lattice)
-    try:
-        return _linear_bucket(lattice.energy, constants, _harmonic_number(lattice, frequency), voltage), notices
-    except InputError:
-        return None, (f"The lattice's cavities make no bucket, {fixed}",)
-
-
-def main_cavities(lattice: at.Lattice) -> list[at.RFCavity]:
-    """Those of the lowest frequency."""
-    cavities = _tuned_cavities(lattice)
-    frequency = min((cavity.Frequency for cavity in cavities), default=0.0)
-    return [cavity for cavity in cavities if cavity.Frequency < _SAME_FREQUENCY * frequency]
-
-
-def _tuned_cavities(lattice: at.Lattice) -> list[at.RFCavity]:
-    return [element for element in lattice if isinstance(element, at.RFCavity) and element.Frequency > 0]
-
-
-def _main_wave(lattice: at.Lattice) -> _Cavities:
-    cavities, main = _tuned_cavities(lattice), main_cavities(lattice)
-    frequency = min((cavity.Frequency for cavity in main), default=0.0)
-    notices: tuple[str, ...] = ()
-    if any(cavity.Voltage for cavity in cavities if cavity not in main):
-        notices = ("Harmonic cavities are left out. Give the length of the stretched bunch as beam.bunch_length.",)
-    voltage = abs(sum(cavity.Voltage for cavity in main)) * lattice.periodicity
-    return _Cavities(float(frequency), float(voltage), notices)
-
-
-def _harmonic_number(lattice: at.Lattice, frequency: float) -> int:
-    return max(round(float(frequency * lattice.circumference / LIGHT)), 1)
-
-
-def _linear_bucket(
-    energy: float, constants: RingConstants, harmonic: int, voltage: float, acceptance: float | None = None
-) -> Rf:
-    """The RF system whose bucket has this `acceptance` if that is given, and else this `voltage`.
-
-    After Sands, SLAC-121, section 3.6. With the loss U0, the momentum compaction α and the harmonic number h, the
-    bucket's half-height δ and the synchrotron tune Qs are
-
-        δ² = 2 (√(V² − U0²) − U0 arccos(U0 / V)) / (π |α| h E),     Qs² = h |α| √(V² − U0²) / (2π E).
-    """
-    loss, compaction = energy_loss(energy, constants.i2), constants.momentum_compaction
+    loss, compaction = energy_loss(lattice.energy, constants.i2), constants.momentum_compaction
     if abs(compaction) < _LEAST_COMPACTION:
         raise InputError(
             "beam: the lattice has no momentum compaction, so RF makes no bucket. Remove the [beam] table."
         )
-    denominator = pi * abs(compaction) * harmonic * energy
+
+    cavity = settings.harmonic_table
+    own = () if settings.harmonic_cavity is not None else _own_waves(systems, lattice, own_harmonic, compaction)
+    tuning: Tuning = partial(_as_given, cavity, loss) if cavity else partial(_at_bottom, own, loss)
+    inertia = pi * harmonic * abs(compaction) * lattice.energy
+
+    def well(voltage: float) -> Well | None:
+        others = tuning(voltage) if voltage > 0 else None
+        if others is None or voltage <= abs(loss - sum(wave.voltage * sin(wave.phase) for wave in others)):
+            return None
+        return balanced_well(voltage, others, loss)
 
     def height(voltage: float) -> float:
-        depth = sqrt(voltage**2 - loss**2) - loss * acos(loss / voltage) if voltage > loss else 0.0
-        return sqrt(2 * max(depth, 0.0) / denominator)
+        found = well(voltage)
+        return sqrt(found.depth / inertia) if found else 0.0
 
-    if acceptance:
-        surely_enough = 3 * loss + denominator * acceptance**2
-        voltage = brentq(lambda voltage: height(voltage) - acceptance, loss, surely_enough)
-    if not 0 < height(voltage) < inf:
+    if settings.rf_acceptance:
+        voltage = _voltage_for(settings.rf_acceptance, height, loss + inertia * settings.rf_acceptance**2)
+    found = well(voltage)
+    if found is None or not found.depth:
+        raise InputError(_too_little(voltage, loss, cavity, own))
+    focusing = found.focusing if found.focusing > _FLAT * voltage else 0.0
+    tune = sqrt(harmonic * abs(compaction) * focusing / (tau * lattice.energy))
+    acceptance = settings.rf_acceptance or height(voltage)
+    rf = Rf(harmonic, float(voltage), acceptance, tune, loss, compaction, harmonic_cavities=found.waves[1:])
+    return rf, tuple(notices)
+
+
+def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
+    """The RF system of the lattice's own cavities, if they make a bucket, and notices."""
+    fixed = "so particles keep their momentum and do not radiate. A [beam] table with rf_acceptance adds the RF."
+    if not any(system.phasor for system in systems_of(lattice, voltage_given=False)):
+        return None, (f"The lattice has no cavity with a voltage, {fixed}",)
+    constants = ring_constants(lattice)
+    try:
+        return rf_system(lattice, constants, _ANY_BUNCH)
+    except InputError:
+        return None, (f"The lattice's cavities make no bucket, {fixed}",)
+
+
+def with_compaction(rf: Rf, compaction: float) -> Rf:
+    """The same cavities in a ring of another momentum compaction, which must have the same sign."""
+    root = sqrt(compaction / rf.momentum_compaction)
+    changes = {"rf_acceptance": rf.rf_acceptance / root, "synchrotron_tune": rf.synchrotron_tune * root}
+    return replace(rf, momentum_compaction=compaction, **changes)  # type: ignore[arg-type]
+
+
+def _own_waves(systems: Sequence[System], lattice: at.Lattice, harmonic: int, compaction: float) -> tuple[Wave, ...]:
+    """The lattice's other systems, with θ counted from the nearest stable zero crossing of the main one."""
+    powered = [system for system in systems[1:] if system.phasor]
+    if len(powered) >= MOST_WAVES:
         raise InputError(
-            f"beam: the RF voltage, {voltage:.4g} V, does not make up for the {loss:.4g} eV radiated in a turn. "
-            "Set a higher beam.rf_voltage (of the whole ring, in V), or beam.rf_acceptance."
+            f"beam: the lattice's cavities have {len(powered) + 1} frequencies, and {MOST_WAVES} are the most. "
+            "Switch some off, or set beam.harmonic_cavity."
         )
-    tune = sqrt(harmonic * abs(compaction) * sqrt(voltage**2 - loss**2) / (tau * energy))
-    return Rf(harmonic, float(voltage), acceptance or height(voltage), tune, loss, compaction)
+
+    def phase(system: System) -> float:
+        return pi - cmath.phase(system.phasor) if compaction > 0 else cmath.phase(system.phasor)
+
+    waves = []
+    for system in powered:
+        # A file's frequencies may be round numbers, but a ring holds whole waves of each.
+        n = round(harmonic * system.frequency / systems[0].frequency) / harmonic
+        crossing = remainder(pi - phase(systems[0]), tau) if systems[0].phasor else 0.0
+        waves.append(Wave(n, abs(system.phasor) * lattice.periodicity, phase(system) + n * crossing))
+    return tuple(waves)
+
+
+def _at_bottom(others: tuple[Wave, ...], loss: float, voltage: float) -> tuple[Wave, ...] | None:
+    """Waves that are locked to the main one, with θ counted anew from the bottom of their well."""
+    if not others:
+        return ()
+    well = Well((Wave(1, voltage, pi), *others), loss)
+    bottom = well.extreme(well.extreme(-pi, 0, highest=True), pi / 2, highest=False)
+    main, *moved = (replace(wave, phase=remainder(wave.phase + wave.harmonic * bottom, tau)) for wave in well.waves)
+    gain = sum(wave.voltage * sin(wave.phase) for wave in (main, *moved))
+    return tuple(moved) if abs(gain - loss) < _BALANCED * voltage and abs(main.phase) > pi / 2 else None
+
+
+def _as_given(cavity: HarmonicCavity, loss: float, voltage: float) -> tuple[Wave, ...] | None:
+    """At the table's voltage and phase, or else for the flat potential, in which U'' and U''' vanish at θ = 0.
+
+    With the main wave's V and ψ, that takes (Hofmann and Myers, CERN ISR-TH-RF/80-26)
+
+        V sin ψ = U0 n² / (n² − 1),     Vn sin ψn = −U0 / (n² − 1),     n Vn cos ψn = −V cos ψ.
+    """
+    n = cavity.harmonic
+    if cavity.voltage:
+        return (Wave(n, cavity.voltage, cavity.phase or 0.0),)
+    main_sine = _flat_threshold(n, loss)
+    if voltage <= main_sine:
+        return None
+    sine, cosine = loss - main_sine, sqrt(voltage**2 - main_sine**2) / n
+    return (Wave(n, hypot(sine, cosine), atan2(sine, cosine)),)
+
+
+def _flat_threshold(n: int, loss: float) -> float:
+    return loss * n**2 / (n**2 - 1)
+
+
+def _voltage_for(acceptance: float, height: Callable[[float], float], enough: float) -> float:
+    """The main voltage whose bucket has this half-height. The search begins at a voltage that is about `enough`."""
+    while height(enough) < acceptance:
+        enough *= 2
+    voltage = float(brentq(lambda voltage: height(voltage) - acceptance, 0.0, enough, rtol=1e-12))
+    if abs(height(voltage) / acceptance - 1) > 1e-3:
+        raise InputError(
+            f"beam.rf_acceptance: no main voltage gives a bucket of {acceptance:g} beside these harmonic cavities. "
+            "Set beam.rf_voltage in its place, or lower their voltage with beam.harmonic_cavity."
+        )
+    return voltage
+
+
+def _too_little(voltage: float, loss: float, cavity: HarmonicCavity | None, own: tuple[Wave, ...]) -> str:
+    need, cure = f"does not make up for the {loss:.4g} eV radiated in a turn", ""
+    if cavity and not cavity.voltage:
+        least = _flat_threshold(cavity.harmonic, loss)
+        need = f"is too low for a flat potential, which needs more than {least:.4g} V"
+    elif cavity or own:
+        need = f"makes no bucket beside the harmonic cavity and the {loss:.4g} eV radiated in a turn"
+        cure = " Or change that cavity with beam.harmonic_cavity."
+    return (
+        f"beam: the RF voltage, {voltage:.4g} V, {need}. "
+        f"Set a higher beam.rf_voltage (of the whole ring, in V), or beam.rf_acceptance.{cure}"
+    )

@@ -6,8 +6,8 @@ his, and so are the equation numbers, as Bmad's `touschek_mod` quotes them. A bu
 
     1/T = ⟨ r² c N √(π (B1² − B2²)) / (8π γ² σs √(σx² σy² − σp⁴ Dx² Dy²)) × J(τm, B1, B2) ⟩,     τm = β² δm².
 
-The mean is over the ring. r is the classical electron radius, σs the bunch length and σp the momentum spread.
-`piwinski_terms` gives B1 and B2, and `piwinski_integral` gives J.
+The mean is over the ring. r is the classical electron radius, and σp the momentum spread. For a profile λ(z)
+of any shape, 1/σs is 2 √π ∫ λ² dz. `piwinski_terms` gives B1 and B2, and `piwinski_integral` gives J.
 """
 
 from math import ceil, inf, pi
@@ -69,7 +69,8 @@ class Scattering:
         """The relativistic β²."""
         self._B1, self._B2, area = piwinski_terms(*motion.twiss_at(self.s), emittance, beam.energy_spread, gamma)
         particles = beam.current * period.circumference / (LIGHT * CHARGE)
-        density = ELECTRON_RADIUS**2 * LIGHT * particles / (8 * pi * gamma**2 * beam.bunch_length * area)
+        length = beam.bunch_length / beam.form_factor
+        density = ELECTRON_RADIUS**2 * LIGHT * particles / (8 * pi * gamma**2 * length * area)
         self._factor = density * np.sqrt(pi * (self._B1**2 - self._B2**2))
         """What stands before J."""
 

@@ -42,5 +42,8 @@ def _verdict(label: str, case: dict[str, Any], for_gain: bool) -> str:
     parts = [f"dynamic aperture {1e6 * case['aperture_area']:.1f} mm^2"]
     parts += [] if for_gain else [f"objective sum {case['cost']:.4f}"]
     if case["lifetime_hours"]:
-        parts.append("lifetime {tracked:.2f} h (reference {reference:.2f} h)".format(**case["lifetime_hours"]))
+        hours = case["lifetime_hours"]
+        gas = "Touschek {tracked:.2f}, elastic {elastic:.1f}, inelastic {inelastic:.1f}"
+        beside = "reference {reference:.2f}" if hours["elastic"] is None else gas
+        parts.append(f"lifetime {hours['total']:.2f} h ({beside.format(**hours)} h)")
     return f"{label}: {', '.join(parts)}{'' if case['feasible'] else ', infeasible'}"

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from variator.analysis import apertures
 from variator.analysis.apertures import FINE, Aperture, Fan, Ladder
-from variator.analysis.lifetimes import USUAL_KICKS, Lifetime, lifetime_of, tracked_lifetime
+from variator.analysis.lifetimes import USUAL_KICKS, Lifetime, lifetime_of, tracked_rates
 from variator.analysis.losses import KickSampling
 from variator.analysis.six_apertures import surviving_lengths
-from variator.beam.bunch import Beam
 from variator.evaluation.model import Model, SixSettings
+from variator.evaluation.stored import StoredBeam
 from variator.tracking.schemes import Scheme
 from variator.tracking.tracker import OpticsError, Tracker
 
@@ -85,22 +85,30 @@ class AreaSampling:
 
 @dataclass(frozen=True)
 class LifetimeSampling:
-    """How a Touschek lifetime is tracked. One beam serves every ring, so that they differ by acceptance and optics."""
+    """How a lifetime is tracked. Every seed has the ideal ring's beam, so they differ by acceptance and optics."""
 
-    beam: Beam
+    beam: StoredBeam
     settings_6d: SixSettings
+    area: AreaSampling
+    """For elastic scattering on the gas."""
     kicks: KickSampling = USUAL_KICKS
 
     def hours(self, ring: Model) -> float:
-        """Raises `OpticsError` without a stable orbit."""
+        """Of all losses together. Raises `OpticsError` without a stable orbit."""
         if self not in ring.measured:
-            ring.measured[self] = tracked_lifetime(ring.in_6d(self.settings_6d), self.beam, self.kicks)
-        return ring.measured[self]
+            beam = self.beam.at(ring.strengths)
+            ring.measured[self] = tracked_rates(ring.in_6d(self.settings_6d), beam, self.kicks, self.dynamic(ring))
+        return ring.measured[self].hours
 
     def in_full(self, ring: Model, points: int | None = None) -> Lifetime:
-        """The lifetime, with its reference and the momentum aperture at about so many `points`."""
-        lifetime = lifetime_of(ring.in_6d(self.settings_6d), self.beam, self.kicks, points=points)
+        """The lifetime, with its parts, its reference and the momentum aperture at about so many `points`."""
+        beam = self.beam.at(ring.strengths)
+        lifetime = lifetime_of(ring.in_6d(self.settings_6d), beam, self.kicks, self.dynamic(ring), points=points)
         return replace(lifetime, aperture=ring.from_the_lattice_start(lifetime.aperture))
+
+    def dynamic(self, ring: Model) -> Aperture | None:
+        """The dynamic aperture, if there is gas."""
+        return self.area.aperture(ring) if self.beam.start.gas else None
 
 
 @dataclass(frozen=True)

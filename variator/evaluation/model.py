@@ -19,7 +19,8 @@ from variator.problem.problem import rotated
 from variator.tracking.fields import Knobs
 from variator.tracking.kernels.tables import FOREIGN
 from variator.tracking.schemes import EXACT, Scheme
-from variator.tracking.six.ring import Rf, SixRing
+from variator.tracking.six.rf import Rf
+from variator.tracking.six.ring import SixRing
 from variator.tracking.tracker import EXACT_ORBIT, Optics, Tracker
 
 _DELTA_STEP = 1e-5
@@ -98,6 +99,11 @@ class Model:
     def knobs(self) -> Knobs:
         return self._period.knobs
 
+    @property
+    def knob_values(self) -> Array:
+        """At the present strengths."""
+        return self._period.knob_values(self.strengths)
+
     def positions(self, indices: list[int]) -> list[int]:
         """Where in the `period` the elements stand that have these positions in the problem's lattice."""
         if self.built and (lacking := {*indices} - {*self._period.origin}):
@@ -131,7 +137,7 @@ class Model:
             self._trackers[scheme] = tracker, self.base
         tracker, held = self._trackers[scheme]
         if held is not self.strengths:
-            tracker.set_knobs(self._period.knob_values(self.strengths))
+            tracker.set_knobs(self.knob_values)
             self._trackers[scheme] = tracker, self.strengths
         return tracker
 
@@ -154,7 +160,7 @@ class Model:
         ring, held = self._six[settings]
         if held is not self.strengths:
             self._six[settings] = ring, np.empty(0)  # in case these strengths fail halfway
-            ring.set_knobs(self._period.knob_values(self.strengths))
+            ring.set_knobs(self.knob_values)
             self._six[settings] = ring, self.strengths
         return ring
 

@@ -7,7 +7,7 @@ from ringmoga_lattices.errors import InputError
 from variator.analysis.apertures import Fan, open_extent
 from variator.analysis.lifetimes import FEWER_KICKS, USUAL_KICKS
 from variator.arrays import Array
-from variator.beam.bunch import Beam, beam_parameters
+from variator.beam.bunch import Beam, Equilibrium
 from variator.beam.rf import own_rf
 from variator.evaluation.calibration import choose_scheme
 from variator.evaluation.constraints import clipping_box
@@ -15,6 +15,7 @@ from variator.evaluation.measurement import AreaSampling, LifetimeSampling, Meas
 from variator.evaluation.model import Model, SixSettings
 from variator.evaluation.optics import launch_beta
 from variator.evaluation.space import TUNES, Space
+from variator.evaluation.stored import StoredBeam
 from variator.problem import Problem
 from variator.problem.beam import BeamSettings
 from variator.tracking.six.ring import SixRing
@@ -66,9 +67,15 @@ class Start:
         return Fan(rays, self.problem.settings.aperture.first_angle, self.extent)
 
     @cached_property
+    def stored(self) -> StoredBeam | None:
+        """The beam at any strengths."""
+        if self._beam_settings is None:
+            return None
+        return StoredBeam(Equilibrium.of(self.at(self.ideal.base).lattice(), self._beam_settings), self.ideal)
+
+    @property
     def beam(self) -> Beam | None:
-        settings = self._beam_settings
-        return None if settings is None else beam_parameters(self.at(self.ideal.base).lattice(), settings)
+        return self.stored.start if self.stored else None
 
     @cached_property
     def settings_6d(self) -> SixSettings:
@@ -97,7 +104,7 @@ class Start:
     def lifetime(self) -> LifetimeSampling | None:
         """How every page and table samples a lifetime; None without a beam."""
         kicks = FEWER_KICKS if self.problem.settings.errors.quick or self.for_search else USUAL_KICKS
-        return LifetimeSampling(self.beam, self.settings_6d, kicks) if self.beam else None
+        return LifetimeSampling(self.stored, self.settings_6d, self.area, kicks) if self.stored else None
 
     @property
     def measurement(self) -> MeasurementSettings:

@@ -22,7 +22,7 @@ from variator.tracking.six.ring import SixRing
 
 
 def beam_parameters(source: Source, *, strengths: Strengths | None = None, beam: BeamSource | None = None) -> Beam:
-    """The beam and the RF, with all that a `[beam]` table leaves open found from the lattice.
+    """The beam as it is stored and the RF, with all that a `[beam]` table leaves open found from the lattice.
 
     Args:
         source: A lattice, a problem, a run or a solution, or the path of one.
@@ -77,9 +77,9 @@ def lifetime(
     points: int | None = None,
     exact: bool = False,
 ) -> Lifetime:
-    """The Touschek lifetime in hours from tracking, beside that of the linear RF bucket.
+    """The Touschek lifetime in hours from tracking, beside that of the linear RF bucket and those of the gas.
 
-    For a problem, a run or a solution it is that of the pages, with the start's beam, unless `beam` or `exact` is set.
+    For a problem, a run or a solution it is that of the pages, unless `beam` or `exact` is set.
 
     Args:
         source: A lattice, a problem, a run or a solution, or the path of one.

@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 import at
 
 import ringmoga_lattices
-import variator.evaluation  # noqa: F401  # its measures declare their keys, which reading a problem needs
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.rings import NAMES
 from variator.beam.bunch import Beam, beam_parameters
 from variator.beam.rf import own_rf
+from variator.evaluation.start import Start
 from variator.front import checks as check
 from variator.moga.namelists import is_moga_input
 from variator.moga.study import read_study
@@ -26,13 +26,13 @@ from variator.problem.problem import Strengths
 from variator.problem.reader import parse_table
 from variator.runs.run import Run, Solution
 from variator.studies.subject import Subject
-from variator.tracking.six.ring import Rf
+from variator.tracking.six.rf import Rf
 
 log = logging.getLogger("variator")
 
 ProblemSource = Problem | Run | Solution | str | PathLike[str] | Mapping[str, Any]
 Source: TypeAlias = at.Lattice | Ring | ProblemSource
-BeamSource = Mapping[str, float] | BeamSettings | Beam
+BeamSource = Mapping[str, Any] | BeamSettings | Beam
 
 _PROBLEMS = "a problem, a run or a solution; a problem's keys as a dict; or the path of a problem file or a run folder"
 
@@ -157,15 +157,29 @@ class StudyInput:
 
     def beam(self, given: BeamSource | None) -> Beam | None:
         """The one `given`, or else the problem's."""
-        if given is None and self.subject:
-            given = self.subject.problem.settings.beam
-        if given is None or isinstance(given, Beam):
+        if isinstance(given, Beam):
             return given
-        if not isinstance(given, BeamSettings):
-            given = parse_table(BeamSettings, check.keys("beam", given), "beam")
-        beam = beam_parameters(self.lattice, given)
-        tell(beam.notices)
+        if given is None:
+            beam = self._problems_beam()
+        else:
+            table = (
+                given
+                if isinstance(given, BeamSettings)
+                else parse_table(BeamSettings, check.keys("beam", given), "beam")
+            )
+            beam = beam_parameters(self.lattice, table)
+        tell(beam.notices if beam else ())
         return beam
+
+    def _problems_beam(self) -> Beam | None:
+        """As on every page: where gradients vary, the RF voltage is that of the start."""
+        subject = self.subject
+        if subject is None or subject.problem.settings.beam is None:
+            return None
+        if not subject.problem.optics_vary:
+            return beam_parameters(self.lattice, subject.problem.settings.beam)
+        stored = Start.of(subject.problem, subject.strengths).stored
+        return stored.at(subject.strengths) if stored else None
 
     def needed_beam(self, given: BeamSource | None) -> Beam:
         beam = self.beam(given)

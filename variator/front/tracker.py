@@ -1,5 +1,6 @@
 """The tracker, for those who want particles and optics rather than a study."""
 
+from math import gcd, tau
 from typing import TYPE_CHECKING, Literal
 
 import at
@@ -17,8 +18,10 @@ from variator.arrays import Array
 from variator.front import checks as check
 from variator.front.sources import BeamSource, Source, StudyInput, tell
 from variator.problem.problem import Strengths
+from variator.tracking.kernels.coordinates import DELTA
 from variator.tracking.six.exact import ExactTracker
-from variator.tracking.six.ring import Rf
+from variator.tracking.six.rf import Rf
+from variator.tracking.six.ring import NOTICEABLE_LOSS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +35,7 @@ class Tracker:
 
     A particle is lost at the lattice's apertures, and at the chamber if the source is a problem, a run or a solution.
     In 4D the momentum is fixed. In 6D a pyAT lattice that is already 6D is tracked as it stands. Any other radiates,
-    and gets one cavity at its end: that of the beam, or else one that stands for all its own.
+    and gets a cavity for each frequency at its end: those of the beam, or else ones that stand for all its own.
 
     Args:
         source: A lattice, a problem, a run or a solution, or the path of one. Later changes to it have no effect.
@@ -168,17 +171,24 @@ class Tracker:
 
 
 def _with_rf(lattice: at.Lattice, rf: Rf) -> at.Lattice:
-    """In 6D, with one cavity at the end of each period; or of the ring, if a period holds no whole number of waves."""
+    """In 6D, with cavities at the end of each period; or of the ring, if a period holds no whole number of waves."""
     period = one_period(lattice)
-    cavities = period.periodicity if rf.harmonic_number % period.periodicity == 0 else 1
-    line = [element.deepcopy() for _ in range(period.periodicity // cavities) for element in period]
+    harmonics = [round(wave.harmonic * rf.harmonic_number) for wave in rf.well.waves]
+    stations = period.periodicity if gcd(*harmonics) % period.periodicity == 0 else 1
+    line = [element.deepcopy() for _ in range(period.periodicity // stations) for element in period]
     for element in line:
         if isinstance(element, at.RFCavity):
             element.Voltage = 0.0
-    frequency = rf.harmonic_number * LIGHT / period.circumference
-    cavity = at.RFCavity("rf", 0.0, rf.rf_voltage / cavities, frequency, rf.harmonic_number, period.energy)
-    ring = at.Lattice([*line, cavity], energy=period.energy, periodicity=cavities, particle=period.particle)
+    line = [at.Marker(element.FamName) if isinstance(element, at.EnergyLoss) else element for element in line]
+    ring = at.Lattice(line, energy=period.energy, periodicity=stations, particle=period.particle)
+    orbit = ring.find_orbit4()[0]
     with quiet():
         ring.enable_6d()
-    cavity.TimeLag = rf.synchronous_phase * LIGHT / frequency  # so that the synchronous particle is at ct = 0
-    return ring
+    radiated = -ring.track(orbit, refpts=at.End)[0][DELTA].item() * ring.energy
+    if (rest := rf.energy_loss / stations - radiated) > NOTICEABLE_LOSS * rf.energy_loss / stations:
+        line.append(at.EnergyLoss("devices", rest, PassMethod="EnergyLossRadPass"))
+    for wave, harmonic in zip(rf.well.waves, harmonics, strict=True):
+        frequency = harmonic * LIGHT / period.circumference
+        lag = rf.pyat_phase(wave) / tau * LIGHT / frequency  # so that the synchronous particle is at ct = 0
+        line.append(at.RFCavity("rf", 0.0, wave.voltage / stations, frequency, harmonic, period.energy, TimeLag=lag))
+    return at.Lattice(line, energy=period.energy, periodicity=stations, particle=period.particle)

@@ -150,7 +150,8 @@ def _momentum_aperture(found: MomentumAperture) -> Figure:
 @styled()
 def _lifetime(found: Lifetime) -> Figure:
     figure = _momentum_aperture(found.aperture)
-    figure.axes[0].set_title(f"Touschek lifetime {found.tracked:.3g} h", loc="left")
+    with_gas = "" if found.elastic is None else f", and {found.total:.3g} h with the gas"
+    figure.axes[0].set_title(f"Touschek lifetime {found.tracked:.3g} h{with_gas}", loc="left")
     return figure
 
 

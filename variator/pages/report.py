@@ -14,6 +14,7 @@ from variator.evaluation import Evaluator
 from variator.evaluation.constraints import clipping_box, tune_box
 from variator.pages.figures import apertures, driving_terms, search, tunes
 from variator.pages.figures.apertures import injections
+from variator.pages.figures.beam import voltage_and_profile
 from variator.pages.figures.gains import gains
 from variator.pages.figures.optics import optics
 from variator.pages.figures.panels import colour_of
@@ -39,7 +40,7 @@ class Report(Page):
         def column(case: dict[str, Any]) -> dict[str, float]:
             return {
                 "area": case["aperture_area"],
-                "lifetime_hours": case["lifetime_hours"]["tracked"] if case["lifetime_hours"] else np.nan,
+                "lifetime_hours": case["lifetime_hours"]["total"] if case["lifetime_hours"] else np.nan,
                 **by_column(case["objectives"]),
                 **dict(zip(("tune_x", "tune_y"), case["tunes"], strict=True)),
                 **dict(zip(("chromaticity_x", "chromaticity_y"), case["chromaticity"], strict=True)),
@@ -62,6 +63,8 @@ def write_report(runner: Runner, *, top: int, quick: bool = False) -> Report:
     found = study_solution(runner, top=top, quick=quick)
     problem, run, cases = runner.subject.problem, runner.subject.run, found.cases
     drawings = _tracking_figures(problem, found) | _lattice_figures(problem, cases)
+    if found.data["voltage_scan"] and (stored := found.evaluator.start.stored):
+        drawings["rf-voltage"] = partial(voltage_and_profile, cases, stored)
     if problem.settings.injection:
         drawings["injection"] = partial(injections, cases)
     if with_errors := [(case.label, case.with_errors) for case in cases if case.with_errors]:

@@ -113,7 +113,7 @@ def _momentum_aperture(found: MomentumAperture) -> pd.DataFrame:
 
 @table_of.register
 def _lifetime(found: Lifetime) -> pd.DataFrame:
-    return pd.DataFrame({"hours": [found.tracked, found.reference]}, index=["tracked", "reference"])
+    return pd.DataFrame({"hours": [getattr(found, name) for name in found._in_repr]}, index=[*found._in_repr])
 
 
 def by_column(values: Any) -> dict[str, float]:

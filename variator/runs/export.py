@@ -55,7 +55,7 @@ def with_problems_rf(lattice: at.Lattice, problem: Problem, strengths: Array, *,
     except (InputError, OpticsError) as error:
         log.warning("The export lacks the RF of [beam], which cannot be found: %s", error)
         return lattice
-    lattice, notices = with_rf(lattice, rf, for_pyat=for_pyat)
+    lattice, notices = with_rf(lattice, rf, problem.settings.beam, for_pyat=for_pyat)
     for notice in notices:
         log.warning("%s", notice)
     return lattice

@@ -1,11 +1,14 @@
-"""The Touschek lifetime, tracked with RF and radiation."""
+"""The lifetime, tracked with RF and radiation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
 from ringmoga_lattices.errors import InputError
+from variator.analysis.apertures import Ladder
 from variator.analysis.kick_draws import Edge, KickCells
+from variator.analysis.lifetimes import elastic_rate
 from variator.analysis.momentum import loss_turns
 from variator.arrays import Array
 from variator.beam.touschek import touschek_lifetime
@@ -22,13 +25,19 @@ SHORT_LOOK = 0.85
 """A look for less than this share of the turns is one from early in a search, when noise matters less."""
 FEW_KICKS = 24
 """Of a short look. They fill one pack of the tracker."""
+_GAS_RAYS = 3
+"""Of a search, for elastic scattering. The vertical one counts most, and the chamber often ends it."""
+_GAS_LADDER = Ladder(8, 250e-6, centred=True)
+"""Its rungs on those rays fill one pack of the tracker."""
+_GAS_TURNS = 0.25
+"""The share of the turns for which a search tracks those rays."""
 _FIRST_LOOKS = 12
 """So many looks at the start find the kicks at which its losses begin, where the first children are sampled."""
 
 
 @dataclass(frozen=True)
-class TouschekLifetime(Measure):
-    """1 − the tracked lifetime over that of the linear bucket."""
+class TrackedLifetime(Measure):
+    """1 − the lifetime over the Touschek lifetime of the start's linear bucket."""
 
     how: LifetimeSampling
     reference_hours: float
@@ -51,17 +60,22 @@ class TouschekLifetime(Measure):
         return np.concatenate(self.first_edge) if self.first_edge else np.empty(0)
 
     def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
-        focus = None
-        if self.cells and look.focus is not None:
-            edge, turns = Edge.of(look.focus), look.turns(loss_turns(self.how.beam))
-            kicks = FEW_KICKS if look.length < SHORT_LOOK else KICKS
-            hours, seen = self.cells.estimate(
-                ring.in_6d(self.how.settings_6d), edge, look.rng, kicks=kicks, turns=turns
-            )
-            focus = np.concatenate(seen)
-        else:
+        if self.cells is None or look.focus is None:
             hours = self.how.hours(ring)
-        return Reading(1 - hours / self.reference_hours, hours, quantity=hours, focus=focus)
+            return Reading(1 - hours / self.reference_hours, hours, quantity=hours)
+        stored, six = self.how.beam, ring.in_6d(self.how.settings_6d)
+        beam, kicks = stored.at(trial.strengths), FEW_KICKS if look.length < SHORT_LOOK else KICKS
+        turns = look.turns(loss_turns(beam))
+        rates, seen = self.cells.estimate(six, Edge.of(look.focus), look.rng, kicks=kicks, turns=turns)
+        # The cells have the start's beam and optics.
+        rates = rates._replace(touschek=rates.touschek * stored.touschek_ratio(trial.strengths))
+        if beam.gas:
+            area = self.how.area
+            fan, turns = replace(area.fan, rays=_GAS_RAYS), look.turns(ceil(_GAS_TURNS * area.turns))
+            dynamic = replace(area, fan=fan, turns=turns, ladder=_GAS_LADDER, reach=1.0).aperture(ring)
+            rates = rates._replace(elastic=elastic_rate(six, beam.gas, dynamic, stored.beta(trial.strengths)))
+        hours = rates.hours
+        return Reading(1 - hours / self.reference_hours, hours, quantity=hours, focus=np.concatenate(seen))
 
 
 @catalogue.register("lifetime")
@@ -69,17 +83,17 @@ class LifetimeKeys(MeasureKeys):
     def tables(self) -> set[str]:
         return {"beam"}
 
-    def build(self, start: Start, criterion: Criterion) -> TouschekLifetime:
+    def build(self, start: Start, criterion: Criterion) -> TrackedLifetime:
         if start.lifetime is None:
             raise InputError("the lifetime needs a [beam] table with current and emittance_y. Add one.")
-        beam, settings = start.lifetime.beam, start.problem.settings
+        beam, settings = start.lifetime.beam.start, start.problem.settings
         hours = touschek_lifetime(start.at(start.ideal.base).lattice(), beam, beam.rf_acceptance)
         if not (start.for_search and (settings.with_errors or settings.for_gain)):
-            return TouschekLifetime(start.lifetime, hours)
+            return TrackedLifetime(start.lifetime, hours)
         ring, rng = start.ideal.in_6d(start.settings_6d), np.random.default_rng(0)
         cells = KickCells(ring, beam)
         edge = cells.unknown
         for _ in range(_FIRST_LOOKS):
             seen = cells.estimate(ring, edge, rng, kicks=KICKS, turns=loss_turns(beam))[1]
             edge = Edge.of((np.concatenate(edge) + np.concatenate(seen)) / 2)
-        return TouschekLifetime(start.lifetime, hours, cells, edge)
+        return TrackedLifetime(start.lifetime, hours, cells, edge)

@@ -15,6 +15,7 @@ from variator.studies.report.tracked import Case
 from variator.studies.subject import Subject, strength_units
 
 _ORDER_NAMES = {order: name for name, order in ORDERS.items()}
+_LIFETIMES = ("reference", "tracked", "elastic", "inelastic", "total")
 
 
 def report_numbers(
@@ -71,7 +72,7 @@ def _in_brief(case: Case, ranking: Ranking) -> dict[str, Any]:
         "feasible": case.evaluation.feasible,
         "requirements": [standing.data() for standing in case.evaluation.requirements],
         "aperture_area": case.found["area"] or 0.0,
-        "lifetime_hours": lifetime and {"reference": lifetime.reference, "tracked": lifetime.tracked},
+        "lifetime_hours": lifetime and {part: getattr(lifetime, part) for part in _LIFETIMES},
     }
 
 
@@ -86,13 +87,22 @@ def _in_full(case: Case, sampling: Sampling, grids: Grids, evaluator: Evaluator)
         "chromaticity": evaluation.chromaticity,
         "constraints": evaluation.constraints,
         "reason": evaluation.reason or None,
-        "beam": case.lifetime and _fields(evaluator.start.beam),
+        "beam": case.beam and case.beam.data(),
+        "top_up": _top_up(case, evaluator.problem.ring.lattice.revolution_frequency),
+        "voltage_scan": case.voltage_scan,
         "apertures": [_aperture(case, delta) for delta in sampling.momenta],
         "momentum_aperture": momentum and _fields(momentum) | {"least": np.abs(momentum.tracked).min(axis=0) * [-1, 1]},
         "footprints": footprints,
         "driving_terms": _terms(case),
         "injection_efficiency": bunch.efficiency if (bunch := case.found.get("injection")) else None,
     }
+
+
+def _top_up(case: Case, revolution_frequency: float) -> float | None:
+    """The charge that is lost, in C/s."""
+    if not (case.beam and case.beam.total_current and case.lifetime and case.lifetime.total):
+        return None
+    return case.beam.total_current / revolution_frequency / (3600 * case.lifetime.total)
 
 
 def _terms(case: Case) -> dict[str, float] | None:

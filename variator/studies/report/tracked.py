@@ -12,10 +12,12 @@ from variator.analysis.apertures import Aperture
 from variator.analysis.driving_terms import DrivingTerms, resonance_driving_terms
 from variator.analysis.injection import Injection, inject
 from variator.arrays import Array
+from variator.beam.bunch import Beam
 from variator.evaluation import Evaluator
 from variator.evaluation.performance import Performance
 from variator.evaluation.results import Evaluation
 from variator.studies.report.sampling import Grids, Sampling
+from variator.studies.report.voltage import HEIGHTS, at_height, voltage_scan
 from variator.studies.runner import Runner, Task
 from variator.tracking.tracker import Tracker
 
@@ -32,6 +34,8 @@ class Case:
     is_start: bool
     found: dict[Hashable, Any] = field(default_factory=dict)
     """What was tracked, by the key of each `_Part`. None where there is no stable orbit."""
+    beam: Beam | None = None
+    """As it is stored, if the case is studied in full and has a lifetime."""
 
     @property
     def label(self) -> str:
@@ -50,6 +54,10 @@ class Case:
     @property
     def momentum_aperture(self) -> MomentumAperture | None:
         return self.lifetime.aperture if self.lifetime else self.found.get("momentum aperture")
+
+    @property
+    def voltage_scan(self) -> dict[str, Any] | None:
+        return voltage_scan([self.found.get(("voltage", height)) for height in HEIGHTS])
 
     def aperture(self, delta: float) -> Aperture | None:
         return self.found.get(("aperture", delta))
@@ -72,6 +80,7 @@ def track_cases(
     settings, every = evaluator.problem.settings, [*compared, *others]
     if settings.beam:
         parts = [_Part("Momentum aperture and lifetime", every, "lifetime", _lifetime)]
+        parts += [_Part("RF voltage", compared, ("voltage", height), at_height, (height,)) for height in HEIGHTS]
     else:
         parts = [_Part("Momentum aperture", compared, "momentum aperture", _momentum_aperture)]
     parts.append(_Part("Dynamic aperture", every, "area", _area))
@@ -82,6 +91,9 @@ def track_cases(
         parts.append(_Part("Injection", compared, "injection", _injection))
     parts.append(_Part("Driving terms", compared, "terms", _terms))
     _fill_in(runner, evaluator, parts)
+    for case in compared:
+        if case.lifetime and evaluator.start.stored:
+            case.beam = evaluator.start.stored.at(case.strengths)
 
     # The apertures set the range of the maps.
     apertures = [a for case in compared for delta in sampling.momenta if (a := case.aperture(delta))]

@@ -30,9 +30,9 @@ _STANDARD_ERRORS = 2.0
 _MEASURES = ("area", "lifetime_hours")
 
 
-def model_of(problem: Problem, ring: at.Lattice, origin: Indices) -> Model:
-    """Of a whole ring as it stands. Its `origin` is as in `Machine`."""
-    return Model(problem, built=BuiltRing("", ring, origin))
+def model_of(problem: Problem, strengths: Array, ring: at.Lattice, origin: Indices) -> Model:
+    """Of a whole ring as it stands, which is made for these `strengths`. Its `origin` is as in `Machine`."""
+    return Model(problem, base=strengths, built=BuiltRing("", ring, origin))
 
 
 def record_of(measurement: MeasurementSettings, ring: Model, *, pictures: bool = True) -> JsonRecord:
@@ -49,7 +49,7 @@ def record_of(measurement: MeasurementSettings, ring: Model, *, pictures: bool =
     if lifetime is not None:
         result = lifetime.in_full(ring, ring.problem.settings.errors.momentum_points or _MOMENTUM_POINTS)
         momentum = result.aperture
-        record["lifetime_hours"], record["reference_lifetime_hours"] = result.tracked, result.reference
+        record["lifetime_hours"], record["reference_lifetime_hours"] = result.total, result.reference
         record["momentum_aperture"] = {
             "period": momentum.period,
             "turns": momentum.turns,
@@ -64,7 +64,7 @@ def misaligned_seed(source: RingSource, measurement: MeasurementSettings, seed: 
     record: JsonRecord = {"seed": seed, "file": source.files[seed - 1].name} if source.files else {"seed": seed}
     try:
         ring, origin, figures = source.with_figures(seed)
-        return record | figures | record_of(measurement, model_of(source.problem, ring, origin))
+        return record | figures | record_of(measurement, model_of(source.problem, source.strengths, ring, origin))
     except (CorrectionError, OpticsError) as error:
         return record | {"failure": str(error)}
 
@@ -73,10 +73,11 @@ def varied_seed(
     system: CorrectionSystem, measurement: MeasurementSettings, change: str | float, seed: int
 ) -> JsonRecord:
     """The seed with only one of `KINDS` of its errors, or with all of them times a factor."""
-    errors = draw_errors(system.machine, seed)
+    machine = system.machine
+    errors = draw_errors(machine, seed)
     try:
         corrected = system.correct(errors.only(change) if isinstance(change, str) else errors.times(change))
-        ring = model_of(system.machine.problem, corrected.lattice, system.machine.origin)
+        ring = model_of(machine.problem, machine.strengths, corrected.lattice, machine.origin)
         return {"seed": seed, **record_of(measurement, ring, pictures=False)}
     except (CorrectionError, OpticsError) as error:
         return {"seed": seed, "failure": str(error)}

@@ -1,7 +1,7 @@
 """The whole tolerance study: misaligned seeds, each kind and size of error, and gradient errors."""
 
 from collections.abc import Hashable, Sequence, Sized
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -60,7 +60,8 @@ class _Context:
     def ideal(self) -> JsonRecord:
         """The area is that of every page. The lifetime is of the ring written out, with one cavity like each seed."""
         machine = self.machine
-        written_out = record_of(self.measurement, model_of(machine.problem, machine.ring(), machine.origin))
+        whole = model_of(machine.problem, machine.strengths, machine.ring(), machine.origin)
+        written_out = record_of(self.measurement, whole)
         period = record_of(replace(self.measurement, lifetime=None), self.start.at(machine.strengths))
         return written_out | {key: period[key] for key in ("area", "aperture")}
 
@@ -112,7 +113,7 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
         "errors": machine.settings.model_dump(exclude_none=True),
         "machine": _inventory(machine),
         "summary": _summary(ideal, results, beating),
-        "beam": start.beam and {key: value for key, value in asdict(start.beam).items() if key != "notices"},
+        "beam": start.stored and start.stored.at(machine.strengths).data(),
         "ideal": ideal,
         "seeds": results,
         "ranking": rank_kinds(ideal, {kind: varied[kind] for kind in kinds}),

@@ -16,13 +16,13 @@ from variator.tracking.constants import ELECTRON_ENERGY, ELECTRON_RADIUS
 from variator.tracking.fields import Fields, Knobs
 from variator.tracking.foreign import ForeignElements
 from variator.tracking.kernels import tables
-from variator.tracking.kernels.coordinates import DELTA
+from variator.tracking.kernels.coordinates import DELTA, PX, PY
 from variator.tracking.kernels.elements.body import Body
 from variator.tracking.kernels.elements.registry import RADIATING, Record, Setting
 from variator.tracking.kernels.elements.standard import Drift
 from variator.tracking.kernels.interrupts import turns_between_interrupts
 from variator.tracking.kernels.six import exact
-from variator.tracking.kernels.six.common import RF_SIZE
+from variator.tracking.kernels.six.common import MOST_WAVES, RF_SIZE
 from variator.tracking.kernels.stepping import PACK_6D, WIDTH, link
 from variator.tracking.six.packs import pack, to_end, unpack
 from variator.tracking.step_table import Row, columns, step_table
@@ -60,7 +60,7 @@ class ExactTracker:
         """In m, before each of the lattice's steps and after the last."""
 
         rows = [step.row for element in steps for step in element]
-        rows += [(tables.MATRIX, 0), (exact.CAVITY, 0)]  # a shift and a cavity, which stay idle until `set_cavity`
+        rows += [(tables.MATRIX, 0), *[(exact.CAVITY, 0)] * MOST_WAVES]  # idle until `set_cavities`
         matrices, table = np.array(self._matrices), step_table(self._records, self._fields)
         self._line = exact.Line(*columns(rows, tables.PARAMETERS), matrices, table, radiation=1.0, callback=0)
         link(PACK_6D, np.unique(self._line.steps.kind))
@@ -73,10 +73,16 @@ class ExactTracker:
         """Give the knobs new values, in the order in which they were listed."""
         self._fields.set_knobs(values, *(foreign.elements for foreign in self._foreign.values()))
 
-    def set_cavity(self, rf: ArrayLike, *, loss: float, path: float) -> None:
-        """End each period of `track`: δ loses `loss`, ct loses `path` (m), and `rf_kick` acts."""
-        self._line.matrices[0, DELTA:, exact.SHIFT] = -loss, -path
-        self._line.parameters[-1, :RF_SIZE] = rf
+    def set_cavities(self, waves: Array, *, loss: float, damping: float, path: float) -> None:
+        """End each period of `track`: δ loses `loss`, ct loses `path` (m), and the `waves` of `rf_kick` act.
+
+        The share `damping` of the energy is lost as radiation is: along the path, and with the square of the energy.
+        """
+        end = self._line.matrices[0]
+        end[DELTA:, exact.SHIFT] = -loss, -path
+        end[PX, PX] = end[PY, PY] = 1 - damping
+        end[DELTA, DELTA] = 1 - 2 * damping
+        self._line.parameters[-MOST_WAVES:][: len(waves), :RF_SIZE] = waves
 
     def track(self, particles: ArrayLike, *, turns: int = 1, first_turn: int = 0) -> Array:
         """The particles after whole turns. `first_turn` counts those before, for cavities off the harmonic."""

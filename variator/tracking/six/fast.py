@@ -24,10 +24,8 @@ _NO_LANES = np.zeros(0, np.int64)
 
 
 class PeriodEnd(NamedTuple):
-    """What happens once a period. The fields are in the order of `instructions.END_RF` and those after it."""
+    """What happens once a period. The fields are in the order of `instructions.END_LOSS` and those after it."""
 
-    rf: tuple[float, float, float]
-    """The voltage over the energy, the inverse wavelength in 1/m, and the synchronous phase in waves."""
     loss: Array
     """The loss in δ as a parabola in δ, highest power first."""
     damping: Array
@@ -36,6 +34,8 @@ class PeriodEnd(NamedTuple):
     dispersion: Array
     limits: tuple[float, float]
     """A particle is lost at this |δ| or |ct|."""
+    waves: Array
+    """A row each: the voltage over the energy, the inverse wavelength in 1/m, and the phase at ct = 0 in turns."""
 
     @property
     def central_loss(self) -> float:
@@ -91,7 +91,7 @@ class FastTracker:
         period_end[-len(self.path) :] = self.path
         # The RF frequency follows the length of the closed orbit.
         period_end[-1] = -np.nan_to_num(found[_PROBES // 2, PATH])
-        period_end[: op.END_PATH] = np.concatenate(end)
+        period_end[: op.END_RF + end.waves.size] = np.concatenate(end, axis=None)
 
     def launch(self, positions: Indices, deltas: Array, height: float, remaining: Array) -> Array:
         """Particles `height` above the closed orbit, kicked at these elements, as they reach the period's end.

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from variator.arrays import Array, Indices, Mask
 from variator.tracking.kernels import tables
-from variator.tracking.kernels.coordinates import DELTA
+from variator.tracking.kernels.coordinates import DELTA, PATH
 from variator.tracking.six.exact import ExactTracker
 from variator.tracking.tracker import EXACT_ORBIT, Optics, Tracker
 
@@ -17,6 +18,15 @@ DISPERSION = 4
 """The last column of `LinearMotion.rays`."""
 _MARGIN = 1.35
 """A wall that is farther than the tightest by this factor is not where losses happen."""
+
+
+class Twiss(NamedTuple):
+    """Each is (places, 2), for x and y."""
+
+    beta: Array
+    alpha: Array
+    dispersion: Array
+    dispersion_slope: Array
 
 
 @dataclass(frozen=True)
@@ -40,12 +50,21 @@ class LinearMotion:
         normal = np.linalg.solve(self.rays[steps, :4, :4], self.rays[steps, :4, DISPERSION:])[..., 0]
         return np.hypot(normal[:, ::2], normal[:, 1::2])
 
-    def twiss_at(self, s: Array) -> tuple[Array, Array, Array, Array]:
-        """β, α, the dispersion and its slope at any places `s`, each (places, 2) for x and y."""
+    def twiss_at(self, s: Array) -> Twiss:
+        """At any places `s`."""
         position, slope = self._rays_at(s)
         own_mode = np.array([[1.0, 1, 0, 0, 0], [0, 0, 1, 1, 0]])
         beta, alpha = (own_mode * position**2).sum(-1), -(own_mode * position * slope).sum(-1)
-        return beta, alpha, position[..., DISPERSION], slope[..., DISPERSION]
+        return Twiss(beta, alpha, position[..., DISPERSION], slope[..., DISPERSION])
+
+    def evenly(self, count: int) -> Twiss:
+        """At so many evenly spaced places."""
+        return self.twiss_at((np.arange(count) + 0.5) * self.s[-1] / count)
+
+    @property
+    def compaction(self) -> float:
+        """The momentum compaction, to first order."""
+        return float(self.rays[-1, PATH, DISPERSION] / self.s[-1])
 
     def reach(self, deltas: Array, amplitudes: Array) -> Array:
         """(launches, walls): how many times each launch, a δ with two mode amplitudes, fits in the chamber.

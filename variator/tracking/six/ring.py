@@ -4,9 +4,8 @@ Each period ends with its share of the ring's voltage, wherever the lattice keep
 so small that their place does not matter, and the ring keeps its periodicity.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
-from math import asin, inf, tau
+from math import inf, pi, tau
 
 import at
 import numpy as np
@@ -16,12 +15,14 @@ from variator.arrays import AnyArray, Array, Indices
 from variator.tracking.constants import LAUNCH_OFFSET
 from variator.tracking.fields import Knobs
 from variator.tracking.kernels.coordinates import DELTA, PATH, Y
+from variator.tracking.kernels.six.common import RF_SIZE
 from variator.tracking.schemes import EXACT, FAST_SCHEMES, Scheme, ring_size
 from variator.tracking.six import linear
 from variator.tracking.six.agreement import ExactTracks
 from variator.tracking.six.exact import ExactTracker
 from variator.tracking.six.fast import FastTracker, PeriodEnd
 from variator.tracking.six.packs import pack, unpack
+from variator.tracking.six.rf import Rf
 from variator.tracking.tracker import Tracker
 
 _LEAST_DELTA_LIMIT = 0.01
@@ -34,34 +35,14 @@ _MAX_KICK_SHARE = 0.9
 """Of `SixRing.delta_limit`. The rest is room for the swing in momentum that follows a kick."""
 _LOSS_STEP = 0.01
 """In δ: between the three momenta through whose radiation losses a parabola is laid."""
-_NOTICEABLE_LOSS = 0.05
-"""A larger share of the energy loss, if it is in magnets that cannot radiate, gets a notice."""
+NOTICEABLE_LOSS = 0.01
+"""If the magnets radiate less than the energy loss by more than this share, devices radiate the rest."""
 _ELEMENTS_A_WALL = 192
 """The chamber is checked at the tightest places of each part of the period that is about so long."""
 _SLOTS = 2
 """The 4D tracker keeps the maps of so few momenta: with a mark at each element they take megabytes each."""
 _FEWEST_TURNS = 4
 """Between two looks at the losses, each of which costs as much as a turn or two."""
-
-
-@dataclass(frozen=True)
-class Rf:
-    """The RF system, and the energy loss that it makes up for. In SI units and eV, for the whole ring."""
-
-    harmonic_number: int
-    rf_voltage: float
-    rf_acceptance: float
-    """The half-height of the linear bucket."""
-    synchrotron_tune: float
-    energy_loss: float
-    """In a turn."""
-    momentum_compaction: float
-
-    @property
-    def synchronous_phase(self) -> float:
-        """In waves, from the zero crossing: where the voltage makes up for the energy loss, on the stable slope."""
-        phase = asin(self.energy_loss / self.rf_voltage) / tau
-        return phase if self.momentum_compaction > 0 else 0.5 - phase
 
 
 class SixRing:
@@ -98,8 +79,6 @@ class SixRing:
         notices = (self._tracker if self.fast else self.exact).notices
         if self._chose_scheme and not self.fast:
             notices += ("No fast model of 6D tracking agrees with the exact one here, so the exact one runs.",)
-        if self.rf and self._unaccounted > _NOTICEABLE_LOSS * self._end.central_loss:
-            notices += ("Some magnets have no radiating pass method: they lose energy, but damp nothing.",)
         return notices
 
     @cached_property
@@ -187,22 +166,28 @@ class SixRing:
         if scheme != EXACT:
             walls = motion.tightest(self.excitation[:, 0].max(), groups=max(3, len(self.period) // _ELEMENTS_A_WALL))
             self.fast = FastTracker(self._tracker, elements=len(self.period), delta_limit=self.delta_limit, walls=walls)
-        self._end, self._unaccounted = self._period_end(motion.orbit[0], motion.rays[0])
+        self._end = self._period_end(motion.orbit[0], motion.rays[0])
         self._update()
 
-    def _period_end(self, orbit: Array, rays: Array) -> tuple[PeriodEnd, float]:
-        """The RF and radiation of one period, and the part of its loss in δ that the exact model does not radiate."""
+    def _period_end(self, orbit: Array, rays: Array) -> PeriodEnd:
+        """The RF and radiation of one period. What its elements do not radiate of the loss is lost at its end."""
         rf, dispersion = self.rf, rays[:4, linear.DISPERSION]
+        self._unaccounted = self._of_devices = 0.0
         if not rf:
-            idle = PeriodEnd((0.0, 0.0, 0.0), np.zeros(3), np.zeros(2), orbit[:4], dispersion, (self.delta_limit, inf))
-            return idle, 0.0
+            no_waves = np.zeros((0, RF_SIZE))
+            return PeriodEnd(np.zeros(3), np.zeros(2), orbit[:4], dispersion, (self.delta_limit, inf), no_waves)
         loss, damping = self._radiation(orbit, rays)
         to_delta = 1 / (self.period.periodicity * self.period.energy)  # from eV a turn to δ a period
-        unaccounted = rf.energy_loss * to_delta - loss[-1]
+        self._unaccounted = rf.energy_loss * to_delta - loss[-1]
         loss[-1] = rf.energy_loss * to_delta
+        if self._unaccounted > NOTICEABLE_LOSS * loss[-1]:
+            self._of_devices = self._unaccounted
+            loss[-2] += 2 * self._of_devices
+            damping += self._of_devices / 2
         wavelength = self.period.circumference / rf.harmonic_number
-        wave = rf.rf_voltage * to_delta, 1 / wavelength, rf.synchronous_phase
-        return PeriodEnd(wave, loss, damping, orbit[:4], dispersion, (self.delta_limit, wavelength / 2)), unaccounted
+        waves = [(w.voltage * to_delta, w.harmonic / wavelength, rf.pyat_phase(w) / tau) for w in rf.well.waves]
+        slip = wavelength * max(pi, *map(abs, rf.well.ends)) / tau
+        return PeriodEnd(loss, damping, orbit[:4], dispersion, (self.delta_limit, slip), np.array(waves))
 
     def _radiation(self, orbit: Array, rays: Array) -> tuple[Array, Array]:
         """`PeriodEnd.loss` and `PeriodEnd.damping`, as one pass through the exact model shows them."""
@@ -227,7 +212,8 @@ class SixRing:
         probes = self.fast.probes(end) if self.fast else np.append(optics.orbit, (0.0, 0.0))[None]
         probes = self._exact_pass(probes, radiation=False)
         # The RF frequency follows the length of the closed orbit.
-        self.exact.set_cavity(end.rf, loss=self._unaccounted, path=probes[len(probes) // 2, PATH])
+        path = probes[len(probes) // 2, PATH]
+        self.exact.set_cavities(end.waves, loss=self._unaccounted, damping=self._of_devices, path=path)
         if self.fast:
             self.fast.update(optics, end, probes)
 

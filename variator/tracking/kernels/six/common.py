@@ -16,6 +16,7 @@ VOLTAGE = 0  # over the energy
 WAVES = 1  # the inverse wavelength, in 1/m
 PHASE = 2  # in turns
 RF_SIZE = 3
+MOST_WAVES = 4  # frequencies in one ring
 
 
 @formula

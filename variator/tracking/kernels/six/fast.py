@@ -14,7 +14,7 @@ from variator.tracking.kernels.jit import ZERO, Pointer, formula, kernel, pointe
 from variator.tracking.kernels.lanes import PARTS, if_less, load, load_point, magnitude, store, store_point
 from variator.tracking.kernels.multipoles import field
 from variator.tracking.kernels.six import instructions as op
-from variator.tracking.kernels.six.common import FILL, bounded, filled, rf_kick
+from variator.tracking.kernels.six.common import FILL, MOST_WAVES, RF_SIZE, VOLTAGE, bounded, filled, rf_kick
 from variator.tracking.kernels.six.fitted_maps import lenses, matrix, over_half_width, polynomial
 from variator.tracking.kernels.stepping import PACK_6D, hand_to_pyat, run_on_pack
 from variator.tracking.kernels.tables import Steps
@@ -173,7 +173,12 @@ def _period(program: FastProgram, packs: AnyArray, number: int) -> None:
     y = y - end[op.END_DAMPING + 1] * (y - orbit[Y] - dispersion[Y] * delta)
     py = py - end[op.END_DAMPING + 1] * (py - orbit[PY] - dispersion[PY] * delta)
     ct = ct + polynomial(pointer(end, op.END_PATH), op.END_PATH_DEGREE, delta / (1 + delta))
-    delta = delta + (rf_kick(pointer(end, op.END_RF), ct) - 0.5 * polynomial(pointer(end, op.END_LOSS), 2, delta))
+    gain = rf_kick(pointer(end, op.END_RF), ct)
+    for number in range(1, MOST_WAVES):
+        wave = pointer(end, op.END_RF + RF_SIZE * number)
+        if wave[VOLTAGE] != 0:
+            gain = gain + rf_kick(wave, ct)
+    delta = delta + (gain - 0.5 * polynomial(pointer(end, op.END_LOSS), 2, delta))
     lanes.store_particle(pack, (x, px, y, py, delta, ct))
     fill = bounded(load(pack, FILL), (x, px, y, py, delta, ct))
     fill = if_less(magnitude(delta), end[op.END_LIMITS], fill, LOST)

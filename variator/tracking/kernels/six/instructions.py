@@ -3,6 +3,8 @@
 `tracking.six.program` writes them, and `fast` runs them. A polynomial is in u = δ/(1 + δ), highest power first.
 """
 
+from variator.tracking.kernels.six.common import MOST_WAVES, RF_SIZE
+
 # Each comes with a count, whose meaning follows the colon.
 SEXTUPOLES = 0  # drifts and sextupole kicks in turn, beginning with a kick: how many kicks
 FLAT_LENSES = 1  # a lens, a drift and a lens: the degree of their polynomials
@@ -51,12 +53,12 @@ CHAMBER_OFFSET = 8
 CHAMBER_ROW = CHAMBER_OFFSET + PARABOLA
 
 # The numbers that end a period. All but the last are the fields of `tracking.six.fast.PeriodEnd`.
-END_RF = 0  # as `rf_kick` takes them
-END_LOSS = 3  # a parabola in δ
-END_DAMPING = 6  # in x and in y
-END_ORBIT = 8
-END_DISPERSION = 12
-END_LIMITS = 16  # of |δ| and |ct|
-END_PATH = 18  # a polynomial: the path that depends on u alone
+END_LOSS = 0  # a parabola in δ
+END_DAMPING = 3  # in x and in y
+END_ORBIT = 5
+END_DISPERSION = 9
+END_LIMITS = 13  # of |δ| and |ct|
+END_RF = 15  # each wave as `rf_kick` takes it
+END_PATH = END_RF + RF_SIZE * MOST_WAVES  # a polynomial: the path that depends on u alone
 END_PATH_DEGREE = 5
 END_SIZE = END_PATH + END_PATH_DEGREE + 1
