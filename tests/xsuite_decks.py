@@ -316,7 +316,17 @@ def synchrotron_tune(path):
     return abs(float(np.angle(value))) / math.tau if np.abs(values).max() < 1.0001 else None
 
 
-REQUESTS = {one.__name__: one for one in (foresee, deck, first_period, optics, ends, survivors, synchrotron_tune)}
+def momentum_gain(path):
+    """In δ, of the reference particle in its first turn."""
+    line = TRACKER.ready(xt.Line.from_json(path))
+    particle = xt.Particles(p0c=line.particle_ref.p0c[0], mass0=xt.ELECTRON_MASS_EV, q0=-1)
+    line.track(particle)
+    return float(particle.delta[0])
+
+
+REQUESTS = {
+    one.__name__: one for one in (foresee, deck, first_period, optics, ends, survivors, synchrotron_tune, momentum_gain)
+}
 
 
 def main():

@@ -14,7 +14,10 @@ from ringmoga_lattices.elements.placement import is_empty_space
 from ringmoga_lattices.elements.steps import MAX_STEPS
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.optics.path_length import notice_frequency
+from ringmoga_lattices.phasing import settle_phases
 from ringmoga_lattices.ring import OWN_BENDS, Ring
+from ringmoga_lattices.tapering import untaper
 
 MAX_ELEMENTS = 200_000
 MIN_ENERGY = 1e6
@@ -29,6 +32,13 @@ _STRAIGHT = 1e-4
 """A line whose bends sum to less, in rad, is a ring of matrices or a straight model."""
 CLOSURE = 3e-3
 """The share of a turn by which the bends may miss 360 degrees: files round their angles."""
+_FOLLOWING_A_CLOCK = {"at": "pyAT", "elegant": "elegant"}
+"""The codes in which the RF frequency sets the momentum. In the others a cavity follows the reference particle."""
+_LEFT_OUT = {
+    "CrabCavityPass": "Crab cavities are not modelled, and count as drifts",
+    "BeamLoadingCavityPass": "Beam loading is left out, so these cavities have only the voltage that is set",
+}
+_SINGLE_NUMBERS = ("FieldScaling", "Voltage", "Frequency", "TimeLag", "PhaseLag")
 
 
 def checked(
@@ -46,7 +56,7 @@ def checked(
         raise InputError(f"{where}: its energy, {energy:g} eV, cannot be right. Give the energy in eV (--energy 3e9).")
 
     elements = [element.deepcopy() for element in given]
-    radiated = ring.radiated
+    radiated = False
     for index, element in enumerate(elements):
         radiated |= _switch_off(element, energy, notices)
         _drop_unused_terms(element, notices)
@@ -60,6 +70,7 @@ def checked(
         if ring.format == "at" and bend_model is None and bends.skipped_terms(element).any():
             notices.add(f"{bends.CURVED} ignores skew terms, as in pyAT", element.FamName)
             bends.clear_skipped_terms(element)
+    untaper(elements, float(given.energy), notices, radiated=radiated)
     source = ring.source
     if bend_model:
         source = {OWN_BENDS: bends.model_of(elements)} | source
@@ -78,8 +89,12 @@ def checked(
         beam_current=float(given.beam_current),
         harmonic_number=_harmonic_number(given, periods, where),
     )
+    if ring.format != "at":
+        settle_phases(lattice)
+    if ring.format in _FOLLOWING_A_CLOCK:
+        notice_frequency(lattice, _FOLLOWING_A_CLOCK[ring.format], notices)
     lines = (*dict.fromkeys(ring.notices + notices.lines()),)
-    return replace(ring, lattice=lattice, notices=lines, source=source, radiated=radiated)
+    return replace(ring, lattice=lattice, notices=lines, source=source)
 
 
 def _with_skew_kicks(element: at.Element, notices: Notices) -> list[at.Element]:
@@ -102,6 +117,8 @@ def _switch_off(element: at.Element, energy: float, notices: Notices) -> bool:
     radiated = bool(element.PassMethod != before and not before.endswith("CavityPass"))
     if radiated:
         notices.add(SWITCHED_OFF)
+    if before in _LEFT_OUT:
+        notices.add(_LEFT_OUT[before], element.FamName)
     if element.PassMethod == "IdentityPass" and element.Length:
         notices.add("IdentityPass ignores an element's length, as in pyAT", element.FamName)
     if isinstance(element, at.RFCavity):
@@ -141,6 +158,10 @@ def _fault(element: at.Element, *, from_file: bool) -> str | None:
     for key in ("Length", "BendingAngle", "EntranceAngle", "ExitAngle", "PolynomA", "PolynomB", "KickAngle", "M66"):
         if key in vars(element) and not (np.abs(getattr(element, key)) < _HUGE).all():
             return f"has a {key} that is not a finite number, or is far too large. Correct it"
+    for key in sorted(vars(element).keys() & _SINGLE_NUMBERS):
+        value = np.asarray(vars(element)[key])
+        if not (value.size == 1 and value.dtype.kind in "iuf" and abs(value.item()) < _HUGE):
+            return f"has a {key} that is not one finite number. Correct it"
     if "Symplectic4" in method:
         if not 1 <= getattr(element, "NumIntSteps", 0) <= MAX_STEPS:
             return f"needs a NumIntSteps between 1 and {MAX_STEPS}. Correct it"

@@ -15,7 +15,7 @@ class Ring:
     """A checked lattice, and where it came from.
 
     `lattice` is the line as the file wrote it, with `energy` and `periodicity` set so that the periods close the ring.
-    It is 4D (cavities and radiation off), and every position holds an element object of its own.
+    It is 4D (cavities and radiation off) and untapered, and every position holds an element object of its own.
     """
 
     lattice: at.Lattice
@@ -26,5 +26,3 @@ class Ring:
     """Every file that was read, the main one first."""
     source: dict[str, Any] = field(default_factory=dict)
     """What export needs to speak the source's language. Plain JSON data, so that a run folder can keep it."""
-    radiated: bool = False
-    """Whether pyAT elements came with radiation or collective effects, which have since been switched off."""

@@ -29,7 +29,8 @@ def test_pyats_rings_track_as_in_pyat_and_survive_json(tmp_path, name):
     lattices.save(ring.lattice, tmp_path / "a.json")
     again = lattices.load(tmp_path / "a.json")
     lattices.save(again.lattice, tmp_path / "b.json")
-    assert again.notices == ()
+    # The two rings with errors state an RF frequency at which they run off momentum.
+    assert ["RF frequency" in notice for notice in again.notices] == ([True] if name.startswith("err") else [])
     assert np.array_equal(track(again.lattice), track(theirs))
     assert (tmp_path / "a.json").read_bytes() == (tmp_path / "b.json").read_bytes()
 

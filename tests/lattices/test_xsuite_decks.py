@@ -1,5 +1,8 @@
 """xtrack itself tracks single elements, random lines and our exports. `benchmarks/xsuite_decks.py` runs more lines."""
 
+import json
+from pathlib import Path
+
 import at
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ import pytest
 import lattices
 import xsuite_lines as lines
 import xsuite_oracle
+from exported_rings import synchrotron_tune
 from lattice_files import chromaticity, reference, tunes
 from xsuite_lines import START, elements, line_of, loaded
 
@@ -131,3 +135,41 @@ def test_an_exported_cavity_holds_the_beam_if_the_momentum_compaction_is_negativ
     assert lattice.get_mcf() < 0
     by_hand = np.sqrt(-500 * lattice.get_mcf() * 1e6 / (2 * np.pi * 3e9))
     assert oracle.ask("synchrotron_tune", export) == pytest.approx(by_hand, rel=2e-3, abs=0)
+
+
+@pytest.mark.parametrize("case", ["counter_phased", "two_systems", "third_harmonic", "negative_alpha"])
+def test_exported_cavities_keep_their_phases(oracle, export, case):
+    lattice = lattices.load(Path(__file__).parents[1] / "cases" / f"{case}.madx").lattice
+    lattices.save(lattice, export)
+    tune = synchrotron_tune(lattice.enable_6d(at.RFCavity, copy=True).find_m66(orbit=np.zeros(6))[0])
+    assert oracle.ask("synchrotron_tune", export) == pytest.approx(tune, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    "phase",
+    [
+        {"lag": 160.0},
+        {"phase": 3.3},
+        {"lag": 90.0, "phase": 1.2},
+        {"lag": 130.0, "absolute_time": True},
+        {"lag": 175.0, "voltage": -1e3},
+        {"phase": 2.6, "__class__": "RFMultipole"},
+    ],
+    ids=str,
+)
+def test_a_cavity_gives_the_energy_that_it_gives_in_xtrack(oracle, tmp_path, phase):
+    """It stands a tenth of a wave behind the start, and a stronger one keeps ct = 0 stable."""
+    path, frequency = tmp_path / "ring.xsuite.json", 100 * at.constants.clight / reference().circumference
+    lattices.save(reference(curved=True), path)
+    line, wavelength = json.loads(path.read_text()), at.constants.clight / frequency
+    line["elements"] |= {
+        "main": {"__class__": "Cavity", "voltage": 1e4, "frequency": frequency, "lag": 180.0},
+        "there": {"__class__": "Drift", "length": wavelength / 10},
+        "rf": {"__class__": "Cavity", "voltage": 1e3, "frequency": frequency} | phase,
+        "back": {"__class__": "Drift", "length": -wavelength / 10},
+    }
+    line["element_names"][:0] = ["main", "there", "rf", "back"]
+    path.write_text(json.dumps(line))
+    lattice = lattices.load(path).lattice.enable_6d(at.RFCavity, copy=True)
+    gain = lattice.track(np.zeros(6))[0][4].item()
+    assert gain == pytest.approx(oracle.ask("momentum_gain", path), rel=1e-4, abs=0)

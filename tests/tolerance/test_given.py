@@ -78,15 +78,18 @@ def test_a_file_comes_back_as_it_is_and_follows_the_strengths(seed, tmp_path):
 
 
 @pytest.mark.parametrize("radiation", [False, True])
-def test_a_field_scaling_is_an_error_of_strength_unless_it_tapers(seed, tmp_path, radiation):
-    plain = seed.disable_6d(copy=True)
-    scaled = (seed if radiation else plain).deepcopy()
-    for element in scaled["bend"][0], scaled["qf"][2]:
-        element.FieldScaling = 1.0002
-    problem = problem_with(tmp_path, {"one.mat": scaled})
-    found, expected = orbit(RingSource(problem, problem.start).ring(1).lattice), orbit(plain if radiation else scaled)
+@pytest.mark.parametrize("tapered", [False, True])
+def test_a_field_scaling_is_an_error_of_strength_unless_it_tapers(seed, tmp_path, radiation, tapered):
+    plain, scaled = seed.disable_6d(copy=True), seed.deepcopy()
+    if tapered:
+        scaled.tapering()
+    else:
+        scaled["bend"][0].FieldScaling = scaled["qf"][2].FieldScaling = 1.0002
+    in_4d = scaled.disable_6d(copy=True)
+    problem = problem_with(tmp_path, {"one.mat": scaled if radiation else in_4d})
+    found, expected = orbit(RingSource(problem, problem.start).ring(1).lattice), orbit(plain if tapered else in_4d)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-7)
-    assert np.abs(orbit(scaled.disable_6d(copy=True)) - orbit(plain)).max() > 1e-4
+    assert np.abs(orbit(in_4d) - orbit(plain)).max() > 5e-6
 
 
 def test_a_seed_that_was_corrected_off_momentum_is_studied_at_that_momentum(tmp_path):

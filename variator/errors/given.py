@@ -105,8 +105,7 @@ class GivenRing:
             raise self.refusal(f"it is {length:.4f} m long, and the whole ring {ideal.circumference:.4f} m")
         for element in lattice:
             scaling = vars(element).pop("FieldScaling", 1) if hasattr(element, "MaxOrder") else 1
-            # In a ring that radiated, the scaling tapers the magnets to the energy lost, and is dropped with that loss.
-            if scaling != 1 and not ring.radiated:
+            if scaling != 1:
                 scale_field(element, scaling)
         return list(lattice)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import at
 
 from ringmoga_lattices.checks import checked
-from ringmoga_lattices.elements import bends
+from ringmoga_lattices.elements import bends, cavities
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.at import settings as at_settings
 from ringmoga_lattices.formats.at import writer as at_writer
@@ -23,6 +23,7 @@ from ringmoga_lattices.formats.tracy import settings as tracy_settings
 from ringmoga_lattices.formats.xsuite import settings as xsuite_settings
 from ringmoga_lattices.formats.xsuite import writer as xsuite_writer
 from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.phasing import with_stable_phase
 from ringmoga_lattices.quiet import quiet
 from ringmoga_lattices.ring import OWN_BENDS, Ring
 
@@ -67,7 +68,7 @@ _BEND_NOTICES: dict[str, Callable[[Ring, at.Lattice, Notices], None]] = {
 
 
 def save(lattice: at.Lattice, path: Path) -> tuple[str, ...]:
-    """Write a whole lattice. Gives notices of what its format cannot say."""
+    """Write a whole lattice, in AT's formats just as it is. Gives notices of what its format cannot say."""
     extension = path.suffix.lower()
     if path.name.lower().endswith(_XSUITE_ENDING):
         return _translate(lattice, path, xsuite_writer.lattice_text)
@@ -94,6 +95,9 @@ def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, 
         return notices.lines()
     if path.suffix.lower() == ".json" and not is_for_pyat(ring, path):
         return _translate(changed, path, xsuite_writer.lattice_text)
+    if is_for_pyat(ring, path) and cavities.tuned(changed):
+        with quiet():
+            changed = with_stable_phase(changed, checked(Ring(changed)).lattice, for_pyat=True)
     return save(changed, path)
 
 
@@ -146,7 +150,8 @@ def _settings_writer(path: Path, language: str) -> SettingsWriter:
 def _translate(lattice: at.Lattice, path: Path, writer: LatticeWriter) -> tuple[str, ...]:
     notices = Notices()
     with quiet():
-        _write(path, writer(checked(Ring(lattice)).lattice, notices).encode())
+        lattice = checked(Ring(lattice)).lattice
+        _write(path, writer(with_stable_phase(lattice, lattice, for_pyat=False), notices).encode())
     return notices.lines()
 
 

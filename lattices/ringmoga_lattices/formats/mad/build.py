@@ -7,7 +7,7 @@ from math import cos, factorial, sin
 import at
 import numpy as np
 
-from ringmoga_lattices.elements import make, placement, rolls
+from ringmoga_lattices.elements import cavities, make, placement, rolls
 from ringmoga_lattices.elements.bends import arc_length
 from ringmoga_lattices.elements.steps import set_steps
 from ringmoga_lattices.elements.terms import Terms
@@ -17,12 +17,15 @@ from ringmoga_lattices.formats.mad.apertures import numbers, set_aperture
 from ringmoga_lattices.formats.mad.vocabulary import MAGNETS
 from ringmoga_lattices.formats.syntax.cards import Card
 from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.tapering import UNTAPERED
 
 _HARMLESS = re.compile(
     "type|comments|kmax|kmin|calib|polarity|mech_sep|v_pos|slot_id|assembly_id|magnet|slice|thick|model|method|exact"
     "|nst|aper_tol|apertype|lrad|lag|lagtap|no_cavity_totalpath|n_bessel|betrf|pg|shunt|tfill|eloss|c[hv]flag|entrance"
     "|tilt|t[0-9]|fint|hgap|aper_offset|at|from|dx|dy|ds|dtheta|dphi|dpsi"
 )
+_TAPERS = ("ktap", "k1tap", "k1stap", "k2tap", "k2stap")
+"""What `taper` and `twiss, tapering` leave in a magnet. Older versions have one for each term."""
 
 
 class Builder:
@@ -43,6 +46,8 @@ class Builder:
                     self.unrolled.add(card.name.lower())
                 set_steps(part)
             set_aperture(card, parts[-1], self.notices, mad8=self.mad8)
+            if [key for key in _TAPERS if card(key)]:
+                self.notices.add(UNTAPERED)
             if card.kind not in vocabulary.UNMODELLED:
                 card.report(_HARMLESS, self.notices)
         return parts
@@ -60,9 +65,10 @@ class Builder:
         if kind in ("sbend", "rbend"):
             return self._bend(card, length)
         if kind == "rfcavity":
-            cavity = make.cavity(name, length, card("volt") * 1e6, card("freq") * 1e6, self.energy)
-            cavity.HarmNumber = int(card("harmon"))
-            return cavity
+            return self._cavity(card, length, int(card("harmon")))
+        if kind == "rfmultipole" and card("volt") and card("freq"):
+            self.notices.add("An RFMULTIPOLE counts as a cavity, without its multipoles", name)
+            return self._cavity(card, length, 0)  # MAD-X does not use its HARMON
         if kind == "solenoid":
             return self._solenoid(card, length)
         if kind == "srotation":
@@ -80,6 +86,13 @@ class Builder:
             raise card.place.error(f"the LUMP {name} is not supported. Put its line in its place.")
         self.notices.add(f"{kind.upper()} is not modelled, and counts as a drift", name)
         return make.drift(name, length)
+
+    def _cavity(self, card: Card, length: float, harmonic: int) -> at.Element:
+        """LAGTAP is left out, like the loss that it follows."""
+        phase = cavities.from_lag(card("lag"))
+        cavity = make.cavity(card.name, length, card("volt") * 1e6, card("freq") * 1e6, self.energy, phase)
+        cavity.HarmNumber = harmonic
+        return cavity
 
     def _solenoid(self, card: Card, length: float) -> at.Element:
         strength, integrated = card("ks"), card("ksi")

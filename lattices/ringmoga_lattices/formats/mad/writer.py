@@ -8,6 +8,7 @@ import at
 import numpy as np
 
 from ringmoga_lattices.elements.bends import CURVED
+from ringmoga_lattices.elements.cavities import to_lag
 from ringmoga_lattices.elements.terms import to_k_list
 from ringmoga_lattices.formats.axes import MAD_AXES
 from ringmoga_lattices.formats.mad import vocabulary
@@ -68,7 +69,8 @@ def _translate(piece: Piece) -> list[Statement]:
             attributes |= dict(zip(("hkick", "vkick"), values["KickAngle"], strict=True))
         case "cavity":
             kind = "rfcavity"
-            attributes |= {"volt": values["Voltage"] / 1e6, "freq": values["Frequency"] / 1e6, "lag": 0.5}
+            attributes |= {"volt": values["Voltage"] / 1e6, "freq": values["Frequency"] / 1e6}
+            attributes["lag"] = repr(to_lag(values["phase"]))  # written even if zero
         case "solenoid":
             kind = "solenoid"
             attributes["ks"] = values["K"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.assembly import assemble, require_energy, tune_cavities
 from ringmoga_lattices.formats.remarks import Remarks
-from ringmoga_lattices.formats.xsuite import chromaticity, edges
+from ringmoga_lattices.formats.xsuite import cavities, chromaticity, edges
 from ringmoga_lattices.formats.xsuite.deck import read_deck
 from ringmoga_lattices.formats.xsuite.layout import Layout
 from ringmoga_lattices.notices import Notices
@@ -37,5 +37,6 @@ def _ring(path: Path, use: str | None, energy: float | None) -> Ring:
     edges.report_mirrored(parts, notices)
     tune_cavities(elements, notices)
     lattice = assemble(deck.name, elements, energy)
+    cavities.follow_clock(lattice, notices)
     chromaticity.add_notices(lattice, parts, notices)
     return Ring(lattice, "xsuite", notices.lines(), (path,), layout.source())

@@ -8,6 +8,7 @@ import numpy as np
 from ringmoga_lattices.elements import make, placement
 from ringmoga_lattices.formats.axes import MAD_AXES
 from ringmoga_lattices.formats.syntax.cards import Card
+from ringmoga_lattices.formats.xsuite.cavities import cavity
 from ringmoga_lattices.formats.xsuite.parts import ENTRY, EXIT, Face, Part, Stand
 from ringmoga_lattices.formats.xsuite.vocabulary import MONITORS, UNMODELLED, choice
 from ringmoga_lattices.notices import Notices
@@ -24,7 +25,7 @@ class Builder:
     def build(self, card: Card, share: float = 1.0, *, thin: bool = False) -> Part:
         """The element, or for one that is `SLICEABLE` a share of it, which may be `thin`."""
         if card.kind in UNMODELLED or card.kind in MONITORS:
-            return Part(self._idle(card, 0.0 if thin else share))
+            return Part(self._unmodelled(card, 0.0 if thin else share))
         if card.kind in ("Rotation", "Translation"):
             return Part(self._frame(card))
         stand = Stand(card("shift_x"), card("shift_y"), card("rot_s_rad") + card("rot_s_rad_no_frame"))
@@ -42,10 +43,13 @@ class Builder:
             element.PassMethod = "ExactDriftPass"
         return element
 
-    def _idle(self, card: Card, share: float) -> at.Element:
+    def _unmodelled(self, card: Card, share: float) -> at.Element:
         card.dismiss(*card.unread())
         if card.kind in MONITORS:
             return make.monitor(card.name)
+        if card.kind == "RFMultipole" and card("voltage") and card("frequency"):
+            self.notices.add("An RFMultipole counts as a cavity, without its multipoles", card.name)
+            return cavity(card, 0.0, share, self.energy)
         self.notices.add(f"{card.kind} is not modelled, and counts as a drift", card.name)
         return make.drift(card.name, share * card("length") if card.kind == "CrabCavity" else 0.0)
 
@@ -55,9 +59,7 @@ class Builder:
             case _ if kind in _DRIFTS:
                 return self.drift(name, length, exact=kind == "DriftExact" or choice(card, "model") == "exact")
             case "Cavity":
-                cavity = make.cavity(name, length, share * card("voltage"), card("frequency"), self.energy)
-                cavity.HarmNumber = round(card("harmonic"))
-                return cavity
+                return cavity(card, length, share, self.energy)
             case _ if kind in _SOLENOIDS:
                 return make.solenoid(name, length, card("ks"))
             case "SRotation" | "XYShift":

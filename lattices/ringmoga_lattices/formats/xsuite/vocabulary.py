@@ -7,6 +7,7 @@ from typing import Any
 from ringmoga_lattices.formats.syntax.cards import Card
 from ringmoga_lattices.formats.syntax.words import words
 from ringmoga_lattices.notices import Notices
+from ringmoga_lattices.tapering import UNTAPERED
 
 STRAIGHT = {"Quadrupole": 1, "Sextupole": 2, "Octupole": 3}
 """The index of each one's own term in `PolynomB`."""
@@ -99,7 +100,9 @@ def report_unread(card: Card, notices: Notices) -> None:
     """An unknown key is noticed even if it is zero, since Xsuite saves only what differs from its default."""
     for key, value in card.unread().items():
         is_zero = not (any(value) if isinstance(value, list) else value)
-        if key not in _HARMLESS and not (is_zero and key in _IDLE_AT_ZERO):
+        if key == "delta_taper" and not is_zero:
+            notices.add(UNTAPERED)
+        elif key not in _HARMLESS and not (is_zero and key in _IDLE_AT_ZERO):
             notices.add(f"{key.upper():.60} of {card.kind.upper()} is ignored", card.name)
 
 

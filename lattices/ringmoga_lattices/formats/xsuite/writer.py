@@ -5,7 +5,6 @@ a cavity no `phase`, and neither a cavity nor a multipole is thick.
 """
 
 import json
-from functools import partial
 from math import factorial, sqrt
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import at
 import numpy as np
 
-from ringmoga_lattices.elements import bends
+from ringmoga_lattices.elements import bends, cavities
 from ringmoga_lattices.elements.steps import KICKS_PER_STEP
 from ringmoga_lattices.elements.terms import to_k_list
 from ringmoga_lattices.formats.axes import MAD_AXES
@@ -33,8 +32,7 @@ _CLASSES = {order: kind for kind, order in STRAIGHT.items()}
 
 def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     """The file, whose line is the whole ring."""
-    translate = partial(_translate, lag=_stable_lag(lattice))
-    written, order = define(lattice, notices, translate=translate, show=_show, bend_orders=range(1, 21))
+    written, order = define(lattice, notices, translate=_translate, show=_show, bend_orders=range(1, 21))
     if any(element.PassMethod == "ExactDriftPass" for element in lattice):
         notices.add("Exact drifts need xtrack 0.90 or later")
     for name, one in written.items():
@@ -54,15 +52,6 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     elements = ",\n".join(one.text for one in written.values())
     rows = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in line.items()]
     return "{" + ",\n".join([*rows, f'"elements": {{\n{elements}\n}}']) + "}\n"
-
-
-def _stable_lag(lattice: at.Lattice) -> float:
-    """The phase of the cavities in degrees. At 180, a positive voltage holds the beam above transition."""
-    voltage = sum(element.Voltage for element in lattice if isinstance(element, at.RFCavity))
-    try:
-        return 0.0 if voltage and voltage * (lattice.get_mcf() - lattice.gamma**-2) < 0 else 180.0
-    except (at.AtError, ValueError):
-        return 180.0
 
 
 def _has_gap(statement: Statement) -> bool:
@@ -96,7 +85,7 @@ def _in_the_middle(thin: Statement, length: float) -> list[Statement]:
     return [half, thin, half] if length else [thin]
 
 
-def _translate(piece: Piece, lag: float) -> list[Statement]:
+def _translate(piece: Piece) -> list[Statement]:
     values, length = piece.values, piece.length
     rolled = {"rot_s_rad": values.get("tilt")}
     match piece.kind:
@@ -107,6 +96,7 @@ def _translate(piece: Piece, lag: float) -> list[Statement]:
             x, y = values["KickAngle"]
             return _in_the_middle(("Multipole", {"knl": [-x], "ksl": [y]} | rolled), length)
         case "cavity":
+            lag = 360 * cavities.to_lag(values["phase"])
             wave = {"voltage": values["Voltage"], "frequency": values["Frequency"], "lag": lag}
             return _in_the_middle(("Cavity", wave), length)
         case "solenoid":
