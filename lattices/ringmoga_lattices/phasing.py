@@ -8,13 +8,12 @@ import cmath
 from math import copysign, cos, pi, remainder, tau
 
 import at
-from scipy.constants import speed_of_light
 
 from ringmoga_lattices.elements import cavities
 from ringmoga_lattices.optics.path_length import path_length
 
 _ROUNDING = 1e-12
-"""In rad, and as a share of the voltage."""
+"""In rad."""
 
 
 def settle_phases(lattice: at.Lattice) -> None:
@@ -53,8 +52,11 @@ def _stable_phase(lattice: at.Lattice, *, transition: float) -> float:
 
 def _delay(tuned: list[at.RFCavity], stable: float) -> float:
     """In s: none on the stable slope of the strongest system, half its wave on the other, a quarter on its crest."""
-    frequency, phasor = cavities.strongest_system(tuned)
-    if abs(phasor) <= _ROUNDING * max(abs(cavity.Voltage) for cavity in tuned):
+    strongest = cavities.systems(tuned)[0]
+    frequency, phasor = strongest.frequency, strongest.phasor
+    if not any(cavity.Voltage for cavity in tuned):  # they may be given one later
+        phasor = cmath.rect(1.0, cavities.phase(strongest.cavities[0]))
+    if not phasor:
         return 0.0
     lead = remainder(cmath.phase(phasor) - stable, tau)
     if abs(cos(lead)) < _ROUNDING:
@@ -63,15 +65,7 @@ def _delay(tuned: list[at.RFCavity], stable: float) -> float:
 
 
 def _hold(cavity: at.RFCavity, delay: float, stable: float) -> None:
-    """Delay a cavity, and give it a positive voltage, the `stable` phase as `PhaseLag` and the rest as `TimeLag`.
-
-    pyAT starts its search for the 6D orbit from the voltages and the `TimeLag`s alone, on the slope that is stable for
-    a positive momentum compaction. It refuses a negative voltage.
-    """
+    """Delay a cavity, and give it the `stable` phase as `PhaseLag`. pyAT refuses a negative voltage."""
     phase = cavities.phase(cavity) + tau * cavity.Frequency * delay + (pi if cavity.Voltage < 0 else 0.0)
-    rest = remainder(phase - stable, tau)
     cavity.Voltage = abs(cavity.Voltage)
-    cavity.TimeLag = rest / tau * speed_of_light / cavity.Frequency if abs(rest) > _ROUNDING else 0.0
-    vars(cavity).pop("PhaseLag", None)
-    if stable:
-        cavity.PhaseLag = stable
+    cavities.set_phase(cavity, phase, stable)

@@ -27,8 +27,6 @@ from variator.tracking.six.linear import LinearMotion, Twiss, linear_motion
 from variator.tracking.six.rf import Rf
 from variator.tracking.tracker import Tracker
 
-_PLACES = 509
-"""In a period, at which intrabeam scattering is taken. A prime, so that they fall differently in each of its cells."""
 _LEAST_PRESSURE = 1e-8
 """In Pa. No ring with a stored beam has less, so that a smaller number was meant in mbar or Torr."""
 
@@ -73,11 +71,11 @@ class Optics(NamedTuple):
 
     constants: RingConstants
     twiss: Twiss | None
-    """At evenly spaced places. Only intrabeam scattering needs it."""
+    """Only intrabeam scattering needs it."""
 
     @classmethod
     def along(cls, constants: RingConstants, motion: LinearMotion) -> Self:
-        return cls(constants, motion.evenly(_PLACES))
+        return cls(constants, ibs.typical_optics(motion))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,17 @@
 """The RF system of a problem as the cavities of a lattice, for other codes to track."""
 
 import cmath
-from math import cos, gcd, pi, remainder, tau
+from math import cos, gcd, pi, tau
 
 import at
 import numpy as np
 
-from ringmoga_lattices.elements.cavities import phase
+from ringmoga_lattices.elements.cavities import System, phase, set_phase
 from ringmoga_lattices.notices import listed
-from variator.beam.own_cavities import System, systems_of
+from variator.beam.rf import systems_of
 from variator.problem.beam import BeamSettings
 from variator.tracking.kernels.coordinates import PATH
 from variator.tracking.six.rf import Rf
-
-_ROUNDING = 1e-9
-"""In rad. A cavity whose phase is right to this keeps it to the digit."""
 
 
 def with_rf(
@@ -29,12 +26,13 @@ def with_rf(
     revolution = lattice.revolution_frequency
     if for_pyat:
         revolution /= 1 + _lengthening(lattice)  # or the beam would run off momentum
-    elements, unused = list(lattice), systems_of(lattice, voltage_given=settings.sets_voltage)
+    elements, unused = list(lattice), systems_of(lattice, settings)
     untuned = [element for element in lattice if isinstance(element, at.RFCavity)]
     main = unused.pop(0) if unused else System(untuned)
     own_frequency = main.frequency if main.cavities else 0.0
     # Where the file puts ct = 0 is kept, as far as it may be. Every wave moves with the main one.
-    delay = _main_phase(main, rf, for_pyat=for_pyat) - rf.pyat_phase(rf.well.waves[0])
+    main_phase, phase_lag = _main_phase(main, rf, for_pyat=for_pyat)
+    delay = main_phase - rf.pyat_phase(rf.well.waves[0])
     harmonics = [round(wave.harmonic * rf.harmonic_number) for wave in rf.well.waves]
     for wave, harmonic in zip(rf.well.waves, harmonics, strict=True):
         matching = [system for system in unused if system.is_at(wave.harmonic * own_frequency)]
@@ -47,7 +45,7 @@ def with_rf(
         for cavity in cavities:
             cavity.Frequency, cavity.HarmNumber = harmonic * revolution, harmonic
         phasor = cmath.rect(wave.voltage / lattice.periodicity, rf.pyat_phase(wave) + wave.harmonic * delay)
-        _set_phasor(System(cavities), phasor)
+        _set_phasor(System(cavities), phasor, phase_lag)
 
     notices: tuple[str, ...] = ()
     if others := [cavity for system in unused if system.phasor for cavity in system.cavities]:
@@ -66,30 +64,26 @@ def with_rf(
     return made, notices
 
 
-def _main_phase(main: System, rf: Rf, *, for_pyat: bool) -> float:
-    """In rad: the file's own, brought to the stable slope."""
+def _main_phase(main: System, rf: Rf, *, for_pyat: bool) -> tuple[float, float]:
+    """In rad: the file's own, brought to the stable slope; and the part of every phase that is held as `PhaseLag`."""
     if for_pyat and rf.momentum_compaction < 0:
-        # pyAT's search for the closed orbit begins where the usual slope would hold the beam, counted from the
-        # `TimeLag`. This phase puts the zero crossing of the other slope there, from which the search cannot stray.
-        for cavity in main.cavities:
-            cavity.PhaseLag, cavity.TimeLag = phase(cavity), 0.0
-        return tau * rf.synchronous_phase
+        # pyAT's search for the closed orbit begins where the usual slope would hold the beam. This `PhaseLag` puts the
+        # zero crossing of the other slope there, from which the search cannot stray.
+        return tau * rf.synchronous_phase, tau * rf.synchronous_phase
     own = cmath.phase(main.phasor)
-    return own if cos(own) * rf.momentum_compaction > 0 else own + pi
+    return own if cos(own) * rf.momentum_compaction > 0 else own + pi, 0.0
 
 
-def _set_phasor(system: System, phasor: complex) -> None:
+def _set_phasor(system: System, phasor: complex, phase_lag: float) -> None:
     """The cavities keep their proportions and their phases against each other, unless these give no voltage."""
     if not system.phasor:
         for cavity in system.cavities:
             cavity.Voltage = 1.0
-            cavity.update({lag: 0.0 for lag in ("TimeLag", "PhaseLag") if hasattr(cavity, lag)})
-    factor, turn = cmath.polar(phasor / system.phasor)
+            set_phase(cavity, 0.0, 0.0)
+    factor = phasor / system.phasor
     for cavity in system.cavities:
-        half_turn = pi if cavity.Voltage < 0 else 0.0  # pyAT refuses a negative voltage
-        cavity.Voltage = abs(cavity.Voltage) * factor
-        if abs(remainder(turn + half_turn, tau)) > _ROUNDING:
-            cavity.PhaseLag = remainder(getattr(cavity, "PhaseLag", 0.0) + turn + half_turn, tau)
+        cavity.Voltage, new_phase = cmath.polar(factor * cmath.rect(cavity.Voltage, phase(cavity)))
+        set_phase(cavity, new_phase, phase_lag)
 
 
 def _lengthening(lattice: at.Lattice) -> float:

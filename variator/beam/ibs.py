@@ -20,12 +20,16 @@ from scipy.constants import fine_structure
 
 from variator.arrays import Array
 from variator.tracking.constants import ELECTRON_RADIUS
-from variator.tracking.six.linear import Twiss
+from variator.tracking.six.linear import LinearMotion, Twiss
 
 _STEP = 1.25
 """In ln λ. The integrand is so smooth in it that the trapezoid rule is right to 1e-4."""
 _MARGIN = 6.0
 """In ln λ, by which the integral goes beyond the terms of L on either side."""
+_PLACES = 2039
+"""In a period, at which the optics are taken. A prime, so that they fall differently in each of its cells."""
+_THINNING = 8
+"""One place in so many is kept. Since the rates follow H, little is lost if the places are first sorted by it."""
 
 
 class Bunch(NamedTuple):
@@ -39,8 +43,16 @@ class Bunch(NamedTuple):
     """That of the Gaussian which has the same ∫ λ² dz."""
 
 
+def typical_optics(motion: LinearMotion) -> Twiss:
+    """At places that each stand for an equal length of the ring."""
+    beta, alpha, D, D_prime = twiss = motion.evenly(_PLACES)
+    curly_h = ((D**2 + (alpha * D + beta * D_prime) ** 2) / beta)[:, 0]
+    kept = np.argsort(curly_h, kind="stable")[_THINNING // 2 - 1 :: _THINNING]
+    return Twiss(*(values[kept] for values in twiss))
+
+
 def growth_rates(twiss: Twiss, bunch: Bunch, gamma: float) -> Array:
-    """In 1/s, of the horizontal emittance and of the squared spread. `twiss` is at evenly spaced places."""
+    """In 1/s, of the horizontal emittance and of the squared spread. `twiss` are the `typical_optics`."""
     beta, alpha, D, D_prime = twiss
     emittance = np.array([bunch.emittance_x, bunch.emittance_y])
     phi = D_prime + alpha * D / beta

@@ -10,8 +10,9 @@ import at
 from scipy.constants import c as LIGHT
 from scipy.optimize import brentq
 
+from ringmoga_lattices.elements import cavities
+from ringmoga_lattices.elements.cavities import System
 from ringmoga_lattices.errors import InputError
-from variator.beam.own_cavities import System, systems_of
 from variator.beam.radiation import energy_loss
 from variator.beam.ring_constants import RingConstants, ring_constants
 from variator.problem.beam import BeamSettings, HarmonicCavity
@@ -35,7 +36,7 @@ Tuning = Callable[[float], tuple[Wave, ...] | None]
 
 def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSettings) -> tuple[Rf, tuple[str, ...]]:
     """What `settings` leave open comes from the lattice's cavities. Raises `InputError` if there is no bucket."""
-    systems = systems_of(lattice, voltage_given=settings.sets_voltage)
+    systems = systems_of(lattice, settings)
     frequency = systems[0].frequency if systems else _DEFAULT_FREQUENCY
     own_harmonic = max(round(frequency * lattice.circumference / LIGHT), 1)
     harmonic, notices = settings.harmonic_number or own_harmonic, []
@@ -80,13 +81,20 @@ def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSetti
 def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
     """The RF system of the lattice's own cavities, if they make a bucket, and notices."""
     fixed = "so particles keep their momentum and do not radiate. A [beam] table with rf_acceptance adds the RF."
-    if not any(system.phasor for system in systems_of(lattice, voltage_given=False)):
+    if not any(system.phasor for system in cavities.systems(lattice)):
         return None, (f"The lattice has no cavity with a voltage, {fixed}",)
     constants = ring_constants(lattice)
     try:
         return rf_system(lattice, constants, _ANY_BUNCH)
     except InputError:
         return None, (f"The lattice's cavities make no bucket, {fixed}",)
+
+
+def systems_of(lattice: at.Lattice, settings: BeamSettings) -> list[System]:
+    """The main one first: the strongest, unless the lowest in frequency waits for the voltage that `settings` give."""
+    systems = cavities.systems(lattice)
+    by_frequency = sorted(systems, key=lambda system: system.frequency)
+    return by_frequency if settings.sets_voltage and systems and not by_frequency[0].phasor else systems
 
 
 def with_compaction(rf: Rf, compaction: float) -> Rf:

@@ -6,29 +6,58 @@ a ring with a positive momentum compaction is stable. That is 180° in MAD-X, el
 
 from cmath import rect
 from collections.abc import Iterable
-from math import tau
-from typing import NamedTuple
+from dataclasses import dataclass
+from math import remainder, tau
 
 import at
 from scipy.constants import speed_of_light
 
 _SAME_FREQUENCY = 1.01
 """Cavities within this factor of each other's frequency are of one system, since a file may detune some a little."""
+_ROUNDING = 1e-12
+"""In rad, and as a share of the voltage."""
 _DIGITS = 14
 """Of a lag in turns. Further ones are what its conversions have left."""
 
 
-class System(NamedTuple):
-    """The cavities of one frequency, in Hz. The `phasor` is the sum of their Voltage × exp(i phase), in V."""
+@dataclass(frozen=True, eq=False)
+class System:
+    """The cavities of one frequency."""
 
-    frequency: float
-    phasor: complex
+    cavities: list[at.RFCavity]
+
+    @property
+    def frequency(self) -> float:
+        """In Hz: that of the first that has a voltage."""
+        return float(next((cavity for cavity in self.cavities if cavity.Voltage), self.cavities[0]).Frequency)
+
+    @property
+    def phasor(self) -> complex:
+        """The sum of their Voltage × exp(i phase), in V; exactly 0 if they cancel."""
+        total = sum(rect(cavity.Voltage, phase(cavity)) for cavity in self.cavities)
+        return total if abs(total) > _ROUNDING * sum(abs(cavity.Voltage) for cavity in self.cavities) else 0j
+
+    def is_at(self, frequency: float) -> bool:
+        return 1 / _SAME_FREQUENCY < frequency / self.frequency < _SAME_FREQUENCY
 
 
 def phase(cavity: at.RFCavity) -> float:
     """In rad, from both of pyAT's lags."""
     delay = getattr(cavity, "TimeLag", 0.0) / speed_of_light
     return float(getattr(cavity, "PhaseLag", 0.0) + tau * cavity.Frequency * delay)
+
+
+def set_phase(cavity: at.RFCavity, phase: float, phase_lag: float) -> None:
+    """Give a cavity this `phase_lag` as its `PhaseLag`, and the rest of the `phase` as its `TimeLag`.
+
+    pyAT starts its search for the 6D orbit from the voltages and the `TimeLag`s alone, on the slope that is stable for
+    a positive momentum compaction.
+    """
+    rest = remainder(phase - phase_lag, tau)
+    cavity.TimeLag = rest / tau * speed_of_light / cavity.Frequency if abs(rest) > _ROUNDING else 0.0
+    vars(cavity).pop("PhaseLag", None)
+    if phase_lag:
+        cavity.PhaseLag = phase_lag
 
 
 def from_lag(lag: float) -> float:
@@ -50,16 +79,11 @@ def tuned(elements: Iterable[at.Element]) -> list[at.RFCavity]:
     return [element for element in elements if isinstance(element, at.RFCavity) and element.Frequency > 0]
 
 
-def strongest_system(cavities: list[at.RFCavity]) -> System:
-    """That with the highest voltage, of `tuned` cavities. If none has a voltage yet, each counts as 1 V."""
-    is_powered = any(cavity.Voltage for cavity in cavities)
-    systems: list[System] = []
-    for cavity in sorted(cavities, key=lambda cavity: cavity.Frequency):
-        if is_powered and not cavity.Voltage:
-            continue
-        phasor = rect(cavity.Voltage or 1.0, phase(cavity))
-        if systems and cavity.Frequency < _SAME_FREQUENCY * systems[-1].frequency:
-            systems[-1] = systems[-1]._replace(phasor=systems[-1].phasor + phasor)
-        else:
-            systems.append(System(cavity.Frequency, phasor))
-    return max(systems, key=lambda system: abs(system.phasor))
+def systems(elements: Iterable[at.Element]) -> list[System]:
+    """The strongest first, and of equals the lowest in frequency."""
+    found: list[System] = []
+    for cavity in sorted(tuned(elements), key=lambda cavity: cavity.Frequency):
+        if not (found and found[-1].is_at(cavity.Frequency)):
+            found.append(System([]))
+        found[-1].cavities.append(cavity)
+    return sorted(found, key=lambda system: -abs(system.phasor))

@@ -53,7 +53,7 @@ def notice_frequency(lattice: at.Lattice, code: str, notices: Notices) -> None:
     tuned = cavities.tuned(lattice)
     if not any(cavity.Voltage for cavity in tuned):
         return
-    waves = cavities.strongest_system(tuned).frequency * lattice.circumference / (lattice.beta * speed_of_light)
+    waves = cavities.systems(tuned)[0].frequency * lattice.circumference / (lattice.beta * speed_of_light)
     harmonic = round(waves)
     if harmonic < 1 or abs(waves / harmonic - 1) < _NOTICEABLE * _LEAST_COMPACTION:
         return
