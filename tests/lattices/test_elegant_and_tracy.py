@@ -92,7 +92,7 @@ def test_includes_use_and_ignored_attributes(tmp_path):
     "Q:1": kquad, l=0.1, systematic_multipoles="b.sdds"\nmine: line=(cell, id, "q:1")\nuse, mine\nreturn\nrubbish"""
     ring = read(tmp_path, "a.lte", text)
     assert (len(ring.lattice), len(ring.files)) == (13, 2)
-    assert ring.notices[0] == "GFWIGGLER is not modelled, and counts as a drift: id."
+    assert ring.notices[0] == "A GFWIGGLER without INPUT_FILE or PERIODS is a drift, and does not radiate: id."
     assert ring.notices[1] == "SYSTEMATIC_MULTIPOLES of KQUAD is ignored: Q:1."
 
 

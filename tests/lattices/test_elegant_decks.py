@@ -61,7 +61,7 @@ def test_check_sets_what_elegant_tracks_beside_ours(tmp_path, bend):
 def test_one_step_in_a_quadrupole_is_a_notice_and_no_other_ring():
     facts = check(EDGE_ORDER_0.with_name("kickmap.lte"))
     assert facts["own_code"]["tunes"] == pytest.approx(facts["tunes"], rel=0, abs=1e-4)
-    assert "tracks a KQUAD in one step" in facts["notices"][0]
+    assert "tracks a KQUAD in one step" in " ".join(facts["notices"])
 
 
 def test_check_goes_on_without_elegant(tmp_path, monkeypatch):

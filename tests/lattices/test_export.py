@@ -71,7 +71,7 @@ def test_an_awkward_ring_reads_back(tmp_path, extension):
     ring = awkward()
     notices = lattices.save(ring, tmp_path / f"a{extension}")
     again = lattices.load(tmp_path / f"a{extension}").lattice
-    assert any("GWigSymplecticPass" in notice for notice in notices)
+    assert any("GWigSymplecticPass" in notice for notice in notices) == (extension == ".madx")
     assert again.circumference == pytest.approx(ring.circumference, rel=1e-12)
     assert one_turn(again) == pytest.approx(one_turn(ring), rel=0, abs=1e-8)
     assert chromaticity(again) == pytest.approx(chromaticity(ring), rel=0, abs=1e-4)

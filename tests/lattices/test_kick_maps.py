@@ -17,6 +17,7 @@ from ringmoga_lattices.optics.linear import linear_optics
 CASES = Path(__file__).parents[1] / "cases"
 RIGIDITY = np.sqrt(3e9**2 - 510998.95**2) / 299792458
 X, Y = np.meshgrid(np.linspace(-0.02, 0.02, 9), np.linspace(-0.005, 0.005, 5))
+NO_RADIATION = "Kick maps do not radiate, unless a UKICKMAP has PERIODS and KREF or KACTUAL: id."
 UNDULATOR = 'id: ukickmap, l=2, input_file="map.sdds", n_kicks=10, tilt=0.1, dx=1e-3\nring: line=(id)'
 
 
@@ -60,7 +61,7 @@ def test_the_change_of_angle(tmp_path, definition, unit, factor, power):
     _, px, _, py, *_ = ring.lattice.track(np.array([x, 0, y, 0, delta, 0]))[0].ravel()
     expected = factor * np.array(kicks(x / 2, y / 2)) / (1 + delta) ** power
     assert np.array([px, py]) / (1 + delta) == pytest.approx(expected, rel=1e-9)
-    assert (ring.notices, ring.files[-1].name) == ((), "map.sdds")
+    assert (ring.notices, ring.files[-1].name) == ((NO_RADIATION,), "map.sdds")
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,7 @@ def test_a_cut_map_that_does_not_count_its_rows_is_noticed(tmp_path):
 
 def test_a_map_cut_inside_its_last_number(tmp_path):
     whole = (CASES / "m.sdds").read_bytes().strip()
-    assert load(tmp_path, whole).notices == ()
+    assert load(tmp_path, whole).notices == (NO_RADIATION,)
     with pytest.raises(InputError, match="cut inside its last number"):
         load(tmp_path, whole[:-4])
 

@@ -1,4 +1,4 @@
-"""What can be wrong with the grid of a kick map, whatever file it came from."""
+"""A kick map, whatever file it came from: its kicks at another energy, and what can be wrong with its grid."""
 
 import at
 import numpy as np
@@ -14,6 +14,23 @@ _LOPSIDED = 1.05
 
 def is_kick_map(element: at.Element) -> bool:
     return bool(element.PassMethod == "IdTablePass")
+
+
+def at_energy(element: at.Element, old: float, new: float) -> None:
+    """Keep a device's field, in place, while the energy goes from `old` to `new` in eV.
+
+    A kick map's kicks of second order fall as 1/E², and those of first order as 1/E, as does a wiggler's curvature.
+    """
+    if old == new:
+        return
+    ratio = old / new
+    for key, power in (("xkick", 2), ("ykick", 2), ("xkick1", 1), ("ykick1", 1)):
+        if key in vars(element):
+            setattr(element, key, np.asfortranarray(getattr(element, key)) * ratio**power)
+    if isinstance(getattr(element, "Normalization_energy", None), int | float):
+        element.Normalization_energy /= ratio
+    if element.PassMethod == "WiggLinearPass" and isinstance(getattr(element, "InvRho", None), int | float):
+        element.InvRho *= ratio
 
 
 def label(element: at.Element) -> str:

@@ -3,18 +3,20 @@
 Lengths are in m, angles in rad, multipoles as in `PolynomB`.
 """
 
-from math import cos, pi, sin, sqrt, tan
+from math import cos, hypot, pi, sin, tan
 from typing import Any
 
 import at
 import numpy as np
 
-from ringmoga_lattices.elements import bends, rolls
+from ringmoga_lattices.elements import bends, rolls, wigglers
 from ringmoga_lattices.elements.terms import Terms
 from ringmoga_lattices.notices import Notices
 
 _TOKEN_ANGLE = 1e-10
 """In rad. A smaller angle only tells MAD-X that a multipole's dipole term is a kick."""
+_LEAST_SHARE = 1e-8
+"""Of By in a wiggler's field: pyAT takes the horizontal focusing as a multiple of the vertical one."""
 CENTRED_SINUSOID = (1, 1, 0, 1, 1, pi / 2)
 """A wiggler's `By`. pyAT's own starts at a peak of the field without a fringe, which gives a false chromaticity."""
 
@@ -114,17 +116,16 @@ def rotation(name: str, angle: float) -> at.Element:
     return matrix(name, 0.0, rolls.rotation(angle)) if angle else at.Marker(name)
 
 
-def mean_wiggler(name: str, length: float, vertical: float, horizontal: float, notices: Notices) -> at.Element:
-    """The mean focusing of sinusoidal fields, whose peaks over the rigidity are given in 1/m."""
-    if not (vertical or horizontal):
+def mean_wiggler(name: str, length: float, field: wigglers.Sinusoid, energy: float, notices: Notices) -> at.Element:
+    """The mean linear focusing of the field at `energy` in eV, and its radiation. By focuses in y, and Bx in x."""
+    if not (field.by or field.bx) or not length:
         return drift(name, length)
-    notices.add("Wigglers give only their mean linear focusing, the same at every momentum, and no radiation", name)
-    transfer = np.eye(6)
-    for first, peak in ((0, horizontal), (2, vertical)):
-        phase = length * abs(peak) / sqrt(2)
-        reach = length * np.sinc(phase / np.pi)
-        transfer[first : first + 2, first : first + 2] = [[np.cos(phase), reach], [-reach * peak**2 / 2, np.cos(phase)]]
-    return matrix(name, length, transfer)
+    notices.add("Wigglers give only their radiation and their mean linear focusing", name)
+    peak = hypot(field.by, field.bx)
+    ratio = (field.bx / max(abs(field.by), _LEAST_SHARE * peak)) ** 2
+    focusing = {"InvRho": peak * at.constants.clight / energy, "KxKz": ratio, "PassMethod": "WiggLinearPass"}
+    # This pass method crashes if a later misalignment gives it only one of R2 and T2.
+    return wigglers.state(at.Element(name, Length=length, R2=np.eye(6), T2=np.zeros(6), **focusing), field)
 
 
 def _thin_lens(name: str, horizontal: float, vertical: float) -> at.Element:

@@ -15,7 +15,10 @@ _HEADING = "Written by ringmoga. It reads back the same model from the comments 
 _STANDARD_EXPORT = "! Written by ringmoga. Comments that start with `pyAT` let it read back the same model."
 """The first line of exports in which a bend is standard unless a remark says otherwise."""
 _ENERGY = re.compile(r"^! pyAT energy ([0-9]+\.?[0-9]*) eV", re.MULTILINE)
-_REMARK = re.compile(r"^! pyAT (\S+) (\{.*\})[ \t]*$", re.MULTILINE)
+_CONTINUATION = "\n! pyAT+ "
+_REMARK = re.compile(rf"^! pyAT (\S+) (\{{.*(?:{re.escape(_CONTINUATION)}.*)*\}})[ \t]*$", re.MULTILINE)
+_WIDTH = 400
+"""Of a remark's text in one line. Bmad refuses a line of 500 characters, and MAD-X misreads a very long one."""
 
 
 def heading(notices: Notices) -> list[str]:
@@ -29,7 +32,8 @@ def energy_remark(energy: float) -> str:
 
 def element_remark(name: str, attributes: str) -> str:
     """`attributes` are pyAT's, as JSON."""
-    return f"! pyAT {name} {attributes}"
+    lines = (attributes[start : start + _WIDTH] for start in range(0, len(attributes), _WIDTH))
+    return f"! pyAT {name} {_CONTINUATION.join(lines)}"
 
 
 class Remarks:
@@ -47,10 +51,14 @@ class Remarks:
         line, position = 1, 0
         for match in _REMARK.finditer(text):
             line, position = line + text.count("\n", position, match.start()), match.start()
-            self._found[match[1].lower()] = match[2], Place(path, line)
+            self._found[match[1].lower()] = match[2].replace(_CONTINUATION, ""), Place(path, line)
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._found
+
+    def is_whole(self, name: str) -> bool:
+        """Whether the remark of this name replaces its element, and does not just add to it."""
+        return name in self and '"Class":' in self._found[name.lower()][0]
 
     def apply(self, element: at.Element) -> at.Element:
         if self._standard_bends:

@@ -1,7 +1,7 @@
 """The true period of a written-out ring: the shortest leading stretch that, repeated, tracks the same.
 
 Names do not count, nor do elements that act as empty space (markers, monitors, idle cavities and correctors), nor how
-drifts are split. Apertures do.
+drifts are split. Apertures do. An `EnergyLoss` does not, but the period keeps its share of the loss for `lumped_loss`.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 
 import at
 import numpy as np
+
+from ringmoga_lattices.elements import wigglers
+from ringmoga_lattices.elements.losses import OVERLOOKED, lumped_loss
 
 TOLERANCE = 1e-9
 """Values that differ by less, relatively or in SI units, are the same value rounded differently."""
@@ -32,7 +35,7 @@ _SHAPE = {
     "FringeBendEntrance", "FringeBendExit", "FringeQuadEntrance", "FringeQuadExit", "fringeIntM0", "fringeIntP0",
     "FieldScaling",
 }  # fmt: skip
-_READ = _FIELDS | _SHAPE
+_READ = _FIELDS | _SHAPE | {*wigglers.ATTRIBUTES}
 _NEUTRAL = {"R1": np.eye(6), "R2": np.eye(6), "FieldScaling": 1.0, "FringeBendEntrance": 1, "FringeBendExit": 1}
 
 Values = tuple[tuple[str, tuple[float, ...]], ...]
@@ -89,7 +92,10 @@ def one_period(
     while len(period) > len(elements) // count and _is_marker(period[-1]) and len(period) - 1 not in magnets:
         period.pop()
     attributes = {key: value for key, value in lattice.attrs.items() if key in ("name", "energy", "particle")}
-    return at.Lattice(period, periodicity=lattice.periodicity * count, **attributes)
+    result = at.Lattice(period, periodicity=lattice.periodicity * count, **attributes)
+    if overlooked := lumped_loss(lattice) / count - lumped_loss(result):
+        setattr(result, OVERLOOKED, overlooked)
+    return result
 
 
 def _values(element: at.Element) -> Values:
@@ -119,7 +125,7 @@ def _numbers(value: Any) -> list[float]:
 
 def _is_empty(method: str, values: Values) -> bool:
     if method in _EMPTY:
-        return not any(name in _MISALIGNMENTS for name, _ in values)
+        return not any(name in _MISALIGNMENTS or name in wigglers.ATTRIBUTES for name, _ in values)
     return method in _EMPTY_WHEN_OFF and not any(name in _FIELDS for name, _ in values)
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import at
 import numpy as np
 
-from ringmoga_lattices.elements import make, placement
+from ringmoga_lattices.elements import kick_maps, make, placement
 from ringmoga_lattices.elements.steps import COARSE, count_steps
+from ringmoga_lattices.elements.wigglers import Sinusoid
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.formats.assembly import harmonic_frequency
 from ringmoga_lattices.formats.axes import MAD_AXES
@@ -60,6 +61,9 @@ class Builder:
             moves = [self._number(name) for name in alignment.ATTRIBUTES]
             where = alignment.Alignment._make([*moves, self.length, self._number("angle")])
             body = self._deck.remarks.apply(self._switched(where.tilt + where.ref_tilt))
+            if self._deck.remarks.is_whole(self.name):  # with its roll, and its kicks at the file's energy
+                kick_maps.at_energy(body, self._deck.energy(), self._energy)
+                where = where._replace(tilt=0.0)
             self._aperture(body)
         for slip in methods.slips(self.element):
             self._notice(f"{vocabulary.SLIP} {slip}")
@@ -99,8 +103,8 @@ class Builder:
         kind, length = self.kind, self.length
         field_calc = self.element.values.get("field_calc", "bmad_standard")
         mapped = any(key.startswith(_FIELD_MAPS) for key in self._card.unread())
-        if field_calc in ("fieldmap", "custom", "helical_model") or (mapped and kind in vocabulary.WIGGLERS):
-            raise self._refuse("has a field map or a helical field")
+        if field_calc in ("fieldmap", "custom") or (mapped and kind in vocabulary.WIGGLERS):
+            raise self._refuse("has a field map")
         if kind in vocabulary.MAPS:
             return self._map()
 
@@ -128,15 +132,27 @@ class Builder:
         """The element without its multipoles, if it has a field that no magnet of pyAT has."""
         if self.kind in vocabulary.WIGGLERS:
             field, period = self._wiggler()
+            if self._card.get("field_calc") == "helical_model":
+                helix = Sinusoid(field, field, period)
+                return make.mean_wiggler(self.name, self.length, helix, self._energy, self._deck.notices)
             return make.wiggler(self.name, self.length, period, field)
         if self.kind == "solenoid" or self._number("ks"):
             return make.solenoid(self.name, self.length, self._number("ks"))
-        if self.kind != "rfcavity":
-            return None
-        harmonic = harmonic_frequency(self._number("harmon"), self._circumference)
-        frequency, voltage = self._number("rf_frequency") or harmonic, self._number("voltage")
-        voltage = abs(self._number("gradient") * self.length or voltage)
-        return make.cavity(self.name, self.length, voltage, frequency, self._energy) if frequency else self._empty()
+        return self._cavity() if self.kind == "rfcavity" else None
+
+    def _cavity(self) -> at.Element:
+        """Bmad's phases are in waves, and otherwise pyAT's. A negative voltage is half a wave more."""
+        frequency = self._number("rf_frequency") or harmonic_frequency(self._number("harmon"), self._circumference)
+        voltage = self._number("gradient") * self.length or self._number("voltage")
+        if not frequency:
+            if voltage:
+                self._notice("a cavity without rf_frequency or harmon has no voltage")
+            return self._empty()
+        waves = self.element.get("phi0") + 0.5 * (voltage < 0)
+        if not self._deck.absolute_time:
+            waves += self.element.get("phi0_multipass")
+        phase = math.tau * math.remainder(waves, 1.0)
+        return make.cavity(self.name, self.length, abs(voltage), frequency, self._energy, phase)
 
     def _empty(self) -> at.Element:
         monitors = self.kind in ("monitor", "instrument", "detector")

@@ -48,6 +48,8 @@ class Deck:
         self.unreadable: dict[str, InputError] = {}
         """Lines that are an error only if the ring uses them."""
         self.multipass: list[str] = []
+        self.absolute_time = False
+        """Whether cavities follow a clock, in which case `phi0_multipass` does not count."""
         self.exact_ptc = True
         self.remarks = Remarks()
         self.used: tuple[str, Place] | None = None

@@ -221,6 +221,8 @@ class _Interpreter:
             deck.species = word
         elif name in ("ptc_exact_model", "exact_model"):
             deck.exact_ptc = word.strip(".").startswith("t")
+        elif name == "absolute_time_tracking":
+            deck.absolute_time = word.strip(".").startswith("t")
         elif name == "geometry" and word == "open":
             deck.notices.add("the geometry is open, but the line is treated as periodic", at=place)
         else:

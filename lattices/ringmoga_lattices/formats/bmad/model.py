@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ringmoga_lattices.errors import Place
 from ringmoga_lattices.formats.bmad.vocabulary import BENDS, FIELDS, NO_EFFECT, SHORTHAND
 
-_PAIRS = FIELDS | {"harmon": "rf_frequency"}
+_PAIRS = FIELDS | {"harmon": "rf_frequency", "gradient": "voltage"}
 _TWINS = _PAIRS | {second: first for first, second in _PAIRS.items()}
 """Two ways to give one quantity, of which the later counts."""
 

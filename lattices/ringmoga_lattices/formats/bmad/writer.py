@@ -6,13 +6,14 @@ reverse. So a gap becomes a bend of no length on each side, with edges of the ot
 """
 
 import textwrap
-from math import atan, ceil, cos, factorial, hypot, sin, sqrt, tan
+from math import atan, ceil, cos, factorial, hypot, isclose, pi, sin, sqrt, tan, tau
 from typing import Any
 
 import at
 import numpy as np
 
 from ringmoga_lattices.elements.bends import CURVED, STANDARD
+from ringmoga_lattices.elements.wigglers import Sinusoid
 from ringmoga_lattices.formats.axes import MAD_AXES
 from ringmoga_lattices.formats.bmad import vocabulary
 from ringmoga_lattices.formats.bmad.methods import ENOUGH_STEPS, LEAST_GRADIENT
@@ -28,8 +29,6 @@ _RESERVED = {*vocabulary.CLASSES, *vocabulary.CONSTANTS, *vocabulary.PARTICLES} 
     "space_charge_com superimpose title use write_digested"
 )
 _WIDTH = 110
-_LONGEST_LINE = 450
-"""Bmad refuses more than 500 characters, even in a comment."""
 _GRADIENT_STEP = 0.005
 """In rad of betatron phase. Where a gradient is in the kicks, as with `exact_multipoles`, it holds the tune to 1e-6."""
 _HALF_GAP = 0.01
@@ -46,6 +45,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
         bend_orders=(1, 2),
         own_bend=None,
         rich=True,
+        own_wiggler=_own_wiggler,
         refine=_with_faces,
         reserved=_RESERVED,
     )
@@ -54,7 +54,7 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
         "parameter[particle] = electron",
         f"parameter[e_tot] = {lattice.energy!r}",
         "parameter[geometry] = closed",
-        *(line for line in lines_of(written) if line[0] != "!" or len(line) <= _LONGEST_LINE),
+        *lines_of(written),
         _wrapped(f"one_period: line = ({', '.join(order)})"),
         f"ring: line = ({lattice.periodicity}*one_period)",
         "use, ring\n",
@@ -114,12 +114,16 @@ def _translate(piece: Piece) -> list[Statement]:
         case "cavity":
             kind = "rfcavity"
             attributes |= {"voltage": values["Voltage"], "rf_frequency": values["Frequency"]}
+            attributes["phi0"] = values["phase"] / tau
         case "solenoid":
             kind = "solenoid"
             attributes["ks"] = values["K"]
         case "wiggler":
             kind = "wiggler"
-            attributes |= {"b_max": values["Bmax"], "l_period": values["Lw"]}
+            field = values["field"]
+            attributes |= {"b_max": abs(field.by or field.bx), "l_period": field.period}
+            attributes["field_calc"] = "helical_model" if field.by and field.bx else None
+            values = values | {"tilt": values.get("tilt", 0.0) + (0.0 if field.by else pi / 2)}
         case "matrix":
             kind = "taylor"
             transfer, kick = MAD_AXES.from_pyat(values["M66"], values["kick"])
@@ -139,6 +143,13 @@ def _translate(piece: Piece) -> list[Statement]:
         case _:
             kind = piece.kind
     return [(kind, attributes | {"ref_tilt" if kind == "sbend" else "tilt": values.get("tilt")})]
+
+
+def _own_wiggler(field: Sinusoid, length: float) -> Sinusoid:
+    """Bmad's are planar or helical, and all their poles are alike."""
+    by, bx = (abs(peak) * sqrt(field.share(length, 2)) for peak in (field.by, field.bx))
+    is_helical = isclose(by, bx) and abs(cos(field.phase)) < 1e-9
+    return Sinusoid(by, bx, field.period) if is_helical or not by else Sinusoid(hypot(by, bx), 0.0, field.period)
 
 
 def _magnet(piece: Piece) -> Statement:

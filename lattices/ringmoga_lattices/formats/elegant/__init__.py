@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ringmoga_lattices.formats.assembly import assemble, require_energy
-from ringmoga_lattices.formats.elegant import apertures, edges, faces
+from ringmoga_lattices.formats.elegant import apertures, edges, faces, rf
 from ringmoga_lattices.formats.elegant.build import Builder
 from ringmoga_lattices.formats.elegant.deck import Deck
 from ringmoga_lattices.formats.elegant.faces import Faces
@@ -38,6 +38,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
         for member, standing in dict.fromkeys(placed)
     }
     lattice = assemble(name, map(built.__getitem__, placed), energy)
+    rf.follow_clocks(lattice, definitions)
     apertures.spread_chamber(lattice, [definition.kind == "maxamp" for definition in definitions])
     departures = _departures(definitions, standings)
     has_omissions = any(departure.omits_terms for departure in departures.values())
@@ -51,7 +52,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
         "excess": excess and np.array(excess).tolist(),
         "omissions": has_omissions,
     }
-    files = (*deck.sources.files, *dict.fromkeys(file for file, _ in builder.tables))
+    files = (*deck.sources.files, *dict.fromkeys([*(file for file, _ in builder.tables), *builder.devices.files]))
     return Ring(lattice, "elegant", deck.notices.lines(), files, source)
 
 

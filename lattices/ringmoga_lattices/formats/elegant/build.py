@@ -1,17 +1,18 @@
 """pyAT elements from elegant's definitions."""
 
-from math import ceil, cos, pi, sqrt
+from math import ceil, cos, sqrt
 from pathlib import Path
 
 import at
-from at.constants import clight, e_mass
+from at.constants import clight
 
 from ringmoga_lattices.checks import SWITCHED_OFF
 from ringmoga_lattices.elements import make, placement
 from ringmoga_lattices.elements.steps import KICKS_PER_STEP, set_steps, shorten_steps
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.formats.elegant import apertures, kickmaps, magnets, matrices, vocabulary
+from ringmoga_lattices.formats.elegant import apertures, kickmaps, magnets, matrices, rf, vocabulary
 from ringmoga_lattices.formats.elegant.deck import Deck
+from ringmoga_lattices.formats.elegant.devices import Devices
 from ringmoga_lattices.formats.elegant.faces import Faces
 from ringmoga_lattices.formats.syntax.cards import Card
 
@@ -29,6 +30,7 @@ class Builder:
         self._rigidity = energy / clight
         self.tables: dict[tuple[Path, str], kickmaps.Table] = {}
         """The kick maps that were read, by file and type of element."""
+        self.devices = Devices(deck, energy)
 
     def build(self, card: Card, faces: Faces) -> at.Element:
         name, kind, length = card.name, card.kind, card("l")
@@ -36,7 +38,9 @@ class Builder:
             self._notices.add(SWITCHED_OFF)
         elif kind in vocabulary.UNMODELLED:
             self._notices.add(f"{kind.upper()} is not modelled, and counts as a drift", name)
-        if kind in vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.UNMODELLED:
+        elif kind in vocabulary.UNSTATED_RF:
+            self._notices.add(f"{kind.upper()} states no voltage, and counts as a drift", name)
+        if kind in vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.UNMODELLED | vocabulary.UNSTATED_RF:
             return make.drift(name, length)
         if kind in ("moni", "hmon", "vmon"):
             return make.monitor(name, length)
@@ -47,7 +51,8 @@ class Builder:
         if kind in ("quad", "sext", "octu", "sben", "rben", "sole") and card("order") == 1:
             self._notices.add("ORDER=1 is ignored: magnets act to all orders, and on the chromaticity", name)
         self._set_steps(element, card)
-        card.report(vocabulary.HARMLESS, self._notices)
+        if kind not in vocabulary.SUMMARISED:
+            card.report(vocabulary.HARMLESS, self._notices)
         return element
 
     def _element(self, card: Card, faces: Faces) -> at.Element:
@@ -65,15 +70,15 @@ class Builder:
         if kind in vocabulary.APERTURES:
             return apertures.build(card, self._notices)
         if kind in vocabulary.KICK_MAPS:
-            return kickmaps.build(card, self._table(card), self._energy)
-        if kind in ("rfca", "rfcw"):
-            return make.cavity(name, length, card("volt"), card("freq", 500e6), self._energy)
+            return self.devices.with_radiation(kickmaps.build(card, self._table(card), self._energy), card)
+        if kind in vocabulary.CAVITIES:
+            return rf.build(card, self._energy, self._notices)
         if kind == "sole":
             return make.solenoid(name, length, -card("b") / self._rigidity or card("ks"))
         if kind == "ematrix":
             return matrices.build(card, self._notices)
-        if kind in ("wiggler", "cwiggler"):
-            return self._wiggler(card)
+        if kind in vocabulary.WIGGLERS:
+            return self.devices.wiggler(card)
         if kind in ("rotate", "malign"):
             every_turn = card("on_pass", -1) == -1
             # What acts on one turn only is no part of the ring.
@@ -107,29 +112,6 @@ class Builder:
                 cure = f"To leave the kick map out, make {card.name} a DRIF."
                 raise card.place.error(f"{error} {cure}") from None
         return self.tables[key]
-
-    def _wiggler(self, card: Card) -> at.Element:
-        length = card("l")
-        vertical, horizontal = self._peaks(card) if card.kind == "cwiggler" else (self._planar_peak(card), 0.0)
-        if card.kind == "wiggler" or horizontal or card("periods") < 1:
-            return make.mean_wiggler(card.name, length, vertical, horizontal, self._notices)
-        return make.wiggler(card.name, length, length / card("periods"), vertical * self._rigidity)
-
-    def _peaks(self, card: Card) -> tuple[float, float]:
-        """A CWIGGLER's vertical and horizontal peak fields over the rigidity."""
-        common, helical, deflects_vertically = card("b_max"), card("helical"), card("vertical")
-        vertical = (card("by_max") or common) if helical or not deflects_vertically else 0.0
-        horizontal = (card("bx_max") or common) if helical or deflects_vertically else 0.0
-        return vertical / self._rigidity, horizontal / self._rigidity
-
-    def _planar_peak(self, card: Card) -> float:
-        """A WIGGLER's peak field over the rigidity, from the first of K, B and RADIUS that is given."""
-        strength, field, radius = card("k"), card("b"), card("radius")
-        if not card("focusing", 1):
-            return 0.0
-        if strength:
-            return pi * strength * card("poles") / (self._energy / e_mass * card("l"))
-        return field / self._rigidity or (1 / radius if radius else 0.0)
 
 
 def _misalign(element: at.Element, card: Card) -> None:

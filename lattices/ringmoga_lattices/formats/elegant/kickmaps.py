@@ -5,6 +5,7 @@ import io
 import lzma
 import re
 import zlib
+from collections.abc import Mapping
 from math import sqrt
 from pathlib import Path
 from typing import NamedTuple
@@ -59,9 +60,7 @@ def build(card: Card, table: Table, energy: float) -> at.Element:
 
 def read_table(path: Path, kind: str) -> Table:
     """The first page of an SDDS file: ASCII or binary, plain or packed with gzip or xz."""
-    columns = _read_columns(path, column_units(kind))
-    if not all(np.isfinite(column).all() for column in columns):
-        raise InputError(f"{path}: holds values that are not finite. Correct them.")
+    columns = read_columns(path, column_units(kind))
     order = np.lexsort((columns[0], columns[1]))
     x, y, horizontal, vertical = (column[order] for column in columns)
     across, up = np.unique(x), np.unique(y)
@@ -80,22 +79,28 @@ def column_units(kind: str) -> dict[str, str]:
     return dict(zip(_COLUMNS, ("m", "m", _KICK_UNITS[kind], _KICK_UNITS[kind]), strict=True))
 
 
-def _read_columns(path: Path, needed: dict[str, str]) -> list[Array]:
+def read_columns(path: Path, needed: Mapping[str, str | None]) -> list[Array]:
+    """Those `needed`, from the first page. Each must have the unit given, unless that is None."""
     import pysdds  # with pandas, half a second
 
     content = _content(path)
     try:
         document = pysdds.read(io.BufferedReader(io.BytesIO(content)))  # type: ignore[type-var]
         units = {column.name: column.nm.get("units", "").replace("\\", "") for column in document.columns}
-        found = {name: np.asarray(document.col(name).data[0], dtype=float) for name in _COLUMNS if name in units}
+        found = {name: np.asarray(document.col(name).data[0], dtype=float) for name in needed if name in units}
     except Exception as error:  # pysdds has no error type of its own
         raise InputError(f"{path}: not a readable SDDS file ({error!s:.80}). Check it with sddscheck.") from None
-    _check_whole(content, len(next(iter(found.values()), ())), path)
+    if found:
+        _check_whole(content, len(next(iter(found.values()))), path)
     for name, unit in needed.items():
-        if units.get(name) != unit:
+        if unit is None and name not in units:
+            raise InputError(f"{path}: needs a column {name}, as in elegant.")
+        if unit is not None and units.get(name) != unit:
             wanted = f"in the unit {unit}" if unit else "without a unit"
             raise InputError(f"{path}: a kick map needs a column {name} {wanted}, as in elegant.")
-    return [found[name] for name in _COLUMNS]
+    if not all(np.isfinite(column).all() for column in found.values()):
+        raise InputError(f"{path}: holds values that are not finite. Correct them.")
+    return [found[name] for name in needed]
 
 
 def _check_whole(content: bytes, rows: int, path: Path) -> None:

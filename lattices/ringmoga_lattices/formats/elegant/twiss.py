@@ -31,7 +31,9 @@ _TWISS = "&twiss_output filename=ring.twi, final_values_only=1 &end\n"
 _COORDINATES = {"x": "m", "xp": "", "y": "m", "yp": ""}
 _WORDS = ("fringe_type", "method", "model")
 """The parameters in words that reach elegant. The others name files or hold formulas, or leave the optics alone."""
-_IDLE = vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.APERTURES | {"rfca", "rfcw"}
+_IDLE = (
+    vocabulary.PASSIVE | vocabulary.LONGITUDINAL | vocabulary.APERTURES | vocabulary.CAVITIES | vocabulary.UNSTATED_RF
+)
 _FOCUSING = ("kquad", "kquse", "dqcor", "csbend", "csrcsbend")
 _NONLINEAR = ("ksext", "koct")
 _SLICES = 40
@@ -95,7 +97,8 @@ def _definition(label: str, definition: Definition, deck: Deck, folder: Path) ->
     card, kind = Card(definition), definition.kind
     if vocabulary.is_marker(card):
         return f"{label}: MARK"
-    needs_words = kind in vocabulary.UNMODELLED and any(map(vocabulary.TEXT.fullmatch, definition.attributes))
+    is_unmodelled = kind in vocabulary.UNMODELLED or kind == "gfwiggler"
+    needs_words = is_unmodelled and any(map(vocabulary.TEXT.fullmatch, definition.attributes))
     if kind in _IDLE or needs_words or card("on_pass", -1) != -1:
         return f"{label}: DRIF,L={card('l')!r}"
     values = {}

@@ -21,28 +21,48 @@ BEND_ORDERS = tuple(range(1, 9))
 KICKERS = words("hkick vkick kicker ehkick evkick ekicker")
 APERTURES = words("rcol ecol maxamp scraper")
 KICK_MAPS = words("ukickmap gkickmap")
+WIGGLERS = words("wiggler cwiggler gfwiggler")
+CAVITIES = words("rfca rfcw modrf ramprf rfmode twla")
+UNSTATED_RF = words("frfmode rftmez0 tmcf")
+"""Cavities whose voltage follows from the beam or from a field map."""
+SUMMARISED = words("gfwiggler rfmode twla")
+"""Their notices say what is kept of them, so none names a parameter that is not."""
 PASSIVE = words(
     "csrdrift lscdrift mark watch charge recirc histogram mhistogram floor trcount slice tfbpickup cpickup tscatter "
     "polar"
 )
 LONGITUDINAL = words(
-    "sreffects ibscatter wake trwake lrwake zlongit ztransverse rfmode trfmode frfmode ftrfmode scatter dscatter "
-    "pfilter scmult ioneffects tfbdriver ckicker corgpipe corgplates rimult modrf ramprf rampp cwake impedance"
+    "sreffects ibscatter wake trwake lrwake zlongit ztransverse trfmode ftrfmode scatter dscatter "
+    "pfilter scmult ioneffects tfbdriver ckicker corgpipe corgplates rimult rampp cwake impedance"
 )
 UNMODELLED = words(
-    "gfwiggler bumper mbumper rfdf mrfdf rftm110 shrfdf matter center clean sample remcor beambeam apcontour "
+    "bumper mbumper rfdf mrfdf rftm110 shrfdf matter center clean sample remcor beambeam apcontour "
     "taperapc taperape taperapr speedbump lsrmdltr twiss energy"
 )
 REFUSED = words(
-    "else matr alph rftmez0 rmdf tmcf cepl twpl twla peppot qufringe magnify kpoly nisept stray twmta bmapxy fmult "
+    "else matr alph rmdf cepl twpl peppot qufringe magnify kpoly nisept stray twmta bmapxy fmult "
     "mapsolenoid reflect script lthinlens lmirror polyseries ilmatrix emittance ftable bmxyz brat bggexp branch "
     "hkpoly boffaxe lgbend bedge"
 )
-_OTHERS = words("line drif edrift mult sole rfca rfcw moni hmon vmon malign rotate ematrix wiggler cwiggler")
-TYPES = _OTHERS.union(ORDERS, BENDS, KICKERS, APERTURES, KICK_MAPS, PASSIVE, LONGITUDINAL, UNMODELLED, REFUSED)
+_OTHERS = words("line drif edrift mult sole moni hmon vmon malign rotate ematrix")
+TYPES = _OTHERS.union(
+    ORDERS,
+    BENDS,
+    KICKERS,
+    APERTURES,
+    KICK_MAPS,
+    WIGGLERS,
+    CAVITIES,
+    UNSTATED_RF,
+    PASSIVE,
+    LONGITUDINAL,
+    UNMODELLED,
+    REFUSED,
+)
 
 TEXT = re.compile(
-    r"group|mode|label|insert_from|open_side|fiducial|method|[xy]?readout|.*(?:file|filename|multipoles|_type|_model)"
+    r"group|mode|label|insert_from|open_side|fiducial|method|[xy]?readout"
+    r"|.*(?:file|filename|multipoles|_type|_model|column|waveform)"
 )
 """Parameters whose values are words."""
 HARMLESS = re.compile(
@@ -50,14 +70,16 @@ HARMLESS = re.compile(
     r"|add_opening_angle|sr_in_ordinary_matrix|tracking_matrix|matrix_tracking|expand_hamiltonian|expansion_order"
     r"|nonlinear|edge_order|malign_method|bore|fringe_type|reference_correction|fse_correction|n_kicks"
     r"|n_slices|tilt|bins|sg_halfwidth|steps_per_period|force_matched|sinusoidal|periods|poles|edge[12]_linear"
-    r"|kref|kactual|phase|phase_reference|change_t|fiducial|t_reference|lock_phase|q|exclude_floor"
+    r"|change_t|fiducial|lock_phase|q|exclude_floor"
 )
 """Parameters that leave tracking at fixed momentum alone, or only say how elegant integrates."""
 
 _WITH_UNDERSCORES = words(
     "n_kicks n_slices edge_order edge1_effects edge2_effects fse_dipole fse_quadrupole use_bn x_max y_max open_side "
     "insert_from input_file field_factor xy_factor single_period_map b_max bx_max by_max on_pass synch_rad "
-    "integration_order expand_hamiltonian expansion_order malign_method tracking_matrix"
+    "integration_order expand_hamiltonian expansion_order malign_method tracking_matrix by_file bx_file d_gap "
+    "phase_1 phase_2 phase_3 phase_4 phase_reference t_reference drive_frequency v_setpoint phase_setpoint n_cavities "
+    "beta_wave time_offset"
 )
 _SPELLINGS = {name.replace("_", ""): name for name in _WITH_UNDERSCORES}
 

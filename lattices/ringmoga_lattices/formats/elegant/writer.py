@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from math import factorial
+from math import degrees, factorial
 from typing import Any
 
 import at
@@ -10,6 +10,7 @@ import at
 from ringmoga_lattices.elements import rolls
 from ringmoga_lattices.elements.steps import KICKS_PER_STEP
 from ringmoga_lattices.elements.terms import Terms
+from ringmoga_lattices.elements.wigglers import Sinusoid
 from ringmoga_lattices.formats.elegant import edges, matrices
 from ringmoga_lattices.formats.elegant.vocabulary import BEND_ORDERS, TYPES
 from ringmoga_lattices.formats.remarks import energy_remark, heading
@@ -20,6 +21,8 @@ from ringmoga_lattices.notices import Notices
 _SPACER = "KEEP_EDGES"
 """A drift of no length. elegant drops the edges between bends of one name unless more than markers part them."""
 _RESERVED = TYPES | {"use", "title", "return", "rename", "drift", _SPACER.lower()}
+_WIGGLER_STEPS = 40
+"""In a period. elegant needs a multiple of four."""
 _EDGE_KEYS = ("E1", "E2", "H1", "H2", "HGAP")
 
 
@@ -27,7 +30,13 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     """The file, whose line RING is the whole ring."""
     lattice = _without_straight_bends(lattice)
     written, order = define(
-        lattice, notices, translate=_translate, show=_show, bend_orders=BEND_ORDERS, reserved=_RESERVED
+        lattice,
+        notices,
+        translate=_translate,
+        show=_show,
+        bend_orders=BEND_ORDERS,
+        own_wiggler=_own_wiggler,
+        reserved=_RESERVED,
     )
     definitions = lines_of(written)
     order = _keep_edges(order, {name: one.statement for name, one in written.items()})
@@ -73,7 +82,7 @@ def _show(name: str, statement: Statement) -> str:
     given = [
         f"{key}={value if isinstance(value, int) else float(value)!r}"
         for key, value in attributes.items()
-        if value or key in ("K2", "K3", "KNL", "FINT", "FINT1", "FINT2", "FREQ")
+        if value or key in ("K2", "K3", "KNL", "FINT", "FINT1", "FINT2", "FREQ", "PHASE", "FORCE_MATCHED")
     ]
     return f"{name}: {', '.join([kind, *given])}"
 
@@ -95,10 +104,17 @@ def _translate(piece: Piece) -> list[Statement]:
             attributes |= dict(zip(("HKICK", "VKICK"), values["KickAngle"], strict=True))
         case "cavity":
             kind = "RFCA"
-            attributes |= {"VOLT": values["Voltage"], "FREQ": values["Frequency"], "PHASE": 180}
+            attributes |= {
+                "VOLT": values["Voltage"],
+                "FREQ": values["Frequency"],
+                "PHASE": (180 - degrees(values["phase"])) % 360,
+            }
         case "solenoid":
             kind = "SOLE"
             attributes["KS"] = values["K"]
+        case "wiggler":
+            kind, strengths = _wiggler(values["field"], piece.length, is_tracked=values["is_tracked"])
+            attributes |= strengths
         case "matrix":
             kind = "EMATRIX"
             attributes |= matrices.parameters(values["M66"], values["kick"], piece.length)
@@ -118,6 +134,23 @@ def _translate(piece: Piece) -> list[Statement]:
             if values["FullGap"]:
                 attributes |= {"FINT": first} if first == second else {"FINT1": first, "FINT2": second}
     return [(kind, attributes | {"TILT": tilt})]
+
+
+def _own_wiggler(field: Sinusoid, length: float) -> Sinusoid:
+    """elegant has them all, but only with Bx and By in quadrature."""
+    return Sinusoid(field.by, field.bx, field.period, half_end_poles=field.half_end_poles)
+
+
+def _wiggler(field: Sinusoid, length: float, *, is_tracked: bool) -> Statement:
+    """A WIGGLER is a matrix, and a CWIGGLER is tracked through its field."""
+    periods = max(round(length / field.period), 1)
+    if not (is_tracked or field.bx):
+        poles = round(2 * length / field.period) if field.half_end_poles else 2 * periods
+        return "WIGGLER", {"B": abs(field.by), "POLES": poles}
+    shape = {"SINUSOIDAL": 1, "HELICAL": int(bool(field.by and field.bx)), "VERTICAL": int(not field.by)}
+    peaks = {"BY_MAX": abs(field.by), "BX_MAX": abs(field.bx)}
+    # Matched, a helical one would lack a period of Bx.
+    return "CWIGGLER", peaks | shape | {"PERIODS": periods, "STEPS_PER_PERIOD": _WIGGLER_STEPS, "FORCE_MATCHED": 0}
 
 
 def _multipoles(normal: Terms, skew: Terms, tilt: float) -> list[Statement]:

@@ -4,7 +4,7 @@ import math
 
 import at
 
-from ringmoga_lattices.elements import make, placement
+from ringmoga_lattices.elements import make, placement, wigglers
 from ringmoga_lattices.elements.steps import COARSE, count_steps
 from ringmoga_lattices.formats.opa.vocabulary import MARKERS, MAX_N, NO_EFFECT, THIN, THIN_ORDERS
 from ringmoga_lattices.formats.syntax.cards import Card
@@ -12,6 +12,8 @@ from ringmoga_lattices.notices import Notices
 
 _SHORTEST_PERIOD = 1e-6
 """Of an undulator, in m."""
+_CUBE_OF_SINUSOID = 4 / (3 * math.pi)
+"""The mean of |cos|³."""
 
 
 def build(card: Card, notices: Notices, *, reflected: bool, turned: bool) -> at.Element:
@@ -97,7 +99,11 @@ def _undulator(card: Card, length: float, notices: Notices) -> at.Element:
             raise card.place.error(f"the undulator {card.name!r} has no period. Set lamb.")
         cause = "undulators are sinusoidal wigglers here, with nonlinear terms that OPA lacks"
         notices.add(cause, card.name, at=card.place)
-    return make.wiggler(card.name, length, period, field)
+    element = make.wiggler(card.name, length, period, field)
+    # f3 is the mean of |B/Bmax|³, which sets the excitation.
+    if (cube := card("f3") * abs(card("bmax")) ** 3) > 0 and isinstance(element, at.Wiggler):
+        setattr(element, wigglers.CUBE_FACTOR, cube / (_CUBE_OF_SINUSOID * abs(field) ** 3))
+    return element
 
 
 def _place(element: at.Element, card: Card, tilt: float, half_aperture: tuple[float, float]) -> None:

@@ -9,7 +9,7 @@ KINDS = (*THIN, "drift", "quadrupole", "bending", "combined", "sextupole", "sole
 NO_EFFECT = {
     "drift": ("block",),
     "multipole": ("lmag",),
-    "undulator": ("gap", "f1", "f3", "half"),
+    "undulator": ("gap", "f1", "half"),
     "septum": ("dist", "thick"),
     "kicker": ("n", "x", "t", "delay", "nk"),
     "bending": ("k2", "k2in", "k2ex"),

@@ -1,6 +1,6 @@
 """pyAT elements from Tracy's definitions. Angles are in degrees, and strengths as in `PolynomB`."""
 
-from math import radians
+from math import radians, remainder, tau
 
 import at
 from at.constants import clight
@@ -8,6 +8,7 @@ from at.constants import clight
 from ringmoga_lattices.elements import make, placement
 from ringmoga_lattices.elements.steps import set_steps
 from ringmoga_lattices.elements.terms import MAX_ORDER
+from ringmoga_lattices.elements.wigglers import Sinusoid
 from ringmoga_lattices.formats.syntax.cards import Card
 from ringmoga_lattices.formats.tracy.vocabulary import HARMLESS, ORDERS, REFUSED
 from ringmoga_lattices.notices import Notices
@@ -27,7 +28,10 @@ def _element(card: Card, energy: float, notices: Notices) -> at.Element:
     if kind in REFUSED:
         raise card.place.error(f"{name} is a {kind}, which is not supported. Replace it by bends and multipoles.")
     if kind in ("map", "insertion"):
-        notices.add("Maps are not modelled, and count as drifts of the length l, or of none without it", name)
+        notices.add(
+            "Maps are not modelled, and count as drifts of the length l, or of none without it, that do not radiate",
+            name,
+        )
     if kind in ("drift", "marker", "map", "insertion"):
         return make.drift(name, length)
     if kind == "beampositionmonitor":
@@ -35,7 +39,8 @@ def _element(card: Card, energy: float, notices: Notices) -> at.Element:
     if kind == "corrector":
         return make.corrector(name, length)
     if kind == "cavity":
-        return make.cavity(name, length, card("voltage"), card("frequency"), energy)
+        phase = remainder(radians(card("phi") or card("phase")), tau)  # Tracy's convention is pyAT's
+        return make.cavity(name, length, card("voltage"), card("frequency"), energy, phase)
     if kind == "solenoid":
         return make.solenoid(name, length, card("bobrho"))
     if kind == "wiggler":
@@ -51,10 +56,12 @@ def _element(card: Card, energy: float, notices: Notices) -> at.Element:
 
 def _wiggler(card: Card, energy: float, notices: Notices) -> at.Element:
     vertical, horizontal = card("bobrhov") or card("bobrho"), card("bobrhoh")
-    if horizontal or card("lambda") <= 0:
-        element = make.mean_wiggler(card.name, card("l"), vertical, horizontal, notices)
+    rigidity, period = energy / clight, max(card("lambda"), 0.0)
+    if horizontal or not period:
+        field = Sinusoid(vertical * rigidity, horizontal * rigidity, period, card("phi"))
+        element = make.mean_wiggler(card.name, card("l"), field, energy, notices)
     else:
-        element = make.wiggler(card.name, card("l"), card("lambda"), vertical * energy / clight)
+        element = make.wiggler(card.name, card("l"), period, vertical * rigidity)
     if vertical or horizontal:
         placement.misalign(element, tilt=radians(card("roll")))
     return element

@@ -11,7 +11,7 @@ import at
 from ringmoga_lattices.elements import bends
 from ringmoga_lattices.formats.at.jsonfile import dumps
 from ringmoga_lattices.formats.remarks import element_remark
-from ringmoga_lattices.formats.writing.pieces import Piece, pieces_of
+from ringmoga_lattices.formats.writing.pieces import OwnWiggler, Piece, pieces_of
 from ringmoga_lattices.notices import Notices
 
 Statement = tuple[str, dict[str, Any]]
@@ -45,6 +45,7 @@ def define(
     bend_orders: Collection[int],
     own_bend: str | None = bends.STANDARD,
     rich: bool = False,
+    own_wiggler: OwnWiggler | None = None,
     refine: Callable[[Piece], list[Piece]] = lambda piece: [piece],
     reserved: Collection[str] = (),
 ) -> tuple[dict[str, Written], list[str]]:
@@ -57,7 +58,7 @@ def define(
     known: dict[tuple[str, str, str], str] = {}
     written, order = {}, []
     for element in lattice:
-        pieces = pieces_of(element, lattice, bend_orders, notices, rich=rich)
+        pieces = pieces_of(element, lattice, bend_orders, notices, rich=rich, own_wiggler=own_wiggler)
         for piece in chain.from_iterable(map(refine, pieces)):
             own = piece.name, _remark(piece, element, own_bend, notices)
             for statement in translate(piece):

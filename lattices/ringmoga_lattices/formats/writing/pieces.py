@@ -1,7 +1,7 @@
 """A pyAT element cut into the pieces that MAD-X, elegant and Xsuite all have."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from math import atan2, copysign, hypot
 from typing import Any
@@ -9,10 +9,10 @@ from typing import Any
 import at
 import numpy as np
 
-from ringmoga_lattices.elements import bends, cavities, rolls, slices
-from ringmoga_lattices.elements.make import CENTRED_SINUSOID
+from ringmoga_lattices.elements import bends, cavities, make, rolls, slices, wigglers
 from ringmoga_lattices.elements.steps import default_steps
 from ringmoga_lattices.elements.terms import Terms
+from ringmoga_lattices.elements.wigglers import Sinusoid
 from ringmoga_lattices.notices import Notices
 
 _STANDARD = ("StrMPoleSymplectic4Pass", bends.STANDARD, bends.CURVED)
@@ -26,6 +26,13 @@ _MODEL = (
     "X0ref", "RefDZ", "ByError",
 )  # fmt: skip
 """Attributes that change pyAT's tracking, and that the languages lack."""
+_ROUNDING = 1e-10
+"""What differences of tracked particles leave in a matrix."""
+_PERIODS = 100
+"""Of a device that does not state them. With so many, its own dispersion excites next to nothing."""
+
+OwnWiggler = Callable[[Sinusoid, float], Sinusoid]
+"""From a field and its length, the nearest field with the same energy loss that the language's wiggler can have."""
 
 
 @dataclass(frozen=True)
@@ -42,19 +49,33 @@ class Piece:
 
 
 def pieces_of(
-    element: at.Element, lattice: at.Lattice, bend_orders: Collection[int], notices: Notices, *, rich: bool = False
+    element: at.Element,
+    lattice: at.Lattice,
+    bend_orders: Collection[int],
+    notices: Notices,
+    *,
+    rich: bool = False,
+    own_wiggler: OwnWiggler | None = None,
 ) -> list[Piece]:
     """`bend_orders` are the indices in `PolynomB` that a bend of the language can hold.
 
-    A `rich` language has wigglers, and straight magnets with any multipoles.
+    A `rich` language has straight magnets with any multipoles. One without `own_wiggler` has no wigglers.
     """
     name, method = element.FamName, element.PassMethod
     limits = list(_apertures(element))
+    radiates = wigglers.radiates(element)
+    loss = element.EnergyLoss if isinstance(element, at.EnergyLoss) else 0.0
+    if loss or (radiates and not own_wiggler):
+        notices.add("The other code's energy loss and emittance will lack the radiation of these elements", name)
+    if radiates and not (own_wiggler and _is_planar_sinusoid(element)):
+        return [*limits, *_device(element, lattice, own_wiggler, notices), *limits]
     if method in ("IdentityPass", "DriftPass", "ExactDriftPass", "AperturePass", "EAperturePass"):
         length = element.Length if "Drift" in method else 0.0
         if isinstance(element, at.RFCavity):
             wave = {"Voltage": element.Voltage, "Frequency": element.Frequency, "phase": cavities.phase(element)}
             body = [Piece(name, "cavity", length, wave)]
+        elif loss:
+            body = [Piece(name, "drift", length, remark={"Class": "EnergyLoss", "EnergyLoss": loss})]
         elif len(limits) == 1 and method != "ExactDriftPass":
             body, limits = [replace(limits[0], name=name, length=length)], []
         else:
@@ -69,23 +90,73 @@ def pieces_of(
         body = [replace(_matrix(name, element.Length, element.M66), remark=remark)]
     elif method == "ThinMPolePass" and not np.any(getattr(element, "BendingAngle", 0.0)):
         body = _thin(name, *_terms(element, 1.0))
-    elif rich and _is_planar_sinusoid(element):
-        body = [Piece(name, "wiggler", element.Length, {"Lw": element.Lw, "Bmax": element.Bmax})]
+    elif radiates:
+        body = [_planar_sinusoid(element)]
     elif _THICK.fullmatch(method) and element.Length:
         body = _thick(element, bend_orders, notices, rich=rich)
     else:
         notices.add(f"Elements with {method} are written as their linear maps", name)
-        transfer = at.find_elem_m66(element, energy=lattice.energy, particle=lattice.particle)
-        kick = element.track(np.zeros(6), energy=lattice.energy, particle=lattice.particle).ravel()
-        kick[4:] = 0.0  # what a shifted or lopsided field does to the beam on the axis, without its path
-        return [replace(_matrix(name, element.Length, transfer, kick), remark=element.to_file())]
+        return [replace(_matrix(name, element.Length, *_linear_map(element, lattice)), remark=element.to_file())]
     return _placed(element, limits + body + (limits if element.Length else []))
+
+
+def _linear_map(element: at.Element, lattice: at.Lattice) -> tuple[np.ndarray, np.ndarray]:
+    """Its matrix, and what a shifted or lopsided field does to the beam on the axis, without its path."""
+    transfer = at.find_elem_m66(element, energy=lattice.energy, particle=lattice.particle)
+    kick = element.track(np.zeros(6), energy=lattice.energy, particle=lattice.particle).ravel()
+    kick[4:] = 0.0
+    return transfer, kick
+
+
+def _planar_sinusoid(wiggler: at.Element) -> Piece:
+    """Its remark keeps what differs from a wiggler that we read."""
+    plain = vars(make.wiggler("", 1.0, 1.0, 1.0))
+    given = {
+        key: value for key, value in vars(wiggler).items() if key in ("By", "Nstep", "Nmeth", wigglers.CUBE_FACTOR)
+    }
+    remark = {key: value for key, value in given.items() if np.any(value != plain.get(key))}
+    values = {"field": Sinusoid(wiggler.Bmax, period=wiggler.Lw), "is_tracked": True}
+    return Piece(wiggler.FamName, "wiggler", wiggler.Length, values, remark)
+
+
+def _device(element: at.Element, lattice: at.Lattice, own_wiggler: OwnWiggler | None, notices: Notices) -> list[Piece]:
+    """The language's wiggler, or else a drift, and a thin matrix for what that lacks of the linear map."""
+    name, length, tilt = element.FamName, element.Length, rolls.roll(element)
+    body, field = Piece(name, "drift", length), Sinusoid(0.0)
+    if own_wiggler:
+        field = wigglers.nearest_sinusoid(element)
+        field = own_wiggler(field._replace(period=field.period or length / _PERIODS), length)
+        body = Piece(name, "wiggler", length, {"field": field, "is_tracked": False, "tilt": tilt})
+    if own_wiggler and element.PassMethod in ("WiggLinearPass", "DriftPass"):
+        notices.add("Wigglers give only their mean focusing here, so the other code's chromaticity may differ", name)
+    elif element.PassMethod != "DriftPass":
+        notices.add(f"Elements with {element.PassMethod} are written as their linear maps", name)
+    transfer, kick = _linear_map(element, lattice)
+    frame = rolls.rotation(tilt)
+    rest = transfer @ frame.T @ np.linalg.inv(wigglers.mean_matrix(length, field, lattice.energy)) @ frame
+    pieces = [body]
+    if np.abs(rest - np.eye(6)).max() > _ROUNDING or kick.any():
+        thin = _matrix(f"{name}.rest", 0.0, rest, kick)
+        pieces += _forwards(thin) if own_wiggler else [thin]  # MAD-X has no negative drifts, and needs none
+    # Read back, the first is the whole element, and the others do nothing.
+    return [replace(piece, remark={"Class": "Marker"} if piece is not body else element.to_file()) for piece in pieces]
+
+
+def _forwards(thin: Piece) -> list[Piece]:
+    """elegant and pyAT take a step back in phase for a whole turn, so a negative drift makes this matrix's step."""
+    name, transfer, kick = thin.name, thin.values["M66"], thin.values["kick"]
+    back = -2 * min(transfer[0, 1], transfer[2, 3], 0.0)
+    if back < _ROUNDING:
+        return [thin]
+    space = np.eye(6)
+    space[0, 1] = space[2, 3] = back
+    return [Piece(f"{name}.back", "drift", -back), _matrix(name, back, transfer @ space, kick)]
 
 
 def _is_planar_sinusoid(element: at.Element) -> bool:
     if element.PassMethod != "GWigSymplecticPass":
         return False
-    return not element.Bx.size and tuple(element.By.ravel()[:-1]) == CENTRED_SINUSOID[:-1]  # in any phase
+    return not element.Bx.size and tuple(element.By.ravel()[:-1]) == make.CENTRED_SINUSOID[:-1]  # in any phase
 
 
 def _apertures(element: at.Element) -> Iterator[Piece]:
@@ -114,7 +185,7 @@ def _placed(element: at.Element, body: list[Piece]) -> list[Piece]:
     is_roll = max(abs(r1 - rotation).max(), abs(r2 - rotation.T).max(), abs(t1).max(), abs(t2).max()) < 1e-15
     if is_roll and not tilt:
         return body
-    if is_roll and all(piece.kind in ("straight", "bend", "thin", "kicker") for piece in body):
+    if is_roll and all(piece.kind in ("straight", "bend", "thin", "kicker", "wiggler") for piece in body):
         return [replace(piece, values=piece.values | {"tilt": tilt + piece.values.get("tilt", 0.0)}) for piece in body]
     name = element.FamName
     return [_matrix(f"{name}.in", 0.0, r1, r1 @ t1), *body, _matrix(f"{name}.out", 0.0, r2, t2)]
