@@ -10,6 +10,8 @@ and a pole face at the angle e adds −h² D tan e to I4. The formulas are pyAT'
 Where bends are rolled or the modes coupled, each bend is taken in its own frame, where it is horizontal. With a normal
 mode's eigenvector E and the symplectic form S, the dispersion D holds that mode with the amplitude a = −i E† S D.
 H is then 2 |a|², and I4 takes only the mode's part of the dispersion, 2 Re(a E).
+
+`tracking.devices` gives the part of wigglers, kick maps and lumped losses, here and in the twin.
 """
 
 from collections.abc import Iterable
@@ -24,6 +26,7 @@ from ringmoga_lattices.elements import rolls
 from ringmoga_lattices.optics.linear import SYMPLECTIC, LinearOptics, Modes, principal_rays
 from ringmoga_lattices.quiet import quiet
 from variator.arrays import Array
+from variator.tracking.devices import Devices
 
 HORIZONTAL, VERTICAL = range(2)
 """The normal modes."""
@@ -41,9 +44,13 @@ class FlatOptics(NamedTuple):
 
 
 def flat_integrals(lattice: at.Lattice, optics: Iterable[FlatOptics]) -> Array:
-    """I1 to I5 of the lattice as written, with every bend taken as horizontal. `optics` include those at its end."""
+    """I1 to I5 of the bends and quadrupoles, with every bend taken as horizontal. `optics` include those at the end."""
+    magnets, nothing = lattice.copy(), at.Marker("device")
+    for index, element in enumerate(lattice):
+        if isinstance(element, at.Wiggler | at.EnergyLoss):
+            magnets[index] = nothing
     with quiet():
-        return np.array(lattice.get_radiation_integrals(twiss=[*optics]))
+        return np.array(magnets.get_radiation_integrals(twiss=[*optics]))
 
 
 def radiation_integrals(lattice: at.Lattice, optics: LinearOptics, mode: int = HORIZONTAL) -> Array:
@@ -55,11 +62,14 @@ def radiation_integrals(lattice: at.Lattice, optics: LinearOptics, mode: int = H
     horizontal = optics.modes[: len(lattice) + 1, :, HORIZONTAL]
     alpha = -2 * (horizontal[:, :1].conj() * horizontal[:, 1:2]).real
     integrals = flat_integrals(others, map(FlatOptics, optics.beta, alpha, optics.dispersions, optics.orbit))
-    if mode == VERTICAL:  # wigglers, and quadrupoles off the axis, are taken to excite the horizontal mode alone
+    if mode == VERTICAL:  # quadrupoles off the axis are taken to excite the horizontal mode alone
         integrals[3:] = 0.0
     if bends:
         integrals += _bend_integrals(lattice, bends, optics, mode)
-    return integrals
+    devices = Devices(lattice)
+    vectors = sqrt(2) * optics.modes[devices.positions, :, mode]
+    dispersions = _photon_dispersions(optics)[devices.positions]
+    return integrals + devices.integrals(np.stack([vectors.real, vectors.imag], axis=-1), dispersions)
 
 
 def natural_emittance(lattice: at.Lattice, optics: LinearOptics, mode: int = HORIZONTAL) -> float:
@@ -93,9 +103,7 @@ def _bend_integrals(lattice: at.Lattice, positions: list[int], optics: LinearOpt
     curvature = angle / length
     first_face, last_face = curvature * np.tan(e1), curvature * np.tan(e2)
     inward = _entrances(bends, first_face)
-    vectors = optics.modes[:, :, mode]
-    # A photon leaves a particle's slopes as they are, not its momenta. On a sloping orbit the two differ.
-    dispersions = optics.dispersions - optics.orbit[:, :4] * [0, 1, 0, 1]
+    vectors, dispersions = optics.modes[:, :, mode], _photon_dispersions(optics)
 
     def carried_to(share: float) -> tuple[Modes, Array]:
         """The mode and the dispersion after this share of each bend's length."""
@@ -119,6 +127,11 @@ def _bend_integrals(lattice: at.Lattice, positions: list[int], optics: LinearOpt
     i4 = curvature * ((curvature**2 + 2 * gradient) * modes_part - at_faces)
     cube = np.abs(curvature) ** 3
     return np.sum([curvature * dispersion, curvature**2 * length, cube * length, i4, cube * curly_h], axis=1)
+
+
+def _photon_dispersions(optics: LinearOptics) -> Array:
+    """A photon leaves a particle's slopes as they are, not its momenta. On a sloping orbit the two differ."""
+    return np.asarray(optics.dispersions - optics.orbit[:, :4] * [0, 1, 0, 1])
 
 
 def _amplitude(vector: Modes, dispersion: Array) -> Modes:

@@ -1,4 +1,4 @@
-"""What the magnets alone fix of the beam: the momentum compaction and the radiation integrals of the whole ring."""
+"""What the lattice alone fix of the beam: the momentum compaction and the radiation integrals of the whole ring."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,14 @@ from ringmoga_lattices.optics.linear import linear_optics
 from ringmoga_lattices.optics.period import one_period
 from variator.arrays import Array
 from variator.beam.radiation import FlatOptics, flat_integrals, radiation_integrals
+from variator.tracking.devices import Devices
 from variator.tracking.kernels.coordinates import PATH, PX, X
 from variator.tracking.six.exact import ExactTracker
 from variator.tracking.six.linear import DISPERSION, linear_motion
 from variator.tracking.tracker import Tracker
 
 _DESIGN_ROLL = 0.01
-"""In rad. A bend that is rolled farther is so by design, and the ring is not flat."""
+"""In rad. A bend or a wiggler that is rolled farther is so by design, and the ring is not flat."""
 
 
 class RingConstants(NamedTuple):
@@ -35,11 +36,15 @@ def ring_constants(lattice: at.Lattice) -> RingConstants:
     period = one_period(lattice)
     exact = ExactTracker(period)
     motion = linear_motion(Tracker(period), exact)
-    if any(abs(roll(bend)) > _DESIGN_ROLL for bend in period.select(at.Dipole)):
+    devices = Devices(period)
+    radiating = [*period.select(at.Dipole), *(period[position] for position in devices.positions)]
+    if any(abs(roll(element)) > _DESIGN_ROLL for element in radiating):
         integrals = radiation_integrals(period, linear_optics(period))
     else:
         entrances = exact.first_step
         integrals = flat_integrals(period, map(_flat_optics, motion.rays[entrances], motion.orbit[entrances]))
+        rays = motion.rays[entrances[devices.positions], :4]
+        integrals += devices.integrals(rays[:, :, :2], rays[:, :, DISPERSION])
     compaction = float(motion.rays[-1, PATH, DISPERSION] / motion.s[-1])
     return RingConstants(compaction, *(integrals[1:] * period.periodicity).tolist())
 

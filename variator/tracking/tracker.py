@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from variator.arrays import Array, Indices, Mask
 from variator.tracking.atoms import AtomBuilder
+from variator.tracking.devices import Devices
 from variator.tracking.fields import Knobs
 from variator.tracking.kernels import envelope, lanes, orbit, rays, tables, turn
 from variator.tracking.kernels.assemble import ReferenceOrbit, assemble
@@ -120,7 +121,8 @@ class Tracker:
         """The maps of up to `slots` momenta are kept."""
         if lattice.is_6d:
             raise ValueError("the lattice has cavities or radiation on; pass lattice.disable_6d(copy=True)")
-        builder = AtomBuilder(lattice, knobs or {}, scheme, marks)
+        self._devices = Devices(lattice)
+        builder = AtomBuilder(lattice, knobs or {}, scheme, [*marks, *self._devices.positions])
         self.scheme, self.fields, self.foreign = scheme, builder.fields, builder.foreign
         self.atoms = atoms = builder.atoms()
         self.observation_position = np.array(builder.observation_position)
@@ -131,6 +133,7 @@ class Tracker:
         asked = (atoms.kind[atoms.nodes] == tables.MARK) & (atoms.item[atoms.nodes] >= 0)
         self.mark_node = {int(atoms.item[atoms.nodes[node]]): int(node) for node in np.flatnonzero(asked)}
         """For the entrance of each element in `marks`, in the ring's frame, its node; none inside a joined magnet."""
+        self._device_stretch = np.array([self.mark_node[position] + 1 for position in self._devices.positions], int)
         self.run_work = tables.RUN_WORK * int((atoms.kind == tables.STEPS).sum())
         """About how many multiply-adds a period spends on steps that are tracked as they are."""
 
@@ -189,12 +192,14 @@ class Tracker:
         return envelope.reach(self._chambers, optics.along, optics.modes, directions)
 
     def radiation_integrals(self, optics: Optics) -> Array:
-        """I2, I4 and I5 of the whole ring, from the on-momentum `optics`."""
+        """I2, I4 and I5 of the whole ring with its devices and lumped losses, from the on-momentum `optics`."""
         beside = self.optics(_DISPERSION_STEP, guess=optics.orbit)
         dispersion = (beside.transfer[:, :, CONSTANT:] - optics.transfer[:, :, CONSTANT:]) / _DISPERSION_STEP
         start = np.concatenate([optics.transfer[:, :, :4] @ optics.modes, dispersion], axis=2)
         runs = self._folds.runs[fold_at(self.atoms, self._folds, optics.delta)]
-        return radiation_integrals(self.atoms, runs, start) * self.atoms.periodicity
+        entrances = start[self._device_stretch]  # a copy: the kernel overwrites `start`
+        of_devices = self._devices.integrals(entrances[:, :, :2], entrances[:, :, CONSTANT])[[1, 3, 4]]
+        return (radiation_integrals(self.atoms, runs, start) + of_devices) * self.atoms.periodicity
 
     def track(self, particles: ArrayLike, *, delta: float = 0.0, turns: int = 1, record: int = 1) -> Tracks:
         """Track rows of x, px, y, py (m, rad) for whole turns, and keep the last `record` turns' coordinates."""
