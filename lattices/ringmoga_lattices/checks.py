@@ -9,7 +9,7 @@ import at
 import numpy as np
 from at.constants import clight
 
-from ringmoga_lattices.elements import bends, kick_maps, rolls
+from ringmoga_lattices.elements import bends, kick_maps, rolls, wigglers
 from ringmoga_lattices.elements.placement import is_empty_space
 from ringmoga_lattices.elements.steps import MAX_STEPS
 from ringmoga_lattices.errors import InputError
@@ -62,7 +62,10 @@ def checked(
         _drop_unused_terms(element, notices)
         if fault := _fault(element, from_file=bool(ring.files)):
             raise InputError(f"{where}: element {index} ({element.FamName}) {fault}.")
+        kick_maps.at_energy(element, float(given.energy), energy)
         kick_maps.notice_lopsided(element, notices)
+        if ring.format == "at":
+            wigglers.notice_without_radiation(element, notices)
         if rolls.is_normal_by_roll(element):
             notices.add("Skew magnets that a roll makes normal count as upright ones of that field", element.FamName)
             setattr(element, rolls.OWN_ROLL, rolls.roll(element))
@@ -167,7 +170,7 @@ def _fault(element: at.Element, *, from_file: bool) -> str | None:
             return f"needs a NumIntSteps between 1 and {MAX_STEPS}. Correct it"
         if method.startswith("Bnd") and element.Length == 0:
             return "is a bend of zero length, which pyAT cannot track. Give it a length"
-    return kick_maps.fault(element)
+    return kick_maps.fault(element) or wigglers.fault(element)
 
 
 def _periodicity(elements: list[at.Element], stated: int, asked: int | None, where: str, notices: Notices) -> int:
