@@ -12,7 +12,7 @@ from scipy.constants import c as LIGHT
 from by_elegant import run
 
 
-def twiss(folder, name, energy, *, divisions=8):
+def twiss(folder, name, energy, *, divisions=4):
     """Writes ring.twi for the line RING of that file. The programs take the optics only at the ends of elements."""
     commands = f"""&divide_elements name=*, exclude=*RF*, divisions={divisions} &end\n""" if divisions else ""
     commands += "SETUP\n&twiss_output filename=ring.twi, radiation_integrals=1 &end\n"

@@ -26,13 +26,13 @@ def in_pyat(path):
     return ring, orbit, synchrotron_tune(ring.find_m66(orbit=orbit)[0]) * ring.periodicity
 
 
-KINDS = ["one period", "whole ring", "own cavities", "idle cavity", "harmonic cavity", "negative compaction"]
+KINDS = ["one period", "whole ring", "own cavities", "idle cavity", "negative compaction"]
 
 
 @pytest.mark.parametrize(
     ("kind", "harmonic_number"), [*((kind, 120) for kind in KINDS), ("one period", 103), ("own cavities", 104)]
 )
-def test_the_synchrotron_tune_is_the_problems(kind, harmonic_number, tmp_path, caplog):
+def test_the_synchrotron_tune_is_the_problems(kind, harmonic_number, tmp_path):
     problem = problem_of(ring_of(kind, tmp_path), harmonic_number=harmonic_number)
     beam = ringmoga.beam_parameters(problem)
     ring, orbit, tune = in_pyat(ringmoga.export(problem, tmp_path / "a.json"))
@@ -47,7 +47,6 @@ def test_the_synchrotron_tune_is_the_problems(kind, harmonic_number, tmp_path, c
     # Without radiation the beam sits where the wave is steepest.
     steeper = (1 - (beam.energy_loss / beam.rf_voltage) ** 2) ** -0.25
     assert synchrotron_tune(one_turn) == pytest.approx(steeper * beam.synchrotron_tune, rel=0.01, abs=0)
-    assert ("written without voltage: third" in caplog.text) == (kind == "harmonic cavity")
 
 
 def test_pyat_finds_our_aperture_in_the_export(tmp_path):

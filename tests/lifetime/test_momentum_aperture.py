@@ -120,7 +120,7 @@ def test_the_first_loss_counts_and_not_an_island_beyond(edge, band, island, poin
         return min(most, 7)
 
     ring = SimpleNamespace(
-        rf=SimpleNamespace(synchrotron_tune=0.1), delta_limit=0.1, max_kick=0.09, advance=advance,
+        rf=SimpleNamespace(scattered_tune=0.1), delta_limit=0.1, max_kick=0.09, advance=advance,
         launch=lambda _, deltas: np.outer(deltas, np.eye(6)[DELTA]), new_pack=lambda: pack(np.zeros((1, 6)), float),
     )  # fmt: skip
     found = surviving_kicks(ring, np.arange(points)) * (-1, 1)

@@ -13,6 +13,7 @@ import by_pyat_6d
 import lattices
 import small_ring
 from element_cases import ELEMENTS, FOREIGN, fodo
+from ringmoga_lattices.optics.period import one_period
 from ringmoga_lattices.quiet import quiet
 from ringmoga_lattices.rings import NAMES
 from variator.analysis import beam_parameters
@@ -167,14 +168,19 @@ def test_the_exact_model_runs_if_no_fast_one_agrees(monkeypatch):
     assert "the exact one runs" in ring.notices[0]
 
 
-def test_bends_that_cannot_radiate_still_lose_energy():
-    period = small_ring.lattice()
-    for bend in period.select(at.Dipole):
-        bend.PassMethod = "BendLinearPass"
-    ring = SixRing(period, beam_parameters(period, BeamSettings(**small_ring.BEAM)))
-    assert "damp nothing" in ring.notices[-1]
-    synchronous = ring.launch(np.zeros(1, int), np.zeros(1))
-    assert np.abs(ring.track(synchronous, 5)[0, 4]) < 0.1 * ring.rf.energy_loss / period.energy
+@pytest.mark.parametrize("scheme", [EXACT, FAST_SCHEMES[-1]], ids=["exact", "fast"])
+def test_a_loss_that_no_magnet_radiates_damps_as_in_pyat(scheme):
+    lattice = small_ring.lattice([*small_ring.cell(), at.EnergyLoss("devices", 2e4)])
+    beam = beam_parameters(lattice, BeamSettings(**small_ring.BEAM))
+    with quiet():
+        by_pyat = by_pyat_6d.with_rf(lattice, beam)
+        values = np.linalg.eigvals(by_pyat.find_m66()[0]) ** by_pyat.periodicity
+    ring, turns = SixRing(one_period(lattice), beam, scheme=scheme), 500
+    steps, orbit = np.diag([1e-5, 1e-6, 1e-5, 1e-6, 1e-6, 1e-4]), ring.track(ring.closed_orbit()[None], 30_000)
+    matrix = (ring.track(orbit + steps, turns) - ring.track(orbit - steps, turns)).T / (2 * np.diag(steps))
+    damping = np.sort(np.log(np.abs(np.linalg.eigvals(matrix))))
+    np.testing.assert_allclose(damping, np.sort(turns * np.log(np.abs(values))), rtol=0.03)
+    assert beam.energy_loss > 2e5
 
 
 def test_fast_model_damps_and_oscillates_as_pyat_says():

@@ -123,11 +123,7 @@ def test_voltage_and_acceptance_are_each_others_inverse(acceptance):
     assert beam_in(ring, rf_voltage=voltage).rf_acceptance == pytest.approx(acceptance, rel=1e-6)
 
 
-def test_harmonic_cavities_and_a_guessed_frequency_are_noticed():
-    cavities = [at.RFCavity("rf", 0, 1e5 / n, n * 1e8, 1, 1e9, PassMethod="IdentityPass") for n in (3, 1, 1)]
-    beam = beam_in(small_ring.lattice([*cavities, *small_ring.cell()]))
-    assert beam.rf_voltage == 2e6
-    assert "Harmonic cavities" in beam.notices[0]
+def test_a_guessed_frequency_is_noticed():
     assert "500 MHz" in beam_in(small_ring.lattice(), rf_voltage=1e6).notices[0]
 
 

@@ -121,7 +121,7 @@ class Equilibrium:
             current=settings.current,
             emittance_x=emittance,
             emittance_y=settings.emittance_y,
-            bunch_length=length,
+            bunch_length=float(length),
             energy_spread=spread,
             notices=self.notices,
             form_factor=form_factor,

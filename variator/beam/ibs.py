@@ -88,4 +88,5 @@ def _coulomb_logarithm(beta: Array, bunch: Bunch, gamma: float) -> Array:
     density = bunch.particles / (8 * pi**1.5 * width * height * bunch.length)
     debye_length = np.sqrt(temperature / (4 * pi * ELECTRON_RADIUS * density))
     classical, quantum = ELECTRON_RADIUS / temperature, ELECTRON_RADIUS / (2 * fine_structure * np.sqrt(temperature))
-    return np.asarray(np.log(np.maximum(np.minimum(width, debye_length) / np.maximum(classical, quantum), 1.0)))
+    # A beam so dense and cold that the logarithm is below 1 scatters at once, and must not pass for an equilibrium.
+    return np.maximum(np.log(np.minimum(width, debye_length) / np.maximum(classical, quantum)), 1.0)

@@ -25,8 +25,6 @@ _LEAST_COMPACTION = 1e-9
 """A momentum compaction below this is rounding: the ring is isochronous."""
 _FLAT = 1e-9
 """A focusing below this share of the main voltage is rounding: the potential is flat."""
-_BALANCED = 1e-5
-"""Of the main voltage. A bottom at which the gain misses the loss by more is only the end of a slope."""
 _ANY_BUNCH = BeamSettings(current=1e-3, emittance_y=1e-11)
 """A table that leaves the RF to the lattice."""
 
@@ -130,10 +128,8 @@ def _at_bottom(others: tuple[Wave, ...], loss: float, voltage: float) -> tuple[W
     if not others:
         return ()
     well = Well((Wave(1, voltage, pi), *others), loss)
-    bottom = well.extreme(well.extreme(-pi, 0, highest=True), pi / 2, highest=False)
-    main, *moved = (replace(wave, phase=remainder(wave.phase + wave.harmonic * bottom, tau)) for wave in well.waves)
-    gain = sum(wave.voltage * sin(wave.phase) for wave in (main, *moved))
-    return tuple(moved) if abs(gain - loss) < _BALANCED * voltage and abs(main.phase) > pi / 2 else None
+    deepest = max(map(well.about, well.bottoms(-pi / 2, pi / 2)), key=lambda well: well.depth, default=None)
+    return deepest.waves[1:] if deepest else None
 
 
 def _as_given(cavity: HarmonicCavity, loss: float, voltage: float) -> tuple[Wave, ...] | None:

@@ -18,8 +18,6 @@ from variator.tracking.tracker import OpticsError
 
 _PLACES = 257
 """At which two individuals' Touschek rates are compared. A prime, so that they fall differently in each cell."""
-_TYPICAL_EDGE = 0.7
-"""The share of the start's bucket at which they are compared."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,13 @@ class StoredBeam:
         ring, beam = self._follow(strengths)
         return beam if rf is None else self._beam(ring, rf)
 
-    def touschek_ratio(self, strengths: Array) -> float:
-        """The rate at these strengths over that of the start, for one and the same typical acceptance."""
-        return 1.0 if self._is_start(strengths) else self._rate(*self._follow(strengths)) / self._start_rate
+    def touschek_ratio(self, strengths: Array, acceptance: float) -> float:
+        """The rate at these strengths over that of the start, if both had this `acceptance` everywhere."""
+        if self._is_start(strengths):
+            return 1.0
+        both = self._scattering(*self._follow(strengths)), self._start_scattering
+        here, start = (scattering.rates(np.array(acceptance)).mean() for scattering in both)
+        return float(here / start)
 
     def beta(self, strengths: Array) -> Array:
         """(places, 2), in m, at evenly spaced places."""
@@ -91,9 +93,8 @@ class StoredBeam:
         tracker = self._ideal.tracker
         return _Ring(linear_motion(tracker, self._exact), tracker.radiation_integrals(tracker.optics()))
 
-    def _rate(self, ring: _Ring, beam: Beam) -> float:
-        scattering = Scattering(self._ideal.period, ring.motion, beam, spacing=ring.motion.s[-1] / (_PLACES - 0.5))
-        return float(scattering.rates(np.array(_TYPICAL_EDGE * self.start.rf_acceptance)).mean())
+    def _scattering(self, ring: _Ring, beam: Beam) -> Scattering:
+        return Scattering(self._ideal.period, ring.motion, beam, spacing=ring.motion.s[-1] / (_PLACES - 0.5))
 
     @cached_property
     def _exact(self) -> ExactTracker:
@@ -104,5 +105,5 @@ class StoredBeam:
         return self._ring(self._ideal.base)
 
     @cached_property
-    def _start_rate(self) -> float:
-        return self._rate(self._start_ring, self.start)
+    def _start_scattering(self) -> Scattering:
+        return self._scattering(self._start_ring, self.start)

@@ -53,11 +53,13 @@ class HarmonicCavity(Table):
 
 
 def _as_table(value: object) -> object:
-    """One form for all that the key takes, so that a fault is reported once."""
-    if value is None or value is False or isinstance(value, dict | HarmonicCavity):
+    """The table is checked here, so that a fault is reported of it and not of each form that the key may take."""
+    if value is None or value is False:
         return value
+    if isinstance(value, dict | HarmonicCavity):
+        return HarmonicCavity.model_validate(value)
     if isinstance(value, int) and value is not True:
-        return {"harmonic": value}
+        return HarmonicCavity(harmonic=value)
     raise ValueError("must be the harmonic, such as 3; a table with harmonic, voltage and phase; or false")
 
 

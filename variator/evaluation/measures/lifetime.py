@@ -65,10 +65,11 @@ class TrackedLifetime(Measure):
             return Reading(1 - hours / self.reference_hours, hours, quantity=hours)
         stored, six = self.how.beam, ring.in_6d(self.how.settings_6d)
         beam, kicks = stored.at(trial.strengths), FEW_KICKS if look.length < SHORT_LOOK else KICKS
-        turns = look.turns(loss_turns(beam))
-        rates, seen = self.cells.estimate(six, Edge.of(look.focus), look.rng, kicks=kicks, turns=turns)
+        edge, turns = Edge.of(look.focus), look.turns(loss_turns(beam))
+        rates, seen = self.cells.estimate(six, edge, look.rng, kicks=kicks, turns=turns)
         # The cells have the start's beam and optics.
-        rates = rates._replace(touschek=rates.touschek * stored.touschek_ratio(trial.strengths))
+        ratio = stored.touschek_ratio(trial.strengths, float(np.exp(edge.place.mean())))
+        rates = rates._replace(touschek=ratio * rates.touschek)
         if beam.gas:
             area = self.how.area
             fan, turns = replace(area.fan, rays=_GAS_RAYS), look.turns(ceil(_GAS_TURNS * area.turns))

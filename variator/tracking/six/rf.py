@@ -13,9 +13,9 @@ compaction α all is the same, but θ counts how early a particle comes. The pot
 is constant along a particle's path, h being the harmonic number and E the energy.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from math import asin, pi, sin, sqrt, tau
+from math import asin, pi, remainder, sin, sqrt, tau
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,20 +71,29 @@ class Well:
 
     @cached_property
     def _barriers(self) -> list[float]:
-        return [self.extreme(0, end, highest=True) for end in (-_REACH, _REACH)]
+        sides = (np.linspace(0, end, _POINTS) for end in (-_REACH, _REACH))
+        return [self._polished(theta, int(np.argmax(self.potential(theta))), -1) for theta in sides]
+
+    def _polished(self, theta: Array, index: int, sign: int) -> float:
+        """The θ beside `theta[index]` at which `sign` × the potential is least."""
+        around = sorted(theta[[max(index - 1, 0), min(index + 1, len(theta) - 1)]])
+        return float(minimize_scalar(lambda t: sign * self.potential(t), bounds=around, options={"xatol": 1e-10}).x)
 
     @cached_property
     def ends(self) -> tuple[float, float]:
         """The least and the greatest θ of the bucket."""
         return self._swing(self.depth)
 
-    def extreme(self, first: float, last: float, *, highest: bool) -> float:
-        """The θ in this range at which the potential is highest, or else lowest."""
-        sign, theta = -1 if highest else 1, np.linspace(first, last, _POINTS)
-        best = int(np.argmin(sign * self.potential(theta)))
-        around = sorted(theta[[max(best - 1, 0), min(best + 1, _POINTS - 1)]])
-        found = minimize_scalar(lambda t: sign * self.potential(t), bounds=around, options={"xatol": 1e-10})
-        return float(found.x)
+    def bottoms(self, first: float, last: float) -> list[float]:
+        """Each θ in this range at which the potential has a minimum."""
+        theta = np.linspace(first, last, _POINTS)
+        falls = np.diff(self.potential(theta)) < 0
+        return [self._polished(theta, index + 1, 1) for index in np.flatnonzero(falls[:-1] & ~falls[1:])]
+
+    def about(self, theta: float) -> "Well":
+        """The same well, with θ counted from there."""
+        waves = (replace(wave, phase=remainder(wave.phase + wave.harmonic * theta, tau)) for wave in self.waves)
+        return Well(tuple(waves), self.energy_loss)
 
     def period(self, energy: float) -> float:
         """∮ dθ / √(energy − U), of a particle that has this `energy` above θ = 0."""
