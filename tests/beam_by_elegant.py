@@ -52,6 +52,26 @@ def haissinski(folder, beam, impedance, points=600):
     return np.sqrt(np.cov(z, aweights=density, ddof=0)), np.trapezoid(density**2, z)
 
 
+def touschek(folder, name, beam, circumference, energy, *, turns, period, length):
+    """Hours for a Gaussian of this `length`, and the momentum aperture at the markers KICK within the first `period`."""
+    commands = f"""SETUP
+&alter_elements name=*, type=CSBEND, item=SYNCH_RAD, value=1 &end
+&alter_elements name=*, type=KQUAD, item=SYNCH_RAD, value=1 &end
+&run_control n_passes={turns} &end
+&momentum_aperture output=ring.mmap, y_initial=1e-6, include_name_pattern=KICK*, s_end={period + 1e-6}, fiducialize=1,
+  delta_negative_start=-0.016, delta_positive_start=0.016, delta_negative_limit=-0.15, delta_positive_limit=0.15,
+  delta_step_size=0.004, splits=2, split_step_divisor=3, steps_back=1, verbosity=0 &end
+"""
+    run(folder, name, commands, energy=energy, timeout=None)
+    charge = f"-charge={1e9 * beam.current * circumference / LIGHT}"
+    sizes = f"-emitInput={beam.emittance_x}", f"-emityInput={beam.emittance_y}", f"-length={1e3 * length}"
+    files = "life.sdds", "-twiss=ring.twi", "-aperture=ring.mmap", "-ignoreMismatch"
+    _program(folder, "touschekLifetime", *files, charge, *sizes)
+    table = pysdds.read(folder / "ring.mmap")
+    s, *sides = (table.col(key).data[0] for key in ("s", "deltaNegative", "deltaPositive"))
+    return _parameters(folder / "life.sdds")["tLifetime"], s, np.column_stack(sides)
+
+
 def _program(folder, name, *arguments):
     program = Path(shutil.which("elegant")).resolve().with_name(name)
     done = subprocess.run(

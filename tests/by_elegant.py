@@ -27,12 +27,13 @@ class RefusalError(Exception):
     """elegant stops, or finds the ring unstable."""
 
 
-def run(folder, name, commands, *, energy=ENERGY):
+def run(folder, name, commands, *, energy=ENERGY, timeout=120):
     (folder / "defns.rpn").write_text(DEFINITIONS, encoding="utf-8")
     momentum = np.sqrt((energy / ELECTRON) ** 2 - 1)
     setup = f'lattice="{name}", use_beamline=RING, p_central={momentum}, default_order=3, output=end.sdds'
     (folder / "run.ele").write_text(commands.replace("SETUP", f"&run_setup {setup} &end"), encoding="utf-8")
-    done = subprocess.run(["elegant", "run.ele", "-rpnDefns=defns.rpn"], cwd=folder, capture_output=True, timeout=120)
+    command = ["elegant", "run.ele", "-rpnDefns=defns.rpn"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, timeout=timeout)
     if done.returncode:
         raise RefusalError((done.stdout + done.stderr).decode(errors="replace")[-200:])
 

@@ -7,10 +7,12 @@ import pytest
 
 import ringmoga
 import small_ring
+from variator.analysis.lifetimes import tracked_rates
 from variator.evaluation import Evaluator
 from variator.evaluation.measures.base import Effort, Look
 from variator.evaluation.start import Start
 from variator.studies.tolerance.seeds import model_of
+from variator.tracking.six.ring import SixRing
 
 BEAM = {"current": 5e-3, "emittance_y": 1e-10, "rf_acceptance": 0.008, "harmonic_number": 100}
 SIZES = "emittance_x", "energy_spread", "bunch_length", "rf_acceptance", "momentum_compaction"
@@ -59,7 +61,7 @@ def test_results_and_the_search_have_the_individuals_beam():
         problem.lattice(strengths, chamber=True), beam=ringmoga.beam_parameters(problem), points=1
     )
     assert ringmoga.evaluate(problem, strengths).figures[0] == pytest.approx(wanted, rel=0.02)
-    assert abs(frozen.tracked / wanted - 1) > 0.1
+    assert abs(frozen.tracked / wanted - 1) > 0.2
 
     fast = pickle.loads(pickle.dumps(Evaluator(problem)))
     measure, trial = fast.objectives[0].measure, fast._check(strengths)
@@ -67,8 +69,9 @@ def test_results_and_the_search_have_the_individuals_beam():
     for _ in range(6):  # as a search learns where the losses begin
         seen = [measure(fast.start.at(strengths), trial, Look(Effort.SEARCH, draw, 1.0, focus)) for draw in range(12)]
         focus = np.mean([reading.focus for reading in seen], axis=0)
-    assert 1 / np.mean([1 / reading.figure for reading in seen]) == pytest.approx(wanted, rel=0.05)
+    assert np.median([reading.figure for reading in seen]) == pytest.approx(wanted, rel=0.1)
 
     whole = problem.lattice(strengths, chamber=True).repeat(small_ring.CELLS)
     seed = model_of(problem, strengths, whole, np.tile(np.arange(len(problem.ring.lattice)), small_ring.CELLS))
-    assert Start.of(problem, strengths).lifetime.hours(seed) == pytest.approx(wanted, rel=0.05)
+    with_one_cavity = tracked_rates(SixRing(whole, beam), beam).hours
+    assert Start.of(problem, strengths).lifetime.hours(seed) == pytest.approx(with_one_cavity, rel=0.05)

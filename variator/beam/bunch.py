@@ -9,7 +9,6 @@ import at
 import numpy as np
 from scipy.constants import c as LIGHT
 from scipy.constants import e as CHARGE
-from scipy.optimize import root
 
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.optics.period import one_period
@@ -27,6 +26,14 @@ from variator.tracking.six.linear import LinearMotion, Twiss, linear_motion
 from variator.tracking.six.rf import Rf
 from variator.tracking.tracker import Tracker
 
+_USUAL_POWERS = (0.75, 0.5)
+"""What scattering adds to the emittance or to σδ² falls with about these powers of the two."""
+_SETTLED = 5e-4
+"""A relative step after which the equilibrium is right to about 1e-4."""
+_MOST_STEPS = 200
+"""A light source takes about four."""
+_LEAST_GROWTH = 0.1
+"""Scattering cools a plane that is hotter than the others, which must not overshoot."""
 _LEAST_PRESSURE = 1e-8
 """In Pa. No ring with a stored beam has less, so that a smaller number was meant in mbar or Torr."""
 
@@ -165,20 +172,20 @@ class Equilibrium:
             raise NoEquilibriumError("beam.ibs: no radiation damps the beam, so it has no equilibrium. Leave that out.")
         damping = partitions * rf.energy_loss / self.energy * LIGHT / self.circumference  # 2 / τ
         particles = settings.current * self.circumference / (LIGHT * CHARGE)
-        weak = np.array([emittance, spread**2])
-
-        def imbalance(log_growth: Array) -> Array:
-            emittance, variance = weak * np.exp(log_growth)
+        weak, growth = np.array([emittance, spread**2]), np.ones(2)
+        for _ in range(_MOST_STEPS):
+            emittance, variance = (weak * growth).tolist()
             length, form_factor = self._length(rf, variance**0.5)
             bunch = ibs.Bunch(particles, emittance, settings.emittance_y, variance**0.5, length / form_factor)
-            added = np.exp(log_growth) * ibs.growth_rates(twiss, bunch, self._gamma) / damping
-            return np.asarray(log_growth - np.log(np.maximum(1 + added, 1e-3)))
-
-        found = root(imbalance, -imbalance(np.zeros(2)) / 2, tol=1e-5, options={"eps": 1e-8})
-        if not np.abs(found.fun).max() < 1e-3:
-            raise NoEquilibriumError("beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y.")
-        emittance, variance = (weak * np.exp(found.x)).tolist()
-        return emittance, variance**0.5
+            balanced = np.maximum(1 + growth * ibs.growth_rates(twiss, bunch, self._gamma) / damping, _LEAST_GROWTH)
+            # Newton's method in the logarithms, with the usual slopes in place of the true ones.
+            slopes = np.eye(2) + np.outer(np.maximum(1 - 1 / balanced, 0), _USUAL_POWERS)
+            step = np.linalg.solve(slopes, np.log(balanced / growth))
+            growth *= np.exp(step)
+            if np.abs(step).max() < _SETTLED:
+                emittance, variance = (weak * growth).tolist()
+                return emittance, variance**0.5
+        raise NoEquilibriumError("beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y.")
 
     def _length(self, rf: Rf, spread: float) -> tuple[float, float]:
         """The rms length and the form factor."""

@@ -30,9 +30,9 @@ def with_rf(
     untuned = [element for element in lattice if isinstance(element, at.RFCavity)]
     main = unused.pop(0) if unused else System(untuned)
     own_frequency = main.frequency if main.cavities else 0.0
-    # Where the file puts ct = 0 is kept, as far as it may be. Every wave moves with the main one.
+    # The file's origin of time is kept, but the table's phases are those at the synchronous particle.
     main_phase, phase_lag = _main_phase(main, rf, for_pyat=for_pyat)
-    delay = main_phase - rf.pyat_phase(rf.well.waves[0])
+    delay = 0.0 if settings.harmonic_table else main_phase - tau * rf.synchronous_phase
     harmonics = [round(wave.harmonic * rf.harmonic_number) for wave in rf.well.waves]
     for wave, harmonic in zip(rf.well.waves, harmonics, strict=True):
         matching = [system for system in unused if system.is_at(wave.harmonic * own_frequency)]

@@ -18,8 +18,8 @@ from scipy.special import lambertw, wrightomega
 from variator.arrays import Array
 from variator.tracking.six.rf import Well
 
-_POINTS = 200
-"""Along the bunch. They give its length to 1e-5."""
+_POINTS = 128
+"""Along the bunch. They give its length to 1e-4 or better."""
 _TAIL = 20.0
 """The profile is followed until it has fallen by e to this power."""
 _OUTWARD = np.geomspace(1e-6, 1, 128)
