@@ -42,6 +42,7 @@ nav:
       - Runs: runs.md
       - The report: report.md
       - Lifetime and 6D tracking: lifetime.md
+      - The stored beam: beam.md
       - Tolerance studies: tolerance.md
       - Working points: scan.md
       - Other selectors: selectors.md

@@ -103,7 +103,7 @@ def _add_beam(found: AsBuilt, proposal: Proposal) -> None:
         beam_parameters(lattice, papers_beam())  # raises if the bunch has no equilibrium
     else:
         height, assumed["rf_acceptance"] = assume_bucket(proposal)
-    found.beam = papers_beam(height).model_dump(exclude_none=True)
+    found.beam = papers_beam(height).model_dump(exclude_defaults=True)
     found.assumed |= assumed
 
 

@@ -23,6 +23,13 @@ _MINUTES = 5
 _WIDTH = 110
 """Of comments and long lists, in characters."""
 _UNITS = {"energy": "eV", "current": "A in a bunch", "emittance_y": "m"}
+_REAL_BEAM = (
+    ("harmonic_cavity", 3, "for the flat potential"),
+    ("impedance", 0.3, "Z/n, in ohms"),
+    ("ibs", True, "intrabeam scattering"),
+    ("pressure", 1.3e-7, "Pa of CO; the lifetime then counts the gas"),
+)
+"""Keys of `[beam]` that nothing in a lattice tells."""
 
 
 class _File:
@@ -126,6 +133,8 @@ def _write_as_built(file: _File, as_built: AsBuilt) -> None:
         file.table("beam")
         for name, value in as_built.beam.items():
             file.key(name, value, _UNITS.get(name, ""))
+        for name, value, note in _REAL_BEAM:
+            file.key(name, value, note, commented_out=True)
     for text in as_built.left_out:
         file.line("")
         file.comment(f"Left out: {text}")
