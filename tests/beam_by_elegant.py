@@ -53,7 +53,7 @@ def haissinski(folder, beam, impedance, points=600):
 
 
 def touschek(folder, name, beam, circumference, energy, *, turns, period, length):
-    """Hours for a Gaussian of this `length`, and the momentum aperture at the markers KICK within the first `period`."""
+    """Hours for a Gaussian of this `length`, and the momentum aperture at the markers KICK of the first `period`."""
     commands = f"""SETUP
 &alter_elements name=*, type=CSBEND, item=SYNCH_RAD, value=1 &end
 &alter_elements name=*, type=KQUAD, item=SYNCH_RAD, value=1 &end

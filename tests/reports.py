@@ -39,7 +39,7 @@ def quickly(*, rendered):
     """Few particles and turns. Unless `rendered`, figures are built but left blank. Forked workers inherit this."""
     usual = Sampling.of
     coarse = {"fan": Fan(7), "ray_turns": 40, "survival_turns": 20, "density": 0.12, "frequency_turns": 64}
-    coarse["footprint_turns"] = 32
+    coarse |= {"footprint_turns": 32, "bucket_heights": (1.4,)}
     with (
         patch.object(Sampling, "of", lambda *given, **options: replace(usual(*given, **options), **coarse)),
         patch.object(analysis, "momentum_aperture", partial(analysis.momentum_aperture, points=1)),

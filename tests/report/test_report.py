@@ -52,7 +52,7 @@ def test_the_shortlist_is_the_top_of_the_front_with_lifetimes(run, written):
 def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
     out, _, data, page = written
     assert sorted(re.findall(r'<figure id="figure-([\w-]+)"', page)) == sorted(data["figures"])
-    assert len(data["figures"]) == 15
+    assert len(data["figures"]) == 16
     assert "stop at the tune box" in page
     for path in data["figures"].values():
         content = (out / path).read_bytes()

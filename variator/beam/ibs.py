@@ -53,7 +53,7 @@ def typical_optics(motion: LinearMotion) -> Twiss:
 
 def growth_rates(twiss: Twiss, bunch: Bunch, gamma: float) -> Array:
     """In 1/s, of the horizontal emittance and of the squared spread. `twiss` are the `typical_optics`."""
-    beta, alpha, D, D_prime = twiss
+    beta, alpha, D, D_prime = twiss.beta, twiss.alpha, twiss.dispersion, twiss.dispersion_slope
     emittance = np.array([bunch.emittance_x, bunch.emittance_y])
     phi = D_prime + alpha * D / beta
     # The three terms of Lx and of Ly: transverse, mixed, and in momentum.

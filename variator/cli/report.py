@@ -42,8 +42,11 @@ def _verdict(label: str, case: dict[str, Any], for_gain: bool) -> str:
     parts = [f"dynamic aperture {1e6 * case['aperture_area']:.1f} mm^2"]
     parts += [] if for_gain else [f"objective sum {case['cost']:.4f}"]
     if case["lifetime_hours"]:
-        hours = case["lifetime_hours"]
-        gas = "Touschek {tracked:.2f}, elastic {elastic:.1f}, inelastic {inelastic:.1f}"
-        beside = "reference {reference:.2f}" if hours["elastic"] is None else gas
-        parts.append(f"lifetime {hours['total']:.2f} h ({beside.format(**hours)} h)")
+        touschek, gas = case["lifetime_hours"], case["gas_lifetime_hours"]
+        beside = f"reference {touschek['reference']:.2f}"
+        if gas:
+            beside = (
+                f"Touschek {touschek['tracked']:.2f}, elastic {gas['elastic']:.1f}, inelastic {gas['inelastic']:.1f}"
+            )
+        parts.append(f"lifetime {case['total_lifetime_hours']:.2f} h ({beside} h)")
     return f"{label}: {', '.join(parts)}{'' if case['feasible'] else ', infeasible'}"

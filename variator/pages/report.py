@@ -40,7 +40,7 @@ class Report(Page):
         def column(case: dict[str, Any]) -> dict[str, float]:
             return {
                 "area": case["aperture_area"],
-                "lifetime_hours": case["lifetime_hours"]["total"] if case["lifetime_hours"] else np.nan,
+                "lifetime_hours": case["total_lifetime_hours"] if case["lifetime_hours"] else np.nan,
                 **by_column(case["objectives"]),
                 **dict(zip(("tune_x", "tune_y"), case["tunes"], strict=True)),
                 **dict(zip(("chromaticity_x", "chromaticity_y"), case["chromaticity"], strict=True)),
@@ -64,7 +64,7 @@ def write_report(runner: Runner, *, top: int, quick: bool = False) -> Report:
     problem, run, cases = runner.subject.problem, runner.subject.run, found.cases
     drawings = _tracking_figures(problem, found) | _lattice_figures(problem, cases)
     if found.data["voltage_scan"] and (stored := found.evaluator.start.stored):
-        drawings["rf-voltage"] = partial(voltage_and_profile, cases, stored)
+        drawings["rf-voltage"] = partial(voltage_and_profile, cases[-1], stored)
     if problem.settings.injection:
         drawings["injection"] = partial(injections, cases)
     if with_errors := [(case.label, case.with_errors) for case in cases if case.with_errors]:

@@ -1,6 +1,5 @@
 """The lifetime against the RF voltage, and the bunch's profile."""
 
-from collections.abc import Sequence
 from math import sqrt, tau
 
 import numpy as np
@@ -16,29 +15,25 @@ _WIDTHS = 4.0
 """The profile is shown to so many rms lengths on each side."""
 
 
-def voltage_and_profile(cases: Sequence[Case], stored: StoredBeam) -> Figure:
+def voltage_and_profile(case: Case, stored: StoredBeam) -> Figure:
     figure = new_figure(2.7)
     by_voltage, along = figure.subplots(1, 2, width_ratios=(3, 2))
-    _draw_voltage(by_voltage, cases)
-    _draw_profile(along, cases[-1], stored)
+    _draw_voltage(by_voltage, case)
+    _draw_profile(along, case, stored)
     return figure
 
 
-def _draw_voltage(axes: Axes, cases: Sequence[Case]) -> None:
-    highest = 0.0
-    for case in cases:
-        if not (scan := case.voltage_scan):
-            continue
-        column = {key: np.array([point[key] for point in scan["points"]]) for key in scan["best"]}
-        voltage, colour = 1e-6 * column["rf_voltage"], colour_of(case)
-        axes.plot(voltage, column["total"], "o-" if case is cases[-1] else "o--", color=colour, label=case.label)
-        highest = max(highest, column["tracked"].max())
-        if case is cases[-1] and case.beam:
-            if case.beam.gas:
-                axes.plot(voltage, column["tracked"], ".-", color=colour, alpha=0.45, label="its Touschek part")
-            axes.plot(voltage, column["reference"], ":", color=MUTED, label="Touschek, bucket alone")
-            axes.axvline(1e-6 * case.beam.rf_voltage, color=MUTED, linewidth=0.6)
-    axes.set(xlabel="main RF voltage (MV)", ylabel="lifetime (h)", ylim=(0, 1.5 * highest or 1))
+def _draw_voltage(axes: Axes, case: Case) -> None:
+    beam, scan, colour = case.beam, case.voltage_scan, colour_of(case)
+    assert beam is not None and scan is not None
+    column = {key: np.array([point[key] for point in scan["points"]]) for key in scan["best"]}
+    voltage = 1e-6 * column["rf_voltage"]
+    axes.plot(voltage, column["total"], "o-", color=colour, label=case.label)
+    if beam.gas:
+        axes.plot(voltage, column["tracked"], ".-", color=colour, alpha=0.45, label="its Touschek part")
+    axes.plot(voltage, column["reference"], ":", color=MUTED, label="Touschek, bucket alone")
+    axes.axvline(1e-6 * beam.rf_voltage, color=MUTED, linewidth=0.6)
+    axes.set(xlabel="main RF voltage (MV)", ylabel="lifetime (h)", ylim=(0, 1.5 * column["tracked"].max() or 1))
     axes.legend(loc="best")
 
 

@@ -15,7 +15,6 @@ from variator.studies.report.tracked import Case
 from variator.studies.subject import Subject, strength_units
 
 _ORDER_NAMES = {order: name for name, order in ORDERS.items()}
-_LIFETIMES = ("reference", "tracked", "elastic", "inelastic", "total")
 
 
 def report_numbers(
@@ -35,6 +34,7 @@ def report_numbers(
         "id": subject.id,
         **_in_full(compared[-1], sampling, grids, evaluator),
         "start": _in_full(compared[0], sampling, grids, evaluator) if len(compared) > 1 else None,
+        "voltage_scan": compared[-1].voltage_scan,
         "objective_names": evaluator.objective_names,
         "target_chromaticity": [problem.settings.chromaticity.x, problem.settings.chromaticity.y],
         "with_errors": _with_errors(compared) if problem.settings.with_errors else None,
@@ -64,6 +64,7 @@ def _with_errors(cases: Sequence[Case]) -> dict[str, Any]:
 
 def _in_brief(case: Case, ranking: Ranking) -> dict[str, Any]:
     lifetime = case.lifetime
+    gas = {"elastic": lifetime.elastic, "inelastic": lifetime.inelastic} if lifetime else None
     return {
         "strengths": case.evaluation.strengths,
         "objectives": case.evaluation.objectives,
@@ -72,7 +73,9 @@ def _in_brief(case: Case, ranking: Ranking) -> dict[str, Any]:
         "feasible": case.evaluation.feasible,
         "requirements": [standing.data() for standing in case.evaluation.requirements],
         "aperture_area": case.found["area"] or 0.0,
-        "lifetime_hours": lifetime and {part: getattr(lifetime, part) for part in _LIFETIMES},
+        "lifetime_hours": lifetime and {"reference": lifetime.reference, "tracked": lifetime.tracked},
+        "gas_lifetime_hours": gas if gas and gas["elastic"] is not None else None,
+        "total_lifetime_hours": lifetime and lifetime.total,
     }
 
 
@@ -89,7 +92,6 @@ def _in_full(case: Case, sampling: Sampling, grids: Grids, evaluator: Evaluator)
         "reason": evaluation.reason or None,
         "beam": case.beam and case.beam.data(),
         "top_up": _top_up(case, evaluator.problem.ring.lattice.revolution_frequency),
-        "voltage_scan": case.voltage_scan,
         "apertures": [_aperture(case, delta) for delta in sampling.momenta],
         "momentum_aperture": momentum and _fields(momentum) | {"least": np.abs(momentum.tracked).min(axis=0) * [-1, 1]},
         "footprints": footprints,

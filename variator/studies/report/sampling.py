@@ -11,6 +11,8 @@ from variator.arrays import Array
 from variator.evaluation import Evaluator
 
 _MARGIN = 1.12
+_BUCKET_HEIGHTS = (0.65, 0.82, 1.15, 1.35, 1.7)
+_FEW_BUCKET_HEIGHTS = (0.8, 1.15, 1.5)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Sampling:
     """Of the rasters along each axis, relative to the usual."""
     frequency_turns: int = 512
     footprint_turns: int = 256
+    bucket_heights: tuple[float, ...] = _BUCKET_HEIGHTS
+    """At which the lifetime is tracked too, over the problem's own."""
 
     @classmethod
     def of(cls, evaluator: Evaluator, *, quick: bool = False) -> "Sampling":
@@ -45,6 +49,7 @@ class Sampling:
             ray_turns=ray_turns,
             survival_turns=max(200, aperture.turns),
             density=float(np.clip(math.sqrt(effort), 0.25, 1.4)),
+            bucket_heights=_FEW_BUCKET_HEIGHTS if quick else _BUCKET_HEIGHTS,
         )
 
     def count(self, usual: int) -> int:

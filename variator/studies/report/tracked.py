@@ -17,7 +17,7 @@ from variator.evaluation import Evaluator
 from variator.evaluation.performance import Performance
 from variator.evaluation.results import Evaluation
 from variator.studies.report.sampling import Grids, Sampling
-from variator.studies.report.voltage import HEIGHTS, at_height, voltage_scan
+from variator.studies.report.voltage import at_height, voltage_scan
 from variator.studies.runner import Runner, Task
 from variator.tracking.tracker import Tracker
 
@@ -36,6 +36,8 @@ class Case:
     """What was tracked, by the key of each `_Part`. None where there is no stable orbit."""
     beam: Beam | None = None
     """As it is stored, if the case is studied in full and has a lifetime."""
+    voltage_scan: dict[str, Any] | None = None
+    """Of the last of those."""
 
     @property
     def label(self) -> str:
@@ -55,10 +57,6 @@ class Case:
     def momentum_aperture(self) -> MomentumAperture | None:
         return self.lifetime.aperture if self.lifetime else self.found.get("momentum aperture")
 
-    @property
-    def voltage_scan(self) -> dict[str, Any] | None:
-        return voltage_scan([self.found.get(("voltage", height)) for height in HEIGHTS])
-
     def aperture(self, delta: float) -> Aperture | None:
         return self.found.get(("aperture", delta))
 
@@ -77,10 +75,10 @@ def track_cases(
     runner: Runner, evaluator: Evaluator, compared: Sequence[Case], others: Sequence[Case], sampling: Sampling
 ) -> Grids:
     """Fill in all for the `compared` cases; for the `others`, the area and, with a beam, the lifetime."""
-    settings, every = evaluator.problem.settings, [*compared, *others]
+    settings, every, chosen = evaluator.problem.settings, [*compared, *others], compared[-1]
     if settings.beam:
         parts = [_Part("Momentum aperture and lifetime", every, "lifetime", _lifetime)]
-        parts += [_Part("RF voltage", compared, ("voltage", height), at_height, (height,)) for height in HEIGHTS]
+        parts += [_Part("RF voltage", [chosen], ("bucket", h), at_height, (h,)) for h in sampling.bucket_heights]
     else:
         parts = [_Part("Momentum aperture", compared, "momentum aperture", _momentum_aperture)]
     parts.append(_Part("Dynamic aperture", every, "area", _area))
@@ -94,6 +92,9 @@ def track_cases(
     for case in compared:
         if case.lifetime and evaluator.start.stored:
             case.beam = evaluator.start.stored.at(case.strengths)
+    if chosen.beam and chosen.lifetime:
+        points = [chosen.found["bucket", height] for height in sampling.bucket_heights]
+        chosen.voltage_scan = voltage_scan(chosen.beam, chosen.lifetime, points)
 
     # The apertures set the range of the maps.
     apertures = [a for case in compared for delta in sampling.momenta if (a := case.aperture(delta))]

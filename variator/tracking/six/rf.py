@@ -88,7 +88,7 @@ class Well:
         """Each θ in this range at which the potential has a minimum."""
         theta = np.linspace(first, last, _POINTS)
         falls = np.diff(self.potential(theta)) < 0
-        return [self._polished(theta, index + 1, 1) for index in np.flatnonzero(falls[:-1] & ~falls[1:])]
+        return [self._polished(theta, index + 1, 1) for index in np.flatnonzero(falls[:-1] & ~falls[1:]).tolist()]
 
     def about(self, theta: float) -> "Well":
         """The same well, with θ counted from there."""
