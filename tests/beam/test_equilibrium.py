@@ -64,9 +64,12 @@ def test_the_length_obeys_the_virial_theorem(ring, impedance):
 
 
 def test_an_inductance_that_makes_the_bunch_collapse_is_refused_with_its_limit():
-    with pytest.raises(InputError, match=r"negative.*beyond 0\.008\d ohm"):
+    with pytest.raises(InputError, match=r"negative.*under 0\.008\d ohm"):
         beam_in("sls12", rf_acceptance=0.05, impedance=0.3)
     assert beam_in("sls12", rf_acceptance=0.05, impedance=0.0075).form_factor > 1
+    assert beam_in("sls12", rf_acceptance=0.05, impedance=0.012, ibs=True).form_factor > 1  # by its larger spread
+    with pytest.raises(InputError, match="negative"):
+        beam_in("sls12", rf_acceptance=0.05, impedance=0.3, ibs=True)
 
 
 def test_the_touschek_rate_goes_with_the_squared_profile(ebs):

@@ -96,6 +96,7 @@ def test_the_total_is_the_objective_and_a_search_sees_it_too():
     ("keys", "message"),
     [
         ({"pressure": 1e-7, "gas": {"co": 1.0}}, "'co' is no formula"),
+        ({"pressure": 1e-7, "gas": {"H20": 1.0}}, "'H20' is no formula"),
         ({"pressure": 1e-7, "gas": {"H2": 80, "CO": 20}}, "add up to 1"),
         ({"gas": {"H2": 1.0}}, "without a pressure"),
         ({"pressure": 1.0}, "beam.pressure"),

@@ -1,5 +1,6 @@
 """Several cavities and frequencies: their bucket, their 6D tracking, and their exports."""
 
+import json
 from math import pi, sqrt, tau
 from pathlib import Path
 
@@ -99,6 +100,46 @@ def test_acceptance_and_voltage_are_two_ways_to_say_the_same(fodo, harmonic_cavi
     )
 
 
+def test_an_over_stretched_bunch_sits_in_the_deeper_well(tmp_path):
+    rf = {"harmonic_number": 120, "rf_acceptance": None, "rf_voltage": 6e5}
+    problem = problem_of(harmonic_cavity={"harmonic": 3, "voltage": 3e5, "phase": -0.05}, **rf)
+    beam = ringmoga.beam_parameters(problem)
+    assert "over-stretches" in beam.notices[0]
+    ring = at.load_lattice(ringmoga.export(problem, tmp_path / "a.json")).enable_6d(copy=True)
+    orbit = ring.find_orbit6(guess=np.zeros(6))[0]
+    assert abs(orbit[5]) < 1e-3
+    tune = synchrotron_tune(ring.find_m66(orbit=orbit)[0]) * ring.periodicity
+    assert tune == pytest.approx(beam.synchrotron_tune, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keys", "main", "others"),
+    [
+        ({}, (608, 1.5e6), [0.5]),
+        ({"rf_voltage": 2e6}, (304, 2e6), [2]),
+        ({"harmonic_number": 304}, (304, 5e5), [2]),
+        ({"harmonic_number": 608, "rf_voltage": 2e6}, (608, 2e6), [0.5]),
+        ({"harmonic_cavity": False}, (304, 5e5), []),
+    ],
+)
+def test_which_system_the_keys_speak_of(keys, main, others):
+    beam = beam_in(CASES / "two_systems.madx", **keys)
+    assert (beam.harmonic_number, beam.rf_voltage) == pytest.approx(main)
+    assert [wave.harmonic for wave in beam.harmonic_cavities] == others
+    assert any("shorten the bunch" in notice for notice in beam.notices) == bool(others)
+
+
+def test_a_bucket_that_cannot_hold_the_bunch_is_noticed(fodo):
+    assert "leaks" in beam_in(fodo, rf_voltage=2e5).notices[0]
+    assert not beam_in(fodo).notices
+
+
+def test_a_beam_is_still_its_fields_after_use(fodo):
+    beam = beam_in(fodo)
+    ringmoga.momentum_aperture(fodo, beam=beam, points=1)
+    assert ringmoga.Beam(**json.loads(json.dumps(vars(beam)))).bunch_length == beam.bunch_length
+
+
 def with_harmonic_cavity(period, beam):
     """For pyAT, from the beam's harmonic cavity and the manual's words alone."""
     (wave,), sign = beam.harmonic_cavities, np.sign(beam.momentum_compaction)
@@ -190,7 +231,8 @@ def test_an_export_keeps_the_phases_of_the_file(tmp_path):
     [
         ({"harmonic_cavity": 3, "rf_voltage": 1.6e5}, "too low for a flat potential, which needs more than 1.737e.05"),
         ({"harmonic_cavity": {"harmonic": 3, "voltage": 2e6, "phase": -1.5}}, "no bucket beside the harmonic cavity"),
-        ({"harmonic_cavity": {"harmonic": 3, "voltage": 4e5, "phase": 170}}, "harmonic_cavity.phase"),
+        ({"harmonic_cavity": {"harmonic": 3, "voltage": 4e5, "phase": 170}}, "phase is in rad"),
+        ({"harmonic_cavity": {"harmonic": 3, "voltage": 0.45}}, "voltage is in V"),
         ({"harmonic_cavity": {"harmonic": 3, "phase": 0.1}}, "a phase needs a voltage"),
         ({"harmonic_cavity": True}, "such as 3"),
         ({"harmonic_cavity": 1}, "harmonic_cavity.harmonic"),

@@ -11,10 +11,11 @@ from click.testing import CliRunner
 
 import lattices
 from variator import evaluate, optimise, read_run
+from variator.beam.rf import own_rf
 from variator.cli import main
 from variator.problem.optics import ends
 from variator.problem.settings import FORMAT as PROBLEM_FORMAT
-from variator.runs.record import as_stored
+from variator.runs.record import as_stored, switch_off_unphased
 from variator.runs.run import FORMAT as RUN_FORMAT
 from variator.runs.storage import read_state
 
@@ -57,3 +58,12 @@ def test_the_problem_is_stored_as_the_last_release_stored_it():
     folder = Path(__file__).with_name(f"run-{RUN_FORMAT}")
     released = json.loads((folder / "run.json").read_text(encoding="utf-8"))["problem"]
     assert json.dumps(as_stored(read_run(folder).problem)) == json.dumps(released)
+
+
+@pytest.mark.parametrize(("language", "waves"), [("madx", 0), ("at", 1)])
+def test_a_harmonic_cavity_whose_phase_was_not_kept_stays_left_out(language, waves):
+    manifest = json.loads((Path(__file__).with_name("run-2") / "run.json").read_text(encoding="utf-8"))
+    manifest["ring"]["format"] = language
+    lattice = lattices.load(Path(__file__).parents[1] / "cases" / "third_harmonic.madx").lattice
+    assert len(switch_off_unphased(lattice, manifest)) == 1 - waves
+    assert len(own_rf(lattice)[0].harmonic_cavities) == waves

@@ -34,6 +34,10 @@ _MOST_STEPS = 200
 """A light source takes about four."""
 _LEAST_GROWTH = 0.1
 """Scattering cools a plane that is hotter than the others, which must not overshoot."""
+_FIRMER = 1.02
+"""Over the σδ² at which the bunch just does not collapse. The impedance that it bears goes as σδ³ or less."""
+_LEAST_HEIGHT = 6.5
+"""Of the bucket, in energy spreads. Below it the quantum lifetime is under a day or two, and falls steeply."""
 _LEAST_PRESSURE = 1e-8
 """In Pa. No ring with a stored beam has less, so that a smaller number was meant in mbar or Torr."""
 
@@ -120,9 +124,22 @@ class Equilibrium:
             raise NoEquilibriumError("beam: the momentum compaction has changed its sign. Limit the gradients.")
         rf = with_compaction(rf, compaction)
         emittance, spread = self._weak_bunch(optics.constants)
-        if settings.ibs:
-            emittance, spread = self._with_ibs(optics, rf, emittance, spread)
-        length, form_factor = self._length(rf, spread)
+        try:
+            if settings.ibs:
+                emittance, spread = self._with_ibs(optics, rf, emittance, spread)
+            length, form_factor = self._length(rf, spread)
+        except CollapseError as error:
+            cure = "" if rf.harmonic_cavities else ", or lengthen the bunch with beam.harmonic_cavity"
+            raise NoEquilibriumError(
+                "beam.impedance: the momentum compaction is negative, so an inductance shortens the bunch, and at this "
+                f"current without end. Lower it to under {error.share * settings.impedance:.2g} ohm{cure}."
+            ) from None
+        notices = self.notices
+        if rf.rf_acceptance < _LEAST_HEIGHT * spread:
+            notices += (
+                f"The bucket is only {rf.rf_acceptance / spread:.2g} energy spreads high, so the bunch leaks out, "
+                "which no lifetime here counts. Raise beam.rf_voltage or beam.rf_acceptance.",
+            )
         return Beam(
             **{field.name: getattr(rf, field.name) for field in fields(Rf)},
             current=settings.current,
@@ -130,7 +147,7 @@ class Equilibrium:
             emittance_y=settings.emittance_y,
             bunch_length=float(length),
             energy_spread=spread,
-            notices=self.notices,
+            notices=notices,
             form_factor=form_factor,
             gas=Gas.of(settings.pressure, settings.composition) if settings.pressure else None,
             total_current=settings.current * settings.bunches if settings.bunches else None,
@@ -173,9 +190,14 @@ class Equilibrium:
         damping = partitions * rf.energy_loss / self.energy * LIGHT / self.circumference  # 2 / τ
         particles = settings.current * self.circumference / (LIGHT * CHARGE)
         weak, growth = np.array([emittance, spread**2]), np.ones(2)
+        collapse = None
         for _ in range(_MOST_STEPS):
             emittance, variance = (weak * growth).tolist()
-            length, form_factor = self._length(rf, variance**0.5)
+            try:
+                length, form_factor = self._length(rf, variance**0.5)
+            except CollapseError as error:  # scattering may yet give the spread that holds the bunch up
+                collapse, growth = collapse or error, growth * [1.0, _FIRMER * error.share ** (-2 / 3)]
+                continue
             bunch = ibs.Bunch(particles, emittance, settings.emittance_y, variance**0.5, length / form_factor)
             balanced = np.maximum(1 + growth * ibs.growth_rates(twiss, bunch, self._gamma) / damping, _LEAST_GROWTH)
             # Newton's method in the logarithms, with the usual slopes in place of the true ones.
@@ -185,7 +207,9 @@ class Equilibrium:
             if np.abs(step).max() < _SETTLED:
                 emittance, variance = (weak * growth).tolist()
                 return emittance, variance**0.5
-        raise NoEquilibriumError("beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y.")
+        raise collapse or NoEquilibriumError(
+            "beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y."
+        )
 
     def _length(self, rf: Rf, spread: float) -> tuple[float, float]:
         """The rms length and the form factor."""
@@ -211,11 +235,4 @@ class Equilibrium:
         h, settings = rf.harmonic_number, self.settings
         temperature = tau * h * rf.momentum_compaction * self.energy * spread**2
         inductance = tau * h**2 * settings.current * settings.impedance / (temperature * stretch) if stretch else 0.0
-        try:
-            return haissinski(rf.well, abs(temperature), inductance)
-        except CollapseError as error:
-            raise NoEquilibriumError(
-                "beam.impedance: the momentum compaction is negative, so an inductance shortens the bunch, and beyond "
-                f"{error.share * settings.impedance:.2g} ohm there is no equilibrium at this current. Lower "
-                "beam.impedance or beam.current, or lengthen the bunch with beam.harmonic_cavity."
-            ) from None
+        return haissinski(rf.well, abs(temperature), inductance)

@@ -54,6 +54,9 @@ def with_rf(
         for cavity in others:
             cavity.Voltage = 0.0
 
+    if for_pyat and not rf.synchrotron_tune:
+        notices += ("In a flat potential pyAT finds no 6D orbit. With radiation on, track from ct = 0.",)
+
     # pyAT takes one pass through its lattice for a turn, which must then hold a whole number of each wave.
     periods = gcd(*harmonics, lattice.periodicity) if for_pyat else lattice.periodicity
     line = [element.deepcopy() for element in elements * (lattice.periodicity // periods)]

@@ -1,7 +1,7 @@
 """The RF system, from the `[beam]` table and the lattice's cavities. `tracking.six.rf` has the symbols."""
 
 import cmath
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from math import atan2, hypot, pi, remainder, sin, sqrt, tau
@@ -25,6 +25,8 @@ _LEAST_COMPACTION = 1e-9
 """A momentum compaction below this is rounding: the ring is isochronous."""
 _FLAT = 1e-9
 """A focusing below this share of the main voltage is rounding: the potential is flat."""
+_NOTICEABLE_PHASE = 0.3
+"""In rad of a harmonic wave. A flat potential whose numbers were rounded has its bottom nearer than this."""
 _ANY_BUNCH = BeamSettings(current=1e-3, emittance_y=1e-11)
 """A table that leaves the RF to the lattice."""
 
@@ -73,7 +75,23 @@ def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSetti
     tune = sqrt(harmonic * abs(compaction) * focusing / (tau * lattice.energy))
     acceptance = settings.rf_acceptance or height(voltage)
     rf = Rf(harmonic, float(voltage), acceptance, tune, loss, compaction, harmonic_cavities=found.waves[1:])
-    return rf, tuple(notices)
+    return rf, (*notices, *_surprises(rf, cavity, own))
+
+
+def _surprises(rf: Rf, cavity: HarmonicCavity | None, own: tuple[Wave, ...]) -> Iterator[str]:
+    """Harmonic cavities that may not do what they are meant to."""
+    if cavity and cavity.voltage:
+        phase = rf.harmonic_cavities[0].phase
+        if abs(remainder(phase - (cavity.phase or 0.0), tau)) > _NOTICEABLE_PHASE:
+            yield (
+                "beam.harmonic_cavity over-stretches the bunch: the well has a hump at the phase that is given, and "
+                f"its bottom at {phase:.2f} rad. Lower its voltage, or give only the harmonic, for a flat potential."
+            )
+    elif own and Well(rf.harmonic_cavities, 0.0).focusing > 0:
+        yield (
+            "At their phases, the lattice's further cavities shorten the bunch. If they are meant to lengthen it, "
+            "set beam.harmonic_cavity."
+        )
 
 
 def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
@@ -89,10 +107,16 @@ def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
 
 
 def systems_of(lattice: at.Lattice, settings: BeamSettings) -> list[System]:
-    """The main one first: the strongest, unless the lowest in frequency waits for the voltage that `settings` give."""
+    """The main one first: the strongest, or, if `settings` speak of the RF, the one they name or else the lowest."""
     systems = cavities.systems(lattice)
-    by_frequency = sorted(systems, key=lambda system: system.frequency)
-    return by_frequency if settings.sets_voltage and systems and not by_frequency[0].phasor else systems
+    if not (settings.sets_voltage or settings.harmonic_number or settings.harmonic_cavity is not None):
+        return systems
+    named = (settings.harmonic_number or 0) * LIGHT / lattice.circumference
+
+    def rank(system: System) -> tuple[bool, bool, float]:
+        return not system.is_at(named), not (system.phasor or settings.sets_voltage), system.frequency
+
+    return sorted(systems, key=rank)
 
 
 def with_compaction(rf: Rf, compaction: float) -> Rf:
@@ -127,8 +151,14 @@ def _at_bottom(others: tuple[Wave, ...], loss: float, voltage: float) -> tuple[W
     """Waves that are locked to the main one, with θ counted anew from the bottom of their well."""
     if not others:
         return ()
-    well = Well((Wave(1, voltage, pi), *others), loss)
-    deepest = max(map(well.about, well.bottoms(-pi / 2, pi / 2)), key=lambda well: well.depth, default=None)
+    return _about_deepest(Well((Wave(1, voltage, pi), *others), loss))
+
+
+def _about_deepest(well: Well) -> tuple[Wave, ...] | None:
+    """The further waves, with θ counted from the deepest bottom on the main wave's stable slope."""
+    crossing = pi - well.waves[0].phase
+    bottoms = well.bottoms(crossing - pi / 2, crossing + pi / 2)
+    deepest = max(map(well.about, bottoms), key=lambda well: well.depth, default=None)
     return deepest.waves[1:] if deepest else None
 
 
@@ -141,7 +171,11 @@ def _as_given(cavity: HarmonicCavity, loss: float, voltage: float) -> tuple[Wave
     """
     n = cavity.harmonic
     if cavity.voltage:
-        return (Wave(n, cavity.voltage, cavity.phase or 0.0),)
+        wave = Wave(n, cavity.voltage, cavity.phase or 0.0)
+        if voltage <= abs(loss - wave.voltage * sin(wave.phase)):
+            return None
+        well = balanced_well(voltage, (wave,), loss)
+        return _about_deepest(well) if well.focusing < -_FLAT * voltage else (wave,)  # θ = 0 may be a hilltop
     main_sine = _flat_threshold(n, loss)
     if voltage <= main_sine:
         return None

@@ -54,7 +54,7 @@ def area_map(data: Mapping[str, Any]) -> Figure:
 
 
 def lifetime_map(data: Mapping[str, Any]) -> Figure:
-    return _tune_map(data, "lifetime_hours", 1.0, "Touschek lifetime (h)")
+    return _tune_map(data, "lifetime_hours", 1.0, "lifetime (h)")
 
 
 def _tune_map(data: Mapping[str, Any], key: str, scale: float, label: str) -> Figure:

@@ -23,7 +23,7 @@ from variator.studies.tolerance.study import GRADIENT_SEEDS, study_tolerance
 Data = Mapping[str, Any]
 
 _IDEAL: Any = {"color": START, "linewidth": 1.6, "label": "ideal", "zorder": 3}
-_MEASURES = (("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "Touschek lifetime (h)"))
+_MEASURES = (("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "lifetime (h)"))
 _FEWEST = {"fewest_ranked": FEWEST_RANKED, "fewest_in_hulls": seeds_to_show(0.9)}
 """The seeds that it takes to rank the kinds of error, and to draw the hulls."""
 

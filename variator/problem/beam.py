@@ -13,7 +13,8 @@ Emittance = Annotated[float, Field(gt=0, le=1e-4)]
 HIGHEST_BUCKET = 0.3
 
 ATOMIC_NUMBERS = {"H": 1, "He": 2, "C": 6, "N": 7, "O": 8, "F": 9, "Ne": 10, "Cl": 17, "Ar": 18, "Kr": 36, "Xe": 54}
-_ATOM = r"([A-Z][a-z]?)([1-9][0-9]?)?"
+_ATOM = r"([A-Z][a-z]?)([1-9])?"
+"""A count has one digit, so that H20 is not taken for water."""
 _USUAL_GAS = {"CO": 1.0}
 """Pressures are mostly quoted as those of the CO or N2 that would scatter as much."""
 
@@ -40,13 +41,17 @@ def _composition(shares: dict[str, float]) -> dict[str, float]:
 class HarmonicCavity(Table):
     harmonic: int = Field(ge=2, le=20)
     """Its frequency over the main one."""
-    voltage: float | None = Field(None, ge=1e3, le=1e12)
+    voltage: float | None = None
     """Of the whole ring, in V. Without it the potential is flat."""
-    phase: float | None = Field(None, ge=-tau, le=tau)
+    phase: float | None = None
     """In rad. The bunch gains voltage × sin(phase), and at 0 it is lengthened."""
 
     @model_validator(mode="after")
-    def _phase_has_a_voltage(self) -> Self:
+    def _in_their_units(self) -> Self:
+        if self.voltage is not None and not 1e3 <= self.voltage <= 1e12:
+            raise ValueError("the voltage is in V, so write 0.45 MV as 4.5e5")
+        if abs(self.phase or 0.0) > tau:
+            raise ValueError("the phase is in rad, from −2π to 2π")
         if self.phase is not None and self.voltage is None:
             raise ValueError("a phase needs a voltage; give both, or neither for the flat potential")
         return self

@@ -25,7 +25,7 @@ _WIDTH = 110
 _UNITS = {"energy": "eV", "current": "A in a bunch", "emittance_y": "m"}
 _REAL_BEAM = (
     ("harmonic_cavity", 3, "for the flat potential"),
-    ("impedance", 0.3, "Z/n, in ohms"),
+    ("impedance", 0.0, "your inductive Z/n, in ohms"),
     ("ibs", True, "intrabeam scattering"),
     ("pressure", 1.3e-7, "Pa of CO; the lifetime then counts the gas"),
 )

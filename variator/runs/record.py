@@ -11,7 +11,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import at
+
 import ringmoga_lattices
+from ringmoga_lattices.elements import cavities
 from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.text import read_bytes
 from variator.errors import lattice_files
@@ -24,6 +27,8 @@ log = logging.getLogger(__name__)
 LATTICE = "lattice.json"
 SEEDS = "error-lattices"
 _MAX_BYTES = 2**30
+_WITHOUT_PHASES = "0.1.0"
+"""The releases of this version read the phases of cavities from AT files only."""
 
 
 def digest(path: Path) -> str:
@@ -61,6 +66,18 @@ def as_stored(problem: Problem) -> dict[str, Any]:
     if copies := seed_copies(problem):
         data["errors"]["lattices"] = [*copies]
     return data
+
+
+def switch_off_unphased(lattice: at.Lattice, manifest: Mapping[str, Any]) -> tuple[str, ...]:
+    """Leave out the harmonic cavities of a run's `lattice` if its release did, and kept no phases. Gives a notice."""
+    if manifest["sittings"][0]["versions"].get("ringmoga") != _WITHOUT_PHASES or manifest["ring"]["format"] == "at":
+        return ()
+    higher = sorted(cavities.systems(lattice), key=lambda system: system.frequency)[1:]
+    powered = [cavity for system in higher for cavity in system.cavities if cavity.Voltage]
+    for cavity in powered:
+        cavity.Voltage = 0.0
+    advice = "To have them, begin a new run with --start-from this one."
+    return (f"Harmonic cavities are left out, as by the release that began this run. {advice}",) if powered else ()
 
 
 def ring_to_resume_with(problem: Problem, in_folder: Problem, manifest: Mapping[str, Any]) -> Ring:

@@ -24,7 +24,7 @@ from variator.runs.manifest import INDIVIDUALS as INDIVIDUALS
 from variator.runs.manifest import MANIFEST as MANIFEST
 from variator.runs.manifest import read_manifest
 from variator.runs.read_back import Rows, check_strengths, first_change, read_rows
-from variator.runs.record import digest
+from variator.runs.record import digest, switch_off_unphased
 from variator.runs.storage import Mark, is_unchanged, read_state
 from variator.search.population import State
 
@@ -94,6 +94,7 @@ class Run(Displayable):
             was, now = ", ".join(self._families), ", ".join(problem.names)
             raise self._edited(PROBLEM, f"the families were {was} and are now {now}")
         files = (*map(Path, kept["files"]), *problem.ring.files)  # so that no export replaces the designer's file
+        notices += switch_off_unphased(problem.ring.lattice, self._manifest)
         ring = Ring(problem.ring.lattice, kept["format"], notices, files, kept["source"])
         return Problem(settings, ring, folder=self.path)
 

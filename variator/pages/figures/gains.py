@@ -26,7 +26,7 @@ def draw_gains(part: Figure | SubFigure, cases: Sequence[Case]) -> None:
         if performance.hours:
             _draw_spread(lifetime[0], place, [seed.hours or 0 for seed in performance.seeds], performance.hours, colour)
     shapes.set(xlabel="x (mm)", ylabel="y (mm)", ylim=(0, None), title="Aperture on momentum")
-    for axes, title in zip((area, *lifetime), ("Area (mm²)", "Touschek lifetime (h)"), strict=False):
+    for axes, title in zip((area, *lifetime), ("Area (mm²)", "Lifetime (h)"), strict=False):
         axes.set_xticks(range(len(cases)), [label for label, _ in cases])
         axes.set(title=title, xlim=(-0.5, len(cases) - 0.2))
         axes.set_ylim(0, 1.12 * axes.dataLim.ymax or 1)

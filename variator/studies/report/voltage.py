@@ -13,8 +13,10 @@ from variator.evaluation import Evaluator
 from variator.problem.beam import HIGHEST_BUCKET
 from variator.tracking.six.ring import SixRing
 
+_MOSTLY = 0.5
+"""The bucket limits if it alone would cause this share of the Touschek losses, and a higher voltage helps."""
 _WORTH_RAISING = 1.1
-"""The bucket limits if a higher voltage lengthens the Touschek lifetime by this factor, well beyond its scatter."""
+"""A higher voltage helps if it lengthens the Touschek lifetime by this factor, which is well beyond its scatter."""
 
 Point = dict[str, float]
 
@@ -30,7 +32,8 @@ def at_height(evaluator: Evaluator, strengths: Array, height: float) -> Point | 
     acceptance = height * equilibrium.rf.rf_acceptance
     if acceptance > HIGHEST_BUCKET:
         return None
-    settings = equilibrium.settings.model_copy(update={"rf_acceptance": acceptance, "rf_voltage": None})
+    keys = {"rf_acceptance": acceptance, "rf_voltage": None, "harmonic_number": equilibrium.rf.harmonic_number}
+    settings = equilibrium.settings.model_copy(update=keys)
     try:
         rf = rf_system(start.problem.ring.lattice, equilibrium.optics.constants, settings)[0]
     except InputError:
@@ -43,17 +46,16 @@ def at_height(evaluator: Evaluator, strengths: Array, height: float) -> Point | 
     return _point(beam, reference_lifetime(ring, beam), hours(rates.touschek), rates.hours)
 
 
-def voltage_scan(beam: Beam, lifetime: Lifetime, others: Iterable[Point | None]) -> dict[str, Any] | None:
-    """From the present `beam` and its `lifetime`, and the points at other heights. None without a higher voltage."""
+def voltage_scan(beam: Beam, lifetime: Lifetime, others: Iterable[Point | None]) -> dict[str, Any]:
+    """From the present `beam` and its `lifetime`, and the points at other heights."""
     own = _point(beam, lifetime.reference, lifetime.tracked, lifetime.total)
     points = sorted([own, *filter(None, others)], key=lambda point: point["rf_voltage"])
     higher = [point["tracked"] for point in points if point["rf_voltage"] > beam.rf_voltage]
-    if not higher:
-        return None
+    helps = not higher or max(higher) > _WORTH_RAISING * lifetime.tracked
     return {
         "points": points,
         "best": max(points, key=lambda point: point["total"]),
-        "limited_by": "bucket" if max(higher) > _WORTH_RAISING * lifetime.tracked else "lattice",
+        "limited_by": "bucket" if helps and lifetime.tracked > _MOSTLY * lifetime.reference else "lattice",
     }
 
 

@@ -131,7 +131,7 @@ class Rf:
     harmonic_cavities: tuple[Wave, ...] = field(default=(), kw_only=True)
     """The waves of other frequencies."""
 
-    @cached_property
+    @property
     def well(self) -> Well:
         return balanced_well(self.rf_voltage, self.harmonic_cavities, self.energy_loss)
 
@@ -144,7 +144,7 @@ class Rf:
         """In rad: the `PhaseLag` of a cavity that makes this wave, with the synchronous particle at ct = 0."""
         return pi - wave.phase if self.momentum_compaction > 0 else wave.phase
 
-    @cached_property
+    @property
     def scattered_tune(self) -> float:
         """The synchrotron tune of a scattered particle. In one wave that of small amplitudes is near enough."""
         if not self.harmonic_cavities:

@@ -173,12 +173,11 @@ def _period(program: FastProgram, packs: AnyArray, number: int) -> None:
     y = y - end[op.END_DAMPING + 1] * (y - orbit[Y] - dispersion[Y] * delta)
     py = py - end[op.END_DAMPING + 1] * (py - orbit[PY] - dispersion[PY] * delta)
     ct = ct + polynomial(pointer(end, op.END_PATH), op.END_PATH_DEGREE, delta / (1 + delta))
-    gain = rf_kick(pointer(end, op.END_RF), ct)
-    for number in range(1, MOST_WAVES):
-        wave = pointer(end, op.END_RF + RF_SIZE * number)
+    delta = delta + (rf_kick(pointer(end, op.END_RF), ct) - 0.5 * polynomial(pointer(end, op.END_LOSS), 2, delta))
+    for further in range(1, MOST_WAVES):
+        wave = pointer(end, op.END_RF + RF_SIZE * further)
         if wave[VOLTAGE] != 0:
-            gain = gain + rf_kick(wave, ct)
-    delta = delta + (gain - 0.5 * polynomial(pointer(end, op.END_LOSS), 2, delta))
+            delta = delta + rf_kick(wave, ct)
     lanes.store_particle(pack, (x, px, y, py, delta, ct))
     fill = bounded(load(pack, FILL), (x, px, y, py, delta, ct))
     fill = if_less(magnitude(delta), end[op.END_LIMITS], fill, LOST)
