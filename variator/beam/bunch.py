@@ -1,8 +1,8 @@
 """The stored bunch: the equilibrium of radiation, RF, impedance and intrabeam scattering."""
 
-from dataclasses import KW_ONLY, asdict, dataclass, fields
+from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
 from functools import cached_property
-from math import inf, tau
+from math import inf, nan
 from typing import Any, NamedTuple, Self
 
 import at
@@ -12,10 +12,9 @@ from scipy.constants import e as CHARGE
 
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.optics.period import one_period
-from variator.arrays import Array
 from variator.beam import ibs
 from variator.beam.gas import Gas
-from variator.beam.profile import CollapseError, Profile, haissinski
+from variator.beam.profile import CollapseError, Lengthwise
 from variator.beam.radiation import equilibrium_emittance, equilibrium_spread
 from variator.beam.rf import rf_system, with_compaction
 from variator.beam.ring_constants import RingConstants, ring_constants
@@ -26,16 +25,6 @@ from variator.tracking.six.linear import LinearMotion, Twiss, linear_motion
 from variator.tracking.six.rf import Rf
 from variator.tracking.tracker import Tracker
 
-_USUAL_POWERS = (0.75, 0.5)
-"""What scattering adds to the emittance or to σδ² falls with about these powers of the two."""
-_SETTLED = 5e-4
-"""A relative step after which the equilibrium is right to about 1e-4."""
-_MOST_STEPS = 200
-"""A light source takes about four."""
-_LEAST_GROWTH = 0.1
-"""Scattering cools a plane that is hotter than the others, which must not overshoot."""
-_FIRMER = 1.02
-"""Over the σδ² at which the bunch just does not collapse. The impedance that it bears goes as σδ³ or less."""
 _LEAST_HEIGHT = 6.5
 """Of the bucket, in energy spreads. Below it the quantum lifetime is under a day or two, and falls steeply."""
 _LEAST_PRESSURE = 1e-8
@@ -127,12 +116,13 @@ class Equilibrium:
         try:
             if settings.ibs:
                 emittance, spread = self._with_ibs(optics, rf, emittance, spread)
-            length, form_factor = self._length(rf, spread)
+            length, form_factor = self.lengthwise.length(rf, spread)
         except CollapseError as error:
+            limit = error.share * self.lengthwise.impedance
             cure = "" if rf.harmonic_cavities else ", or lengthen the bunch with beam.harmonic_cavity"
             raise NoEquilibriumError(
                 "beam.impedance: the momentum compaction is negative, so an inductance shortens the bunch, and at this "
-                f"current without end. Lower it to under {error.share * settings.impedance:.2g} ohm{cure}."
+                f"current without end. Lower it to under {limit:.2g} ohm{cure}."
             ) from None
         notices = self.notices
         if rf.rf_acceptance < _LEAST_HEIGHT * spread:
@@ -145,7 +135,7 @@ class Equilibrium:
             current=settings.current,
             emittance_x=emittance,
             emittance_y=settings.emittance_y,
-            bunch_length=float(length),
+            bunch_length=length,
             energy_spread=spread,
             notices=notices,
             form_factor=form_factor,
@@ -153,11 +143,13 @@ class Equilibrium:
             total_current=settings.current * settings.bunches if settings.bunches else None,
         )
 
-    def profile(self, rf: Rf, spread: float) -> tuple[Array, Array]:
-        """The distances in m behind the synchronous particle, and the share of the bunch in a metre at each."""
-        theta, density = self._profile(rf, spread, self._stretch)
-        metres = self._stretch * self.circumference / (tau * rf.harmonic_number)
-        return np.sign(rf.momentum_compaction) * metres * theta, density / metres
+    @cached_property
+    def lengthwise(self) -> Lengthwise:
+        settings = self.settings
+        weak, stretch = Lengthwise(self.energy, self.circumference, settings.current), 1.0
+        if settings.bunch_length:
+            stretch = settings.bunch_length / weak.length(self.rf, self._weak_bunch(self.optics.constants)[1])[0]
+        return replace(weak, impedance=settings.impedance or 0.0, stretch=stretch)
 
     @property
     def _gamma(self) -> float:
@@ -181,58 +173,21 @@ class Equilibrium:
         return sizes
 
     def _with_ibs(self, optics: Optics, rf: Rf, emittance: float, spread: float) -> tuple[float, float]:
-        """Where the damping balances radiation and scattering: ε = ε0 + ε × rate × τ / 2, and so for σδ²."""
+        """The emittance and the spread, from those of a weak bunch."""
         assert optics.twiss is not None
-        twiss, settings, (_, i2, _, i4, _) = optics.twiss, self.settings, optics.constants
+        settings, (_, i2, _, i4, _) = self.settings, optics.constants
         partitions = np.array([1 - i4 / i2, 2 + i4 / i2]) if i2 else np.zeros(2)
         if not partitions.min() > 0:
             raise NoEquilibriumError("beam.ibs: no radiation damps the beam, so it has no equilibrium. Leave that out.")
-        damping = partitions * rf.energy_loss / self.energy * LIGHT / self.circumference  # 2 / τ
+        damping = partitions * rf.energy_loss / self.energy * LIGHT / self.circumference
         particles = settings.current * self.circumference / (LIGHT * CHARGE)
-        weak, growth = np.array([emittance, spread**2]), np.ones(2)
-        collapse = None
-        for _ in range(_MOST_STEPS):
-            emittance, variance = (weak * growth).tolist()
-            try:
-                length, form_factor = self._length(rf, variance**0.5)
-            except CollapseError as error:  # scattering may yet give the spread that holds the bunch up
-                collapse, growth = collapse or error, growth * [1.0, _FIRMER * error.share ** (-2 / 3)]
-                continue
-            bunch = ibs.Bunch(particles, emittance, settings.emittance_y, variance**0.5, length / form_factor)
-            balanced = np.maximum(1 + growth * ibs.growth_rates(twiss, bunch, self._gamma) / damping, _LEAST_GROWTH)
-            # Newton's method in the logarithms, with the usual slopes in place of the true ones.
-            slopes = np.eye(2) + np.outer(np.maximum(1 - 1 / balanced, 0), _USUAL_POWERS)
-            step = np.linalg.solve(slopes, np.log(balanced / growth))
-            growth *= np.exp(step)
-            if np.abs(step).max() < _SETTLED:
-                emittance, variance = (weak * growth).tolist()
-                return emittance, variance**0.5
-        raise collapse or NoEquilibriumError(
-            "beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y."
-        )
 
-    def _length(self, rf: Rf, spread: float) -> tuple[float, float]:
-        """The rms length and the form factor."""
-        length, form_factor = self._in_well(rf, spread, self._stretch if self.settings.impedance else None)
-        return self._stretch * length, form_factor
+        def length_at(spread: float) -> float:
+            length, form_factor = self.lengthwise.length(rf, spread)
+            return length / form_factor
 
-    @cached_property
-    def _stretch(self) -> float:
-        """By which the well is widened, so that a weak bunch has the length that the table gives."""
-        if self.settings.bunch_length is None:
-            return 1.0
-        return self.settings.bunch_length / self._in_well(self.rf, self._weak_bunch(self.optics.constants)[1])[0]
-
-    def _in_well(self, rf: Rf, spread: float, stretch: float | None = None) -> tuple[float, float]:
-        """The length before any stretch, and the form factor. The impedance counts only if a `stretch` is given."""
-        if stretch is None and not rf.harmonic_cavities:
-            # A Gaussian in the parabolic bottom of the bucket: σs = |α| C σδ / (2π Qs).
-            return abs(rf.momentum_compaction) * self.circumference * spread / (tau * rf.synchrotron_tune), 1.0
-        profile = self._profile(rf, spread, stretch)
-        return profile.rms * self.circumference / (tau * rf.harmonic_number), profile.form_factor
-
-    def _profile(self, rf: Rf, spread: float, stretch: float | None) -> Profile:
-        h, settings = rf.harmonic_number, self.settings
-        temperature = tau * h * rf.momentum_compaction * self.energy * spread**2
-        inductance = tau * h**2 * settings.current * settings.impedance / (temperature * stretch) if stretch else 0.0
-        return haissinski(rf.well, abs(temperature), inductance)
+        weak = ibs.Bunch(particles, emittance, settings.emittance_y, spread, length=nan)
+        bunch = ibs.equilibrium(optics.twiss, weak, self._gamma, damping, length_at)
+        if bunch is None:
+            raise NoEquilibriumError("beam.ibs: no equilibrium is found. Check beam.current and beam.emittance_y.")
+        return bunch.emittance_x, bunch.energy_spread

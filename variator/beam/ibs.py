@@ -11,7 +11,8 @@ L = Lx + Lp + Ly is a matrix in x, momentum and y. With φ = D' + α D / β and 
 The Coulomb logarithm is that of ZAP (LBL-21270), which MAD-X and elegant use too. It has no tail cut.
 """
 
-from math import log, pi
+from collections.abc import Callable
+from math import log, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from scipy.constants import c as LIGHT
 from scipy.constants import fine_structure
 
 from variator.arrays import Array
+from variator.beam.profile import CollapseError
 from variator.tracking.constants import ELECTRON_RADIUS
 from variator.tracking.six.linear import LinearMotion, Twiss
 
@@ -30,6 +32,16 @@ _PLACES = 2039
 """In a period, at which the optics are taken. A prime, so that they fall differently in each of its cells."""
 _THINNING = 8
 """One place in so many is kept. Since the rates follow H, little is lost if the places are first sorted by it."""
+_USUAL_POWERS = (0.75, 0.5)
+"""What scattering adds to the emittance or to σp² falls with about these powers of the two."""
+_SETTLED = 5e-4
+"""A relative step after which the equilibrium is right to about 1e-4."""
+_MOST_STEPS = 200
+"""A light source takes about four."""
+_LEAST_GROWTH = 0.1
+"""Scattering cools a plane that is hotter than the others, which must not overshoot."""
+_FIRMER = 1.02
+"""Over the σp² at which a bunch just does not collapse. The impedance that it bears goes as σp³ or less."""
 
 
 class Bunch(NamedTuple):
@@ -49,6 +61,36 @@ def typical_optics(motion: LinearMotion) -> Twiss:
     curly_h = ((D**2 + (alpha * D + beta * D_prime) ** 2) / beta)[:, 0]
     kept = np.argsort(curly_h, kind="stable")[_THINNING // 2 - 1 :: _THINNING]
     return Twiss(*(values[kept] for values in twiss))
+
+
+def equilibrium(
+    twiss: Twiss, weak: Bunch, gamma: float, damping: Array, length_at: Callable[[float], float]
+) -> Bunch | None:
+    """Where ε = ε0 + ε × rate / damping, and so for σp². None if that is not found; raises `CollapseError`.
+
+    The `weak` bunch has the sizes without scattering. `damping` is 2 / τ, horizontally and longitudinally, and
+    `length_at` gives the bunch's length for a spread. The vertical emittance is held.
+    """
+    growth, collapse, settled = np.ones(2), None, False
+    for _ in range(_MOST_STEPS):
+        emittance, spread = float(weak.emittance_x * growth[0]), weak.energy_spread * sqrt(growth[1])
+        bunch = weak._replace(emittance_x=emittance, energy_spread=spread)
+        try:
+            bunch = bunch._replace(length=length_at(spread))
+        except CollapseError as error:  # scattering may yet give the spread that holds the bunch up
+            collapse, settled = collapse or error, False
+            growth[1] *= _FIRMER * error.share ** (-2 / 3)
+            continue
+        if settled:
+            return bunch
+        balanced = np.maximum(1 + growth * growth_rates(twiss, bunch, gamma) / damping, _LEAST_GROWTH)
+        # Newton's method in the logarithms, with the usual slopes in place of the true ones.
+        slopes = np.eye(2) + np.outer(np.maximum(1 - 1 / balanced, 0), _USUAL_POWERS)
+        step = np.linalg.solve(slopes, np.log(balanced / growth))
+        growth, settled = growth * np.exp(step), bool(np.abs(step).max() < _SETTLED)
+    if collapse:
+        raise collapse
+    return None
 
 
 def growth_rates(twiss: Twiss, bunch: Bunch, gamma: float) -> Array:

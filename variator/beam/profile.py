@@ -8,7 +8,8 @@ where I is the bunch's current, and A makes ∫ λ dθ = 1. U / T takes |α|, bu
 solves it at each θ: Λ λ = W(Λ A exp(−U / T)).
 """
 
-from math import inf, log, pi, sqrt
+from dataclasses import dataclass
+from math import copysign, inf, log, pi, sqrt, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw, wrightomega
 
 from variator.arrays import Array
-from variator.tracking.six.rf import Well
+from variator.tracking.six.rf import Rf, Well
 
 _POINTS = 128
 """Along the bunch. They give its length to 1e-4 or better."""
@@ -35,24 +36,54 @@ class CollapseError(ArithmeticError):
 
 
 class Profile(NamedTuple):
-    theta: Array
+    places: Array
     """Evenly spaced."""
     density: Array
 
     @property
     def rms(self) -> float:
-        mean = np.average(self.theta, weights=self.density)
-        return sqrt(np.average((self.theta - mean) ** 2, weights=self.density))
+        mean = np.average(self.places, weights=self.density)
+        return sqrt(np.average((self.places - mean) ** 2, weights=self.density))
 
     @property
     def form_factor(self) -> float:
-        """∫ λ² dθ over that of a Gaussian of the same rms, which is 1 / (2 √π σ). Collisions go with it."""
+        """The integral of λ² over that of a Gaussian of the same rms, which is 1 / (2 √π σ). Collisions go with it."""
         square = np.average(self.density, weights=self.density)
         return float(2 * sqrt(pi) * self.rms * square)
 
 
-def haissinski(well: Well, temperature: float, inductance: float = 0.0) -> Profile:
-    """For T = `temperature` in eV and Λ = `inductance`."""
+@dataclass(frozen=True)
+class Lengthwise:
+    """What fixes the bunch's profile besides the RF and the energy spread. In SI units and eV."""
+
+    energy: float
+    circumference: float
+    current: float
+    impedance: float = 0.0
+    stretch: float = 1.0
+    """By which the well is widened, so that a weak bunch has a length that is given."""
+
+    def length(self, rf: Rf, spread: float) -> tuple[float, float]:
+        """The rms length, and the `Profile.form_factor`. Raises `CollapseError`."""
+        if self.impedance or rf.harmonic_cavities:
+            profile = self.profile(rf, spread)
+            return profile.rms, profile.form_factor
+        # A Gaussian in the parabolic bottom of the bucket: σs = |α| C σδ / (2π Qs).
+        natural = abs(rf.momentum_compaction) * self.circumference * spread / (tau * rf.synchrotron_tune)
+        return float(self.stretch * natural), 1.0
+
+    def profile(self, rf: Rf, spread: float) -> Profile:
+        """Against the distance in m behind the synchronous particle."""
+        h = rf.harmonic_number
+        temperature = tau * h * rf.momentum_compaction * self.energy * spread**2
+        inductance = tau * h**2 * self.current * self.impedance / (temperature * self.stretch)
+        theta, density = _haissinski(rf.well, abs(temperature), inductance)
+        metres = self.stretch * self.circumference / (tau * h)
+        return Profile(copysign(metres, rf.momentum_compaction) * theta, density / metres)
+
+
+def _haissinski(well: Well, temperature: float, inductance: float) -> Profile:
+    """Against θ, for T = `temperature` in eV and Λ = `inductance`."""
     theta, exponent = _exponent(well, temperature, _TAIL)
     alone = np.exp(-exponent) / (np.exp(-exponent).sum() * (theta[1] - theta[0]))
     if not inductance:

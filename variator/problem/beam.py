@@ -83,9 +83,9 @@ class BeamSettings(Table):
     """Of the whole ring, in V."""
     harmonic_cavity: Annotated[HarmonicCavity | Literal[False] | None, BeforeValidator(_as_table)] = None
     """In place of the lattice's own."""
-    impedance: float = Field(0.0, ge=0, le=100)
+    impedance: float | None = Field(None, ge=0, le=100)
     """The inductive Z/n, in ohms."""
-    ibs: bool = False
+    ibs: bool | None = None
     pressure: float | None = Field(None, gt=0, le=0.01)
     """In Pa, with the beam stored."""
     gas: Annotated[dict[str, float], Field(min_length=1, max_length=20), AfterValidator(_composition)] | None = None

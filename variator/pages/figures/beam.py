@@ -40,7 +40,7 @@ def _draw_voltage(axes: Axes, case: Case) -> None:
 def _draw_profile(axes: Axes, case: Case, stored: StoredBeam) -> None:
     beam = case.beam
     assert beam is not None
-    z, density = stored.equilibrium.profile(beam, beam.energy_spread)
+    z, density = stored.equilibrium.lengthwise.profile(beam, beam.energy_spread)
     centre, sigma = np.average(z, weights=density), beam.bunch_length
     offsets = np.linspace(-_WIDTHS, _WIDTHS, 200) * sigma
     gaussian = np.exp(-((offsets / sigma) ** 2) / 2) / (sqrt(tau) * sigma)
