@@ -63,7 +63,7 @@ def two_frequencies():
         ("rfca, l=0.1, volt=1e6, phase=160, phase_reference=1", "rfca, l=0.4, volt=1e6, phase=20, phase_reference=1"),
         ("rfca, volt=1.5e6, phase=160", "rfca, l=0.2, volt=4e5, freq=1.5e9, t_reference=1e-10"),
         ('ramprf, volt=1.5e6, phase=160, volt_waveform="flat.sdds=t+v"', "drift"),
-        ("twla, l=0.5, ez=2e6, frequency=5e8, phase=0.7, alpha=0.4, time_offset=1e-10", "drift"),
+        ("twla, l=0.5, ez=2e6, frequency=5e8, phase=3.8, alpha=0.4, time_offset=1e-10", "drift"),
     ],
 )
 def test_cavities_act_as_in_elegant(tmp_path, first, second):
@@ -129,9 +129,9 @@ def test_the_later_of_bmads_two_settings_counts(tmp_path, settings, harmonic, vo
 
 
 def test_tracys_phase_is_in_degrees(tmp_path):
-    text = "define lattice; energy=2; c: cavity, frequency=5e8, voltage=1e6, phi=170; d: drift, l=1; cell: c, d; end;"
+    text = "define lattice; energy=2; c: cavity, frequency=5e8, voltage=1e6, phi=10; d: drift, l=1; cell: c, d; end;"
     (tmp_path / "a.lat").write_text(text, encoding="utf-8")
-    expected = -1e6 * np.sin(2 * np.pi * 5e8 * LATE / clight - np.radians(170))
+    expected = -1e6 * np.sin(2 * np.pi * 5e8 * LATE / clight - np.radians(10))
     assert gains(lattices.load(tmp_path / "a.lat").lattice) == pytest.approx(expected, rel=1e-9)
 
 

@@ -71,7 +71,7 @@ def test_zero_errors_give_the_ideal_results():
     tracker, beam = Tracker(period), beam_parameters(period, built.problem.settings.beam)
     area = sampling(built).of_tracker(tracker).area
     assert ideal["area"] == pytest.approx(area, rel=0.01, abs=0)
-    with_one_cavity = tracked_rates(SixRing(built.ring(), beam).hours, beam)
+    with_one_cavity = tracked_rates(SixRing(built.ring(), beam), beam).hours
     assert ideal["lifetime_hours"] == pytest.approx(with_one_cavity, rel=0.01, abs=0)
 
 
