@@ -1,10 +1,9 @@
 """The RF system, from the `[beam]` table and the lattice's cavities. `tracking.six.rf` has the symbols."""
 
-import cmath
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from math import atan2, hypot, pi, remainder, sin, sqrt, tau
+from math import pi, sin, sqrt, tau
 
 import at
 from scipy.constants import c as LIGHT
@@ -13,20 +12,16 @@ from scipy.optimize import brentq
 from ringmoga_lattices.elements import cavities
 from ringmoga_lattices.elements.cavities import System
 from ringmoga_lattices.errors import InputError
+from variator.beam import harmonics
 from variator.beam.radiation import energy_loss
 from variator.beam.ring_constants import RingConstants, ring_constants
 from variator.problem.beam import BeamSettings, HarmonicCavity
-from variator.tracking.kernels.six.common import MOST_WAVES
 from variator.tracking.six.rf import Rf, Wave, Well, balanced_well
 
 _DEFAULT_FREQUENCY = 500e6
 """In Hz, as in the paper."""
 _LEAST_COMPACTION = 1e-9
 """A momentum compaction below this is rounding: the ring is isochronous."""
-_FLAT = 1e-9
-"""A focusing below this share of the main voltage is rounding: the potential is flat."""
-_NOTICEABLE_PHASE = 0.3
-"""In rad of a harmonic wave. A flat potential whose numbers were rounded has its bottom nearer than this."""
 _ANY_BUNCH = BeamSettings(current=1e-3, emittance_y=1e-11)
 """A table that leaves the RF to the lattice."""
 
@@ -52,8 +47,8 @@ def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSetti
         )
 
     cavity = settings.harmonic_table
-    own = () if settings.harmonic_cavity is not None else _own_waves(systems, lattice, own_harmonic, compaction)
-    tuning: Tuning = partial(_as_given, cavity, loss) if cavity else partial(_at_bottom, own, loss)
+    own = harmonics.own_waves(systems, lattice, own_harmonic, compaction) if settings.harmonic_cavity is None else ()
+    tuning: Tuning = partial(harmonics.as_given, cavity, loss) if cavity else partial(harmonics.at_bottom, own, loss)
     inertia = pi * harmonic * abs(compaction) * lattice.energy
 
     def well(voltage: float) -> Well | None:
@@ -71,27 +66,11 @@ def rf_system(lattice: at.Lattice, constants: RingConstants, settings: BeamSetti
     found = well(voltage)
     if found is None or not found.depth:
         raise InputError(_too_little(voltage, loss, cavity, own))
-    focusing = found.focusing if found.focusing > _FLAT * voltage else 0.0
+    focusing = found.focusing if found.focusing > harmonics.FLAT * voltage else 0.0
     tune = sqrt(harmonic * abs(compaction) * focusing / (tau * lattice.energy))
     acceptance = settings.rf_acceptance or height(voltage)
     rf = Rf(harmonic, float(voltage), acceptance, tune, loss, compaction, harmonic_cavities=found.waves[1:])
-    return rf, (*notices, *_surprises(rf, cavity, own))
-
-
-def _surprises(rf: Rf, cavity: HarmonicCavity | None, own: tuple[Wave, ...]) -> Iterator[str]:
-    """Harmonic cavities that may not do what they are meant to."""
-    if cavity and cavity.voltage:
-        phase = rf.harmonic_cavities[0].phase
-        if abs(remainder(phase - (cavity.phase or 0.0), tau)) > _NOTICEABLE_PHASE:
-            yield (
-                "beam.harmonic_cavity over-stretches the bunch: the well has a hump at the phase that is given, and "
-                f"its bottom at {phase:.2f} rad. Lower its voltage, or give only the harmonic, for a flat potential."
-            )
-    elif own and Well(rf.harmonic_cavities, 0.0).focusing > 0:
-        yield (
-            "At their phases, the lattice's further cavities shorten the bunch. If they are meant to lengthen it, "
-            "set beam.harmonic_cavity."
-        )
+    return rf, (*notices, *harmonics.surprises(rf, cavity, own))
 
 
 def own_rf(lattice: at.Lattice) -> tuple[Rf | None, tuple[str, ...]]:
@@ -126,67 +105,6 @@ def with_compaction(rf: Rf, compaction: float) -> Rf:
     return replace(rf, momentum_compaction=compaction, **changes)  # type: ignore[arg-type]
 
 
-def _own_waves(systems: Sequence[System], lattice: at.Lattice, harmonic: int, compaction: float) -> tuple[Wave, ...]:
-    """The lattice's other systems, with θ counted from the nearest stable zero crossing of the main one."""
-    powered = [system for system in systems[1:] if system.phasor]
-    if len(powered) >= MOST_WAVES:
-        raise InputError(
-            f"beam: the lattice's cavities have {len(powered) + 1} frequencies, and {MOST_WAVES} are the most. "
-            "Switch some off, or set beam.harmonic_cavity."
-        )
-
-    def phase(system: System) -> float:
-        return pi - cmath.phase(system.phasor) if compaction > 0 else cmath.phase(system.phasor)
-
-    waves = []
-    for system in powered:
-        # A file's frequencies may be round numbers, but a ring holds whole waves of each.
-        n = round(harmonic * system.frequency / systems[0].frequency) / harmonic
-        crossing = remainder(pi - phase(systems[0]), tau) if systems[0].phasor else 0.0
-        waves.append(Wave(n, abs(system.phasor) * lattice.periodicity, phase(system) + n * crossing))
-    return tuple(waves)
-
-
-def _at_bottom(others: tuple[Wave, ...], loss: float, voltage: float) -> tuple[Wave, ...] | None:
-    """Waves that are locked to the main one, with θ counted anew from the bottom of their well."""
-    if not others:
-        return ()
-    return _about_deepest(Well((Wave(1, voltage, pi), *others), loss))
-
-
-def _about_deepest(well: Well) -> tuple[Wave, ...] | None:
-    """The further waves, with θ counted from the deepest bottom on the main wave's stable slope."""
-    crossing = pi - well.waves[0].phase
-    bottoms = well.bottoms(crossing - pi / 2, crossing + pi / 2)
-    deepest = max(map(well.about, bottoms), key=lambda well: well.depth, default=None)
-    return deepest.waves[1:] if deepest else None
-
-
-def _as_given(cavity: HarmonicCavity, loss: float, voltage: float) -> tuple[Wave, ...] | None:
-    """At the table's voltage and phase, or else for the flat potential, in which U'' and U''' vanish at θ = 0.
-
-    With the main wave's V and ψ, that takes (Hofmann and Myers, CERN ISR-TH-RF/80-26)
-
-        V sin ψ = U0 n² / (n² − 1),     Vn sin ψn = −U0 / (n² − 1),     n Vn cos ψn = −V cos ψ.
-    """
-    n = cavity.harmonic
-    if cavity.voltage:
-        wave = Wave(n, cavity.voltage, cavity.phase or 0.0)
-        if voltage <= abs(loss - wave.voltage * sin(wave.phase)):
-            return None
-        well = balanced_well(voltage, (wave,), loss)
-        return _about_deepest(well) if well.focusing < -_FLAT * voltage else (wave,)  # θ = 0 may be a hilltop
-    main_sine = _flat_threshold(n, loss)
-    if voltage <= main_sine:
-        return None
-    sine, cosine = loss - main_sine, sqrt(voltage**2 - main_sine**2) / n
-    return (Wave(n, hypot(sine, cosine), atan2(sine, cosine)),)
-
-
-def _flat_threshold(n: int, loss: float) -> float:
-    return loss * n**2 / (n**2 - 1)
-
-
 def _voltage_for(acceptance: float, height: Callable[[float], float], enough: float) -> float:
     """The main voltage whose bucket has this half-height. The search begins at a voltage that is about `enough`."""
     while height(enough) < acceptance:
@@ -203,7 +121,7 @@ def _voltage_for(acceptance: float, height: Callable[[float], float], enough: fl
 def _too_little(voltage: float, loss: float, cavity: HarmonicCavity | None, own: tuple[Wave, ...]) -> str:
     need, cure = f"does not make up for the {loss:.4g} eV radiated in a turn", ""
     if cavity and not cavity.voltage:
-        least = _flat_threshold(cavity.harmonic, loss)
+        least = harmonics.flat_threshold(cavity.harmonic, loss)
         need = f"is too low for a flat potential, which needs more than {least:.4g} V"
     elif cavity or own:
         need = f"makes no bucket beside the harmonic cavity and the {loss:.4g} eV radiated in a turn"
