@@ -4,7 +4,7 @@ Each problem needs a [beam] table, and its lattice is taken as it stands. The fi
 2 mA with `ibsEmittance`, and the profile with `haissinski`, which needs a positive momentum compaction.
 
 With --track, elegant tracks the exported ring, with a third harmonic for the flat potential, at N places of a period.
-That takes it one to three minutes a place. `touschekLifetime` gets the Gaussian that collides as often as the true profile.
+That takes it minutes a place. `touschekLifetime` gets the Gaussian that collides as often as the true profile.
 """
 
 import logging
