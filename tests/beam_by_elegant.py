@@ -66,7 +66,9 @@ def touschek(folder, name, beam, circumference, energy, *, turns, period, length
     run(folder, name, commands, energy=energy, timeout=None)
     charge = f"-charge={1e9 * beam.current * circumference / LIGHT}"
     sizes = f"-emitInput={beam.emittance_x}", f"-emityInput={beam.emittance_y}", f"-length={1e3 * length}"
-    files = "life.sdds", "-twiss=ring.twi", "-aperture=ring.mmap", "-ignoreMismatch"
+    # It would carry the last aperture on around the ring, so it gets the optics of the period alone.
+    _program(folder, "sddsprocess", "ring.twi", "period.twi", f"-filter=column,s,-1,{period + 1e-6}")
+    files = "life.sdds", "-twiss=period.twi", "-aperture=ring.mmap", "-ignoreMismatch"
     _program(folder, "touschekLifetime", *files, charge, *sizes)
     table = pysdds.read(folder / "ring.mmap")
     s, *sides = (table.col(key).data[0] for key in ("s", "deltaNegative", "deltaPositive"))
