@@ -60,8 +60,8 @@ def touschek(folder, name, beam, circumference, energy, *, turns, period, length
 &alter_elements name=*, type=KQUAD, item=SYNCH_RAD, value=1 &end
 &run_control n_passes={turns} &end
 &momentum_aperture output=ring.mmap, y_initial=1e-6, include_name_pattern=KICK*, s_end={period + 1e-6}, fiducialize=1,
-  delta_negative_start={-4 * step}, delta_positive_start={4 * step}, delta_negative_limit=-0.15, delta_positive_limit=0.15,
-  delta_step_size={step}, splits=2, split_step_divisor=3, steps_back=1, verbosity=0 &end
+  delta_negative_start={-4 * step}, delta_positive_start={4 * step}, delta_step_size={step},
+  delta_negative_limit=-0.15, delta_positive_limit=0.15, splits=2, split_step_divisor=3, steps_back=1, verbosity=0 &end
 """
     run(folder, name, commands, energy=energy, timeout=None)
     charge = f"-charge={1e9 * beam.current * circumference / LIGHT}"
