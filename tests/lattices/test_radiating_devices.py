@@ -110,7 +110,7 @@ def assert_all_ways_agree(lattice):
     by_modes = period.periodicity * radiation.radiation_integrals(period, linear_optics(period))
     assert by_modes[[1, 2, 4]] == pytest.approx([i2, i3, i5], rel=1e-4)
     for tracker in (Tracker(period), Tracker(period, scheme=FAST_SCHEMES[1])):
-        compiled = tracker.radiation_integrals(tracker.optics())
+        compiled = tracker.radiation_integrals(tracker.optics())[1:]
         assert compiled[[0, 2]] == pytest.approx([i2, i5], rel=1e-3)
         assert compiled[1] == pytest.approx(i4, abs=1e-3 * i2)
 

@@ -17,7 +17,7 @@ QUANTUM_CONSTANT, ELECTRON_EV = 3.8319e-13, 510998.95
 def test_every_model_of_a_bend_has_pyats_integrals(methods, scheme):
     ring = lattices.builtin("sls12")
     tracker = Tracker(with_methods(ring, methods), scheme=scheme)
-    expected = ring.periodicity * np.array(ring.get_radiation_integrals())[[1, 3, 4]]
+    expected = ring.periodicity * np.array(ring.get_radiation_integrals())[[0, 1, 3, 4]]
     np.testing.assert_allclose(tracker.radiation_integrals(tracker.optics()), expected, rtol=2e-3, atol=0)
 
 
@@ -25,5 +25,5 @@ def test_every_model_of_a_bend_has_pyats_integrals(methods, scheme):
 def test_rolled_bends_give_the_emittance_of_madx(name, by_madx):
     ring = lattices.load(CASES / f"{name}.madx").lattice
     tracker = Tracker(ring.disable_6d(copy=True))
-    i2, i4, i5 = tracker.radiation_integrals(tracker.optics())
+    _, i2, i4, i5 = tracker.radiation_integrals(tracker.optics())
     assert QUANTUM_CONSTANT * (ring.energy / ELECTRON_EV) ** 2 * i5 / (i2 - i4) == pytest.approx(by_madx, rel=2e-3)

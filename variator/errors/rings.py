@@ -69,7 +69,6 @@ class RingSource:
         """The number of the designer's files; None for our own seeds, which have no end."""
         # The designer's rings were corrected for the lattice's own strengths, and follow from there.
         self.correction = CorrectionSystem(Machine(problem, problem.start if self.files else self.strengths))
-        self._follower = Follower(self.correction)
 
     def ring(self, number: int) -> BuiltRing:
         """Our seed of this number, or the designer's file, counted from 1.
@@ -77,6 +76,10 @@ class RingSource:
         Raises `CorrectionError` if it cannot be corrected, and `InputError` if a file does not match the ideal lattice.
         """
         return self._given(number)[0] if self.files else self._own(number)
+
+    def fixed_ring(self, seed: int) -> BuiltRing:
+        """Our `ring` of this number without knobs, which serves these strengths only."""
+        return BuiltRing(str(seed), self.correction.correct(seed).lattice, self.correction.machine.origin)
 
     def with_figures(self, number: int) -> tuple[at.Lattice, Indices, Figures]:
         """The lattice and the origin of `ring`, what its correction leaves of the errors, and its emittances."""
@@ -89,6 +92,10 @@ class RingSource:
         orbit = optics.orbit_along[probe.entrances(design.machine.monitors)] - design.motion.orbit[design.monitors]
         figures = {"momentum_offset": given.momentum_offset, "orbit_rms_after": rms(orbit), "remarks": given.remarks}
         return built.lattice, built.origin, figures | residuals(design, probe, optics) | equilibrium(built.lattice)
+
+    @cached_property
+    def _follower(self) -> Follower:
+        return Follower(self.correction)
 
     @cached_property
     def _design_at_strengths(self) -> Design:

@@ -32,7 +32,7 @@ _KICKS_IN_A_CURVED_STEP = 9
 _KICKS_IN_A_PYAT_CALL = 10_000
 """What it costs to leave the kernels for an element that only pyAT can track."""
 
-_Arguments = tuple[Problem, Scheme, Array, BuiltRing | None]
+ModelArguments = tuple[Problem, Scheme, Array, BuiltRing | None]
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,10 @@ class Model:
         self.measured: dict[Hashable, Any] = {}
         """What is known at the present strengths, by how it was measured."""
 
-    def __getstate__(self) -> _Arguments:
+    def __getstate__(self) -> ModelArguments:
         return self.problem, self.scheme, self.base, self.built
 
-    def __setstate__(self, state: _Arguments) -> None:
+    def __setstate__(self, state: ModelArguments) -> None:
         problem, scheme, base, built = state
         Model.__init__(self, problem, scheme, base=base, built=built)
 

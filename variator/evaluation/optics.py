@@ -21,7 +21,7 @@ _GRID = 21
 
 def emittance(model: Model, point: WorkingPoint) -> float:
     """The natural horizontal emittance, in m; infinite if that motion is not damped."""
-    return equilibrium_emittance(model.period.gamma, *model.tracker.radiation_integrals(point.optics))
+    return equilibrium_emittance(model.period.gamma, *model.tracker.radiation_integrals(point.optics)[1:])
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from variator.errors import BuiltRing, CorrectionError, RingSource
 from variator.errors.seed_files import notices_of
 from variator.evaluation.model import Model
 from variator.evaluation.proof import StartProof
+from variator.evaluation.recorrected import RecorrectedSeed
 from variator.evaluation.summary import Summary
 from variator.problem.marks import idle_keys
 from variator.tracking.schemes import Scheme
@@ -122,7 +123,9 @@ class Seeds(RingSet):
         if len(rings) < len(numbers):
             raise InputError("most seeds of [errors] cannot be corrected. Make them smaller with errors.scale.")
         problem, base = self.ideal.problem, self.ideal.base
-        self._models = [Model(problem, self._scheme, base=base, built=self._adapted(ring)) for ring in rings]
+        # A designer's file cannot be corrected anew, so it always follows.
+        kind = RecorrectedSeed if self._confirming and problem.settings.free_optics and not source.files else Model
+        self._models = [kind(problem, self._scheme, base=base, built=self._adapted(ring)) for ring in rings]
 
     def _adapted(self, ring: BuiltRing) -> BuiltRing:
         return ring

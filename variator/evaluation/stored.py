@@ -91,7 +91,7 @@ class StoredBeam:
         self._ideal.set(strengths)
         self._exact.set_knobs(self._ideal.knob_values)
         tracker = self._ideal.tracker
-        return _Ring(linear_motion(tracker, self._exact), tracker.radiation_integrals(tracker.optics()))
+        return _Ring(linear_motion(tracker, self._exact), tracker.radiation_integrals(tracker.optics())[1:])
 
     def _scattering(self, ring: _Ring, beam: Beam) -> Scattering:
         return Scattering(self._ideal.period, ring.motion, beam, spacing=ring.motion.s[-1] / (_PLACES - 0.5))

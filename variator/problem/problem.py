@@ -27,6 +27,7 @@ from ringmoga_lattices.text import read_text
 from variator.displayable import Displayable
 from variator.problem.magnets import FamilySettings, GroupSettings
 from variator.problem.names import find_named, has_aperture
+from variator.problem.places import find_phases, find_straights
 from variator.problem.settings import Settings
 
 DEFAULT_CHAMBER = (0.010, 0.010)
@@ -85,6 +86,8 @@ class Problem(Displayable):
         launch = settings.aperture.launch
         self.launch = 0 if launch is None else self.find_elements(launch, "aperture.launch")[0]
         """The position of the element at whose entrance particles start."""
+        self.phases = find_phases(ring.lattice, settings)
+        self.straights = find_straights(ring.lattice, settings.tunes.straights if settings.tunes else None)
 
         specs = [*(settings.objectives.python or ()), *(settings.constraints.python or ())]
         self.scripts = {file: read_text(folder / file) for file, _ in (spec.split(":") for spec in specs)}

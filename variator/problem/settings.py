@@ -18,7 +18,7 @@ from variator.problem.objectives import (
     ObjectiveSettings,
     RequirementEntry,
 )
-from variator.problem.optics import ChromaticitySettings, TuneSettings
+from variator.problem.optics import ChromaticitySettings, PhaseSettings, TuneSettings
 from variator.problem.search import SearchSettings, search_defaults
 from variator.problem.table import Functions, Interval, Offset, Pair, Positive, Rays, Table, Turns
 
@@ -94,6 +94,7 @@ class Settings(Table):
     lattice: LatticeSettings = LatticeSettings()
     chromaticity: ChromaticitySettings
     tunes: TuneSettings | None = None
+    phase: list[PhaseSettings] = Field([], max_length=100)
     aperture: ApertureSettings = ApertureSettings()
     constraints: ConstraintSettings = ConstraintSettings()
     objectives: ObjectiveSettings = ObjectiveSettings()
@@ -114,6 +115,12 @@ class Settings(Table):
     def optics_vary(self) -> bool:
         """Whether individuals differ in their gradients."""
         return self.tunes is not None or any(family.role == "linear" for family in self.family)
+
+    @property
+    def free_optics(self) -> bool:
+        """Whether the search chooses more of the optics than the tunes."""
+        has_target = any(phase.x is not None or phase.y is not None for phase in self.phase)
+        return bool(self.tunes and (self.tunes.free_optics or has_target))
 
     @property
     def all_objectives(self) -> list[Criterion]:

@@ -2,17 +2,11 @@
 
 from dataclasses import dataclass
 
-import at
 import numpy as np
 
-from ringmoga_lattices.families import multipole
-from variator.arrays import Array
+from variator.problem.places import STRAIGHT, free_space, is_straight
 from variator.proposal.overview import Overview
 
-_STRAIGHT = 2.0
-"""In m. A free stretch this long has room for a septum or an insertion device."""
-_STRAIGHT_SHARE = 0.5
-"""Of the longest free stretch. In a small ring, a shorter one than `_STRAIGHT` is a straight too."""
 _CRAMPED = 1.0
 """In m. A start in less free space than this lies among the magnets, and gives way to a real straight."""
 _TOUCHING = 1e-6
@@ -30,9 +24,9 @@ class Launch:
 
 def find_launch(overview: Overview) -> Launch:
     lattice = overview.ring.lattice
-    before, after = _free_space(lattice)
+    before, after = free_space(lattice)
     free, clearance = before + after, np.minimum(before, after)
-    straight = free >= min(_STRAIGHT, _STRAIGHT_SHARE * free.max())
+    straight = is_straight(free)
 
     def described(index: int) -> str:
         return "{!r} (β = {:.3g} / {:.3g} m)".format(lattice[index].FamName, *overview.optics.beta[index])
@@ -47,25 +41,9 @@ def find_launch(overview: Overview) -> Launch:
     candidates = [index for index in sorted(firsts.values()) if straight[index]]
     best = max(candidates, key=lambda index: round(free[index] + 2 * clearance[index], 6), default=0)
     name, better = lattice[best].FamName, f"{described(best)}, in a straight of {free[best]:.1f} m"
-    if best and free[0] < _CRAMPED and free[best] >= _STRAIGHT:
+    if best and free[0] < _CRAMPED and free[best] >= STRAIGHT:
         return Launch(name, name, f"{measured} {better}, as {start}, is not in a straight. {ask}")
     advice = "Put a marker where you inject, and name it in aperture.launch."
     if best:
         advice = f"A better aperture.launch is {better}."
     return Launch(None, name, f"{measured} {start}, which is not in a straight. {advice}")
-
-
-def _free_space(lattice: at.Lattice) -> tuple[Array, Array]:
-    """From each element's entrance, the distance in m back to the last magnet and on to the next."""
-    s = np.cumsum([0.0, *(element.Length for element in lattice)])
-    magnets = np.flatnonzero([_bends_or_focuses(element) for element in lattice])
-    if not magnets.size:
-        return s[:-1], s[-1] - s[:-1]
-    exits = np.append(s[magnets[-1] + 1] - s[-1], s[magnets + 1])
-    entrances = np.append(s[magnets], s[magnets[0]] + s[-1])
-    passed = np.searchsorted(magnets, np.arange(len(lattice)))
-    return s[:-1] - exits[passed], entrances[passed] - s[:-1]
-
-
-def _bends_or_focuses(element: at.Element) -> bool:
-    return bool(np.any(getattr(element, "BendingAngle", 0.0)) or multipole(element, 1))

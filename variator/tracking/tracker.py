@@ -192,13 +192,13 @@ class Tracker:
         return envelope.reach(self._chambers, optics.along, optics.modes, directions)
 
     def radiation_integrals(self, optics: Optics) -> Array:
-        """I2, I4 and I5 of the whole ring with its devices and lumped losses, from the on-momentum `optics`."""
+        """I1, I2, I4 and I5 of the whole ring with its devices and lumped losses, from the on-momentum `optics`."""
         beside = self.optics(_DISPERSION_STEP, guess=optics.orbit)
         dispersion = (beside.transfer[:, :, CONSTANT:] - optics.transfer[:, :, CONSTANT:]) / _DISPERSION_STEP
         start = np.concatenate([optics.transfer[:, :, :4] @ optics.modes, dispersion], axis=2)
         runs = self._folds.runs[fold_at(self.atoms, self._folds, optics.delta)]
         entrances = start[self._device_stretch]  # a copy: the kernel overwrites `start`
-        of_devices = self._devices.integrals(entrances[:, :, :2], entrances[:, :, CONSTANT])[[1, 3, 4]]
+        of_devices = self._devices.integrals(entrances[:, :, :2], entrances[:, :, CONSTANT])[[0, 1, 3, 4]]
         return (radiation_integrals(self.atoms, runs, start) + of_devices) * self.atoms.periodicity
 
     def track(self, particles: ArrayLike, *, delta: float = 0.0, turns: int = 1, record: int = 1) -> Tracks:

@@ -88,19 +88,22 @@ def family_at(lattice: at.Lattice, name: str, order: int, indices: Sequence[int]
     return Family(name, order, tuple(indices), weights, strength)
 
 
-def nth_in_each_cell(
-    lattice: at.Lattice, indices: Sequence[int], nth: Sequence[int], cells: int | None = None
-) -> tuple[int, ...]:
-    """Of the magnets at `indices`, the positions of the `nth` (from 1) in each of the whole ring's `cells`.
-
-    Elements of one name with no drift between them are slices of one magnet.
-    """
+def whole_magnets(lattice: at.Lattice, indices: Sequence[int]) -> list[list[int]]:
+    """The positions of each one's slices. Elements of one name with no drift between them are slices of one magnet."""
     magnets: list[list[int]] = []
     for index in indices:
         if magnets and _is_next_slice(lattice, magnets[-1][-1], index):
             magnets[-1].append(index)
         else:
             magnets.append([index])
+    return magnets
+
+
+def nth_in_each_cell(
+    lattice: at.Lattice, indices: Sequence[int], nth: Sequence[int], cells: int | None = None
+) -> tuple[int, ...]:
+    """Of the magnets at `indices`, the positions of the `nth` (from 1) in each of the whole ring's `cells`."""
+    magnets = whole_magnets(lattice, indices)
     cells = cells or count_cells(lattice)
     per_cell, left_over = divmod(len(magnets) * lattice.periodicity, cells)
     if left_over or len(magnets) % per_cell:

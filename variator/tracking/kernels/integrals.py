@@ -1,4 +1,4 @@
-"""The radiation integrals behind the horizontal emittance (Helm, Lee, Morton and Sands, 1973).
+"""The radiation integrals behind the compaction and the emittance (Helm, Lee, Morton and Sands, 1973).
 
 Each bend is taken in its own frame, and the dispersion counts by its share in the first mode, so bends may be rolled.
 """
@@ -15,7 +15,7 @@ from variator.tracking.kernels.tables import Atoms, Kick, StepRun
 
 _STEPS = 10
 """The fourth-order steps in which a bend is integrated."""
-I2, I4, I5 = range(3)
+I1, I2, I4, I5 = range(4)
 
 # The state is a 4×5 map from normal coordinates, whose last column is the dispersion.
 
@@ -49,6 +49,7 @@ def _kick(length: float, h: float, gradient: float, sums: AnyArray, state: Point
     half = length / 2
     state = _lens(-half * (gradient + h * h), half * gradient, half * h, state)
     curly_h, eta = _first_mode(state)
+    sums[I1] += length * h * eta
     sums[I2] += length * h * h
     sums[I4] += length * eta * h * (h * h + 2 * gradient)
     sums[I5] += length * abs(h) ** 3 * curly_h
@@ -71,8 +72,8 @@ def _bend(run: StepRun, gradient: float, sums: AnyArray, m: Pointer) -> None:
 
 @kernel
 def radiation_integrals(atoms: Atoms, runs: AnyArray, start: AnyArray) -> AnyArray:
-    """I2, I4 and I5 of one period, given the maps of the `runs` and the state at the start of each stretch."""
-    sums, m, matrix = np.zeros(3), pointer(start, 0), np.empty((4, 5))
+    """I1, I2, I4 and I5 of one period, given the maps of the `runs` and the state at the start of each stretch."""
+    sums, m, matrix = np.zeros(4), pointer(start, 0), np.empty((4, 5))
     for i in range(len(atoms.kind)):
         kind, item, p = atoms.kind[i], atoms.item[i], pointer(atoms.parameters, i * tables.PARAMETERS)
         if kind == tables.DRIFT:
