@@ -19,14 +19,31 @@ from variator.cli._lattice import bends_option, lattice_arguments
 @click.option(
     "--apertures", is_flag=True, help="The paper's three apertures with errors, in place of area and lifetime."
 )
+@click.option("--optics", is_flag=True, help="Also free the linear optics, with every quadrupole family.")
+@click.option("--bend-gradients", metavar="NAMES",
+              help="With --optics: also the gradients of these bends, as names or patterns with commas.")  # fmt: skip
 @click.option("--force", is_flag=True, help="Replace the problem file if it exists.")
-def command(lattice: Path, out: Path, ideal: bool, apertures: bool, force: bool, **reading: Any) -> None:
+def command(
+    lattice: Path,
+    out: Path,
+    ideal: bool,
+    apertures: bool,
+    optics: bool,
+    bend_gradients: str | None,
+    force: bool,
+    **reading: Any,
+) -> None:
     """Write a commented problem file that runs as written.
 
     LATTICE is a file, the name of a built-in ring, or the common.in of Bmad's moga.
     """
     if ideal and apertures:
         raise InputError("--ideal has the paper's three apertures already, without errors. Give one of the two.")
+    if ideal and optics:
+        raise InputError("--ideal holds the lattice's own optics, as the paper does. Give it or --optics, not both.")
+    if bend_gradients is not None and not optics:
+        raise InputError("--bend-gradients has no effect without --optics. Add that, or leave it out.")
+    bends = [name.strip() for name in (bend_gradients or "").split(",") if name.strip()]
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give the name of a file, such as {out / 'problem.toml'}.")
     if out.exists() and lattice.exists() and out.samefile(lattice):
@@ -42,9 +59,13 @@ def command(lattice: Path, out: Path, ideal: bool, apertures: bool, force: bool,
 
         if any(value is not None for value in reading.values()):
             raise InputError(f"{lattice}: --use, --energy and --bends do not apply to moga's input. Leave them out.")
+        if optics:
+            raise InputError(f"{lattice}: moga's input names its own variables. Give --optics the lattice file.")
         text, remarks = convert(lattice, lambda path: _relative(path, out.parent))
     else:
-        text, remarks = _from_lattice(lattice, out, reading, ideal=ideal, apertures=apertures)
+        text, remarks = _from_lattice(
+            lattice, out, reading, ideal=ideal, apertures=apertures, optics=bends if optics else None
+        )
     out.parent.mkdir(parents=True, exist_ok=True)
     write_named_file(out, text.encode())
     for remark in remarks:
@@ -53,7 +74,7 @@ def command(lattice: Path, out: Path, ideal: bool, apertures: bool, force: bool,
 
 
 def _from_lattice(
-    lattice: Path, out: Path, reading: dict[str, Any], *, ideal: bool, apertures: bool
+    lattice: Path, out: Path, reading: dict[str, Any], *, ideal: bool, apertures: bool, optics: list[str] | None
 ) -> tuple[str, list[str]]:
     """The text of the problem file, and what to tell the user. `reading` holds the options for the lattice."""
     from variator.proposal.as_built import propose_as_built
@@ -68,7 +89,7 @@ def _from_lattice(
         proposal = propose(found, ideal=ideal)
     except InputError as error:
         raise InputError(f"{lattice}: {error}") from None
-    as_built = None if ideal else propose_as_built(proposal, for_gain=not apertures)
+    as_built = None if ideal else propose_as_built(proposal, for_gain=not apertures, optics=optics)
     source = {"builtin": found.builtin, "use": None} if found.builtin else {"file": _relative(lattice, out.parent)}
     keys = {name: value for name, value in (source | reading | source).items() if value is not None}
 

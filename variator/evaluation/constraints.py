@@ -6,8 +6,8 @@ import numpy as np
 
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array, Mask
+from variator.evaluation.limits import OpticsLimits
 from variator.evaluation.model import Model, WorkingPoint
-from variator.evaluation.optics import OpticsLimits
 from variator.problem import Problem
 from variator.tracking.tracker import Optics, OpticsError
 
@@ -76,16 +76,13 @@ class Constraints:
         limits = settings.working_point_x, settings.working_point_y
         self._working_box = np.array([limit if optics_vary and limit else (-np.inf, np.inf) for limit in limits])
         self._has_working_point = self._scan or (optics_vary and any(limits))
-        self._optics_limits = None
-        if problem.settings.tunes:
-            share = _OPTICS_MARGIN if model.scheme.is_fast else 0.0
-            self._optics_limits = OpticsLimits(problem.settings.tunes, model, margin=share)
+        self.optics_limits = OpticsLimits(model, margin=_OPTICS_MARGIN if model.scheme.is_fast else 0.0)
         self.cures = {"bounds": "Widen the families' bounds, or narrow their initial ranges"}
         """By the name of a constraint: what to do if every child violates it."""
         self.cures |= {f"{kind}_{side}": _CURES[kind] for kind in _KINDS[settings.form] for side in _SIDES}
         if self._has_working_point:
             self.cures |= {f"working_point_{plane}": _CURES["working_point"] for plane in "xy"}
-        self.names = (*self.cures, *(OpticsLimits.names if self._optics_limits else ()))
+        self.names = (*self.cures, *self.optics_limits.names)
         if not optics_vary and excess(tunes, self._box.reshape(2, 2)).any():
             raise InputError(
                 f"the tunes {tunes[0]:.4f} / {tunes[1]:.4f} lie outside constraints.tune_x = {self._box[:2].tolist()} "
@@ -120,8 +117,7 @@ class Constraints:
         if self._has_working_point:
             tunes = point.optics.tunes
             values += list(0.0 - excess(tunes, self._working_box) / np.abs(np.clip(tunes, *self._working_box.T)))
-        if self._optics_limits:
-            values += list(np.maximum(self._optics_limits.measure(model, point), WORST))
+        values += list(np.maximum(self.optics_limits.measure(model, point), WORST))
         return np.array(values), negative.reason or positive.reason
 
     def _paper_side(self, model: Model, point: WorkingPoint, side: int, found: dict[float, Optics]) -> _Side:

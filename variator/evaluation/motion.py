@@ -39,6 +39,11 @@ class _Points(NamedTuple):
 _POINTS: WeakKeyDictionary[Model, _Points] = WeakKeyDictionary()
 
 
+def circumference(model: Model) -> float:
+    """In m. pyAT would sum the lengths anew on each call."""
+    return float(_points(model).s[-1] * model.period.periodicity)
+
+
 def in_straights(model: Model, point: WorkingPoint, straights: Array) -> Straights:
     """Of the ideal ring, for the `straights` of its problem. Each is taken as a drift between its ends."""
     points = _points(model)

@@ -7,7 +7,7 @@ from ringmoga_lattices.errors import InputError
 from variator.arrays import AnyArray, Array
 from variator.evaluation.constraints import excess
 from variator.evaluation.model import Model
-from variator.evaluation.tunes import TuneKnobs
+from variator.evaluation.tunes import TuneKnobs, phase_targets
 from variator.problem import Problem
 from variator.problem.optics import ends
 
@@ -25,15 +25,19 @@ _CORRECTIONS = 4
 """The chromaticity is nearly linear in the sextupoles, so an individual that needs more corrections is given up."""
 _ON_AXIS = 1e-9
 """In m, rms: an orbit that varies by less is rounding."""
-_ON_TARGET = np.array([0.005, 0.005, 0.0005, 0.0005])
-"""How far the lattice's own chromaticity and tunes may miss their targets. Even a slight move can cost a ray."""
-# The places among an individual's four targets.
+_ON_TARGET = 0.005, 0.0005
+"""How far the lattice's own chromaticity may miss its target, and a tune or a phase. A slight move can cost a ray."""
+_OPTICS_REACH = 0.7
+"""The first population's range of a direction of the optics, whose limit lies at 1. Most draws then keep all limits."""
+# The places among an individual's targets.
 CHROMATICITY = slice(0, 2)
 TUNES = slice(2, 4)
+MATCHED = slice(2, None)
+"""What the quadrupoles set: the tunes, and then the `phase_targets`."""
 
 
 class Space:
-    """Variables are the free families' strengths in the problem's order, the paper's ω, and the targets with ranges.
+    """Variables are the free families' strengths, the paper's ω, the free directions of the optics, and ranged targets.
 
     The chromatic strengths are K = A⁺(χ − χ₀) + Qω (the paper's eq. 15, which omits χ₀). χ₀ is the chromaticity with
     them off and includes the harmonic families' share; the columns of Q span the null space of A, the response
@@ -50,9 +54,11 @@ class Space:
         model.set(problem.start)
         optics = model.working_point().optics
         self.target_ranges = _target_ranges(problem, optics.tunes)
-        """Rows of low and high: the chromaticity in x and y, then the tunes. A fixed target has equal ends."""
+        """Rows of low and high: the chromaticity in x and y, then the `MATCHED`. A fixed target has equal ends."""
         self._ranged = np.flatnonzero(self.target_ranges[:, 0] < self.target_ranges[:, 1])
         self._tune_knobs = TuneKnobs(problem, model) if problem.settings.tunes else None
+        self._directions = self._tune_knobs.directions if self._tune_knobs else np.empty((0, len(roles)))
+        """(directions, families): the changes of the gradients that leave all `MATCHED` as they are."""
 
         # Off the axis, every family feeds down to the optics, and the chromaticity is not quite linear in them.
         self._off_axis = bool(optics.orbit_along.std(axis=0).max() > _ON_AXIS)
@@ -78,28 +84,32 @@ class Space:
         self._to_omega = null / units[:, None]
         """Chromatic strengths times this are ω."""
 
-        self._magnet_variables = len(self._free) + self._null.shape[1]
+        self._omega = slice(len(self._free), len(self._free) + self._null.shape[1])
+        self._magnet_variables = self._omega.stop + len(self._directions)
+        self.optics_variables = slice(self._omega.stop, self._magnet_variables)
         self.size = self._magnet_variables + len(self._ranged)
         self.low, self.high = self.box(problem.initial)
         """Of the random first population."""
-        lowest, highest = self.target_ranges[self._ranged].T
         widths = np.linalg.norm(problem.mutation[self._chromatic, None] * self._to_omega, axis=0)
-        self.mutation = np.concatenate([problem.mutation[self._free], widths, (highest - lowest) / 10])
-        """The paper's σ_mut of each variable (eq. 6); for a target, a tenth of its range."""
+        tenths = (self.high - self.low)[self._omega.stop :] / 10
+        self.mutation = np.concatenate([problem.mutation[self._free], widths, tenths])
+        """The paper's σ_mut of each variable (eq. 6); for the optics and the targets, a tenth of the range."""
         self.is_target = np.arange(self.size) >= self._magnet_variables
-        """Which variables are a chromaticity or a tune."""
+        """Which variables are a chromaticity, a tune or a phase advance."""
 
         self.projected_start = self.project(self.variables(problem.start), model)[0]
         """The lattice's own strengths, moved to the nearest target tunes and chromaticity."""
-        own = np.concatenate([self.start_chromaticity, optics.tunes])
-        self.starts_on_target = bool((excess(own, self.target_ranges) <= _ON_TARGET).all())
+        own = np.concatenate([self.start_chromaticity, self._tune_knobs.own if self._tune_knobs else optics.tunes])
+        allowed = np.repeat(_ON_TARGET, [2, len(own) - 2])
+        self.starts_on_target = bool((excess(own, self.target_ranges) <= allowed).all())
         self.baseline = problem.start if self.starts_on_target else self.projected_start
         """What solutions are compared with: the lattice's own strengths, moved only if they miss the targets."""
 
     def box(self, ranges: Array) -> tuple[Array, Array]:
         """The corners of the smallest box of variables that holds these `ranges` of the families' strengths."""
         middle, half = self._of_magnets(ranges.mean(axis=1)), np.ptp(ranges, axis=1) / 2
-        reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._to_omega)])
+        middle[self.optics_variables], of_optics = 0.0, np.full(len(self._directions), _OPTICS_REACH)
+        reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._to_omega), of_optics])
         lowest, highest = self.target_ranges[self._ranged].T
         return np.append(middle - reach, lowest), np.append(middle + reach, highest)
 
@@ -114,14 +124,14 @@ class Space:
         return np.concatenate([self._of_magnets(strengths), targets], axis=-1)
 
     def reflected(self, variables: Array) -> Array:
-        """The same individuals: a chromaticity or a tune beyond its range is reflected at the end."""
+        """The same individuals: a target beyond its range is reflected at the end."""
         magnets, targets = np.split(variables, [self._magnet_variables], axis=-1)
         low, high = self.target_ranges[self._ranged].T
         there_and_back = (targets - low) % (2 * (high - low))
         return np.concatenate([magnets, high - np.abs(there_and_back - (high - low))], axis=-1)
 
     def targets(self, variables: Array) -> Array:
-        """The chromaticity and the tunes; a row for a row."""
+        """The chromaticity and the `MATCHED`; a row for a row."""
         targets = np.tile(self.target_ranges[:, 0], (*variables.shape[:-1], 1))
         targets[..., self._ranged] = self.reflected(variables)[..., self._magnet_variables :]
         return targets
@@ -131,7 +141,8 @@ class Space:
         variables = np.asarray(variables, dtype=float)
         strengths = np.tile(self._start, (*variables.shape[:-1], 1))
         strengths[..., self._free] = variables[..., : len(self._free)]
-        strengths[..., self._chromatic] = _times(variables[..., len(self._free) : self._magnet_variables], self._null.T)
+        strengths[..., self._chromatic] = _times(variables[..., self._omega], self._null.T)
+        strengths += _times(variables[..., self.optics_variables], self._directions)
         target = self.targets(variables)[..., CHROMATICITY]
         missing = target - self.start_chromaticity - _times(strengths - self._start, self.response.T)
         strengths[..., self._chromatic] += _times(missing, self._inverse.T)
@@ -142,8 +153,8 @@ class Space:
         strengths, targets = self.strengths(variables), self.targets(variables)
         # Off the axis, sextupoles move the tunes too.
         for _ in range(2 if self._off_axis and self._tune_knobs else 1):
-            if self._tune_knobs and not self._tune_knobs.match(model, strengths, targets[TUNES]):
-                return strengths, "the tunes cannot be reached"
+            if self._tune_knobs and not self._tune_knobs.match(model, strengths, targets[MATCHED]):
+                return strengths, f"the {self._tune_knobs.what} cannot be reached"
             if (self._optics_vary or self._off_axis) and not self._correct(model, strengths, targets[CHROMATICITY]):
                 return strengths, "the chromaticity cannot be reached"
         return strengths, ""
@@ -166,15 +177,18 @@ class Space:
         return False
 
     def _of_magnets(self, strengths: Array) -> Array:
-        """The free strengths, and ω."""
+        """The free strengths, ω, and how far the gradients lie along each direction of the optics."""
         omega = _times(strengths[..., self._chromatic], self._to_omega)
-        return np.concatenate([strengths[..., self._free], omega], -1)
+        optics = [_times(strengths - self._start, self._tune_knobs.to_directions)] if self._tune_knobs else []
+        return np.concatenate([strengths[..., self._free], omega, *optics], -1)
 
     def _nearest_targets(self, strengths: Array) -> Array:
         """The targets that are variables, as near as their ranges allow; the middle if the optics fail."""
         if not len(self._ranged):
             return np.empty(0)
-        own = np.concatenate([self._model.chromaticity(strengths), self._model.tunes(strengths)])
+        knobs, model = self._tune_knobs, self._model
+        matched = knobs.measure(model, strengths)[: len(knobs.own)] if knobs else model.tunes(strengths)
+        own = np.concatenate([model.chromaticity(strengths), matched])
         own = np.where(np.isfinite(own), own, self.target_ranges.mean(axis=1))
         return np.asarray(np.clip(own, *self.target_ranges.T)[self._ranged])
 
@@ -191,7 +205,8 @@ def _target_ranges(problem: Problem, own_tunes: Array) -> Array:
     chromaticity, tunes = problem.settings.chromaticity, problem.settings.tunes
     wanted = (tunes.x, tunes.y) if tunes else (None, None)
     tune_targets = [own if target is None else target for own, target in zip(own_tunes.tolist(), wanted, strict=True)]
-    return np.array([ends(target) for target in (chromaticity.x, chromaticity.y, *tune_targets)])
+    phases = [phase.target for phase in phase_targets(problem)]
+    return np.array([ends(target) for target in (chromaticity.x, chromaticity.y, *tune_targets, *phases)])
 
 
 def _times(rows: AnyArray, matrix: AnyArray) -> Array:

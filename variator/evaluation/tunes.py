@@ -1,12 +1,18 @@
-"""Moving the working point with a few quadrupole families."""
+"""Matching with the quadrupoles of `[tunes]`: the tunes, phase advances and straights, and what is left free."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
-from variator.evaluation.model import Model
+from variator.evaluation.directions import free_axes, independent_sums
+from variator.evaluation.limits import HELD, OpticsChanges
+from variator.evaluation.model import Model, WorkingPoint
+from variator.evaluation.motion import phase_advances
 from variator.evaluation.optics import Twiss
 from variator.problem import Problem
+from variator.tracking.tracker import OpticsError
 
 _GRADIENT_STEP = 1e-5
 """Relative, in measuring a family's response."""
@@ -14,54 +20,150 @@ _GRADIENT_WEIGHT = 1e-2
 """The cost of a relative change of a gradient. It is small, and only decides between equally good knobs."""
 _TOLERANCE = 1e-6
 """How near the tunes must come to their targets: far nearer than any aperture would notice."""
+_HELD_UNIT = 1e-3
+"""What a straight may move counts as so much of a tune, so it is matched to a thousandth of that."""
 _STEPS = 12
 """Of the matching. That is enough to cross half an integer in the longest steps, and then to converge."""
+_STEPS_A_CONDITION = 2
+"""So many more are allowed for each further condition, whose slopes Broyden's method has to learn."""
 _LONGEST_STEP = 0.1
 """In tune. Longer ones could jump into a stop band."""
 _WORST_CONDITION = 1e4
-"""If the response of the tunes has a larger condition number, the families cannot move them apart."""
+"""If the response of what is matched has a larger condition number, the families cannot move those apart."""
+
+
+class PhaseTarget(NamedTuple):
+    number: int
+    """Of the problem's `phases`."""
+    plane: int
+    target: float | list[float]
+
+
+def phase_targets(problem: Problem) -> list[PhaseTarget]:
+    """The phase advances that every individual is given, in the order of the file."""
+    return [
+        PhaseTarget(number, plane, target)
+        for number, phase in enumerate(problem.phases)
+        for plane, target in enumerate((phase.settings.x, phase.settings.y))
+        if target is not None
+    ]
 
 
 class TuneKnobs:
-    """Two combinations of the quadrupoles: each moves one tune by 1, with the least change of β and dispersion."""
+    """A combination of the quadrupoles for each condition: it moves that one by 1, and β and the dispersion least.
+
+    The conditions are the two tunes, the `phase_targets`, and with `free_optics` those that hold the straights.
+    The `directions` are then all else that the quadrupoles can do. At ±1, each reaches about the first limit.
+    """
 
     def __init__(self, problem: Problem, model: Model) -> None:
+        settings = problem.settings.tunes
+        assert settings is not None
         self._families = np.flatnonzero(np.array(problem.roles) == "tune")
-        gradients = problem.start[self._families]
+        self._phases, gradients = phase_targets(problem), problem.start[self._families]
+        self._changes = OpticsChanges(settings, model) if settings.free_optics else None
+        self.what = "optics" if self._phases or self._changes else "tunes"
         model.set(problem.start)
         start = model.working_point()
-        tunes, beats = [], []
+        self.own = self._targets_at(model, start)
+        """The tunes and the `phase_targets` of the lattice as given."""
+
+        targets, beats, changes = [], [], []
         for family in self._families:
             changed = problem.start.copy()
             changed[family] *= 1 + _GRADIENT_STEP
             model.set(changed)
             point = model.working_point()
-            tunes.append((point.optics.tunes - start.optics.tunes) / _GRADIENT_STEP)
+            targets.append((self._targets_at(model, point) - self.own) / _GRADIENT_STEP)
             beats.append(_weighted(Twiss.of(point).change_from(Twiss.of(start))) / _GRADIENT_STEP)
-        response, beat = np.column_stack(tunes), np.column_stack(beats)
-        if not np.linalg.cond(response) < _WORST_CONDITION:
-            names = ", ".join(repr(problem.names[family]) for family in self._families)
-            raise InputError(
-                f"tunes.quadrupoles: {names} cannot set both tunes, as their responses are proportional. "
-                "Name some at large βx and some at large βy."
-            )
-        # Least squares under the two conditions on the tunes, by Lagrange's multipliers.
+            changes.append(self._changes.measure(model, point) if self._changes else {})
+        response, beat = np.column_stack(targets), np.column_stack(beats)
+
+        if self._changes:
+            slopes = {name: np.column_stack([c[name] for c in changes]) / _GRADIENT_STEP for name in changes[0]}
+            held = slopes.pop(HELD)
+            limits = [slope / self._changes.limits[name] for name, slope in slopes.items()]
+            walls = np.vstack([*limits, np.eye(len(gradients)) / settings.gradient_change])
+            self._sums = _HELD_UNIT * independent_sums(walls, held)
+            response = np.vstack([response, self._sums @ held])
+        _check_independent(problem, response)
+        # Least squares under the conditions, by Lagrange's multipliers.
         cost = beat.T @ beat + _GRADIENT_WEIGHT * np.eye(len(gradients))
         cheapest = np.linalg.solve(cost, response.T)
-        self._knobs = gradients[:, None] * (cheapest @ np.linalg.inv(response @ cheapest))
+        knobs = cheapest @ np.linalg.inv(response @ cheapest)
+        self._knobs = gradients[:, None] * knobs
+
+        axes = free_axes(walls, response) if self._changes else np.empty((len(gradients), 0))
+        self.directions = np.zeros((axes.shape[1], len(problem.start)))
+        """(directions, families): changes of the strengths."""
+        self.to_directions = self.directions.T.copy()
+        """A change of the strengths times this is its part along each direction. Matching leaves that as it is."""
+        if axes.size:
+            self.directions[:, self._families] = axes.T * gradients
+            self.to_directions[self._families] = (
+                np.linalg.inv(np.hstack([axes, knobs]))[: axes.shape[1]] / gradients
+            ).T
+
+    def measure(self, model: Model, strengths: Array) -> Array:
+        """Set the strengths and find all conditions; those of the straights should be 0. NaN without optics."""
+        if self._knobs.shape[1] == 2:
+            return model.tunes(strengths)
+        model.set(strengths)
+        try:
+            point = model.working_point()
+        except OpticsError:
+            return np.full(self._knobs.shape[1], np.nan)
+        held = self._sums @ self._changes.held(model, point) if self._changes else np.empty(0)
+        return np.append(self._targets_at(model, point), held)
 
     def match(self, model: Model, strengths: Array, target: Array) -> bool:
-        """Change the gradients in `strengths` until the tunes are the `target`, by Broyden's method. False if never."""
-        tunes, slopes = model.tunes(strengths), np.eye(2)
-        for _ in range(_STEPS):
-            missing = np.abs(target - tunes).max()
+        """Change the gradients in `strengths` until they meet the `target`, by Broyden's method. False if never.
+
+        The `target` has the tunes, and then the `phase_targets`.
+        """
+        count = self._knobs.shape[1]
+        target = np.append(target, np.zeros(count - len(target)))
+        found, slopes = self.measure(model, strengths), np.eye(count)
+        for _ in range(_STEPS + _STEPS_A_CONDITION * (count - 2)):
+            missing = np.abs(target - found).max()
             if not missing > _TOLERANCE:
                 return bool(np.isfinite(missing))
-            step = np.linalg.solve(slopes, target - tunes) * min(1.0, _LONGEST_STEP / missing)
+            step = np.linalg.solve(slopes, target - found) * min(1.0, _LONGEST_STEP / missing)
             strengths[self._families] += (self._knobs * step).sum(axis=1)
-            before, tunes = tunes, model.tunes(strengths)
-            slopes += np.outer(tunes - before - slopes @ step, step) / (step @ step)
+            before, found = found, self.measure(model, strengths)
+            slopes += np.outer(found - before - slopes @ step, step) / (step @ step)
         return False
+
+    def _targets_at(self, model: Model, point: WorkingPoint) -> Array:
+        advances = phase_advances(model, point, model.problem.phases if self._phases else ())
+        return np.append(point.optics.tunes, [advances[phase.number, phase.plane] for phase in self._phases])
+
+
+def _check_independent(problem: Problem, response: Array) -> None:
+    """The rows of the `response` are the tunes, the `phase_targets` and the conditions of the straights."""
+    names = ", ".join(repr(name) for name, role in zip(problem.names, problem.roles, strict=True) if role == "tune")
+    if not np.linalg.cond(response[:2]) < _WORST_CONDITION:
+        raise InputError(
+            f"tunes.quadrupoles: {names} cannot set both tunes, as their responses are proportional. "
+            "Name some at large βx and some at large βy."
+        )
+    phases = phase_targets(problem)
+    for count, phase in enumerate(phases, 3):
+        if not _are_independent(response[:count]):
+            raise InputError(
+                f"phase {problem.phases[phase.number].settings.name!r}: {names} cannot set its {'xy'[phase.plane]} "
+                "apart from the tunes and the phases before it. Name more in tunes.quadrupoles, or leave that out."
+            )
+    if not _are_independent(response):
+        raise InputError(
+            f"tunes.free_optics: {names} are too few to hold α and the dispersion in the straights beside the tunes"
+            f"{' and the phases' if phases else ''}. Name more quadrupoles, or fewer straights in tunes.straights."
+        )
+
+
+def _are_independent(response: Array) -> bool:
+    sizes = np.linalg.norm(response, axis=1, keepdims=True)
+    return len(response) <= response.shape[1] and sizes.all() and np.linalg.cond(response / sizes) < _WORST_CONDITION
 
 
 def _weighted(change: Twiss) -> Array:

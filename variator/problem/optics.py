@@ -29,6 +29,7 @@ COUPLING_DISTANCE = 0.06
 but on `sls12` the lifetime loses 14 % at this distance and 60 % at 0.01 (benchmarks/coupling_resonance.py)."""
 
 
+LIMITS_OF_ANY_TUNES = "beta_change", "launch_beta_change", "dispersion_change", "emittance_change"
 LIMITS_OF_FREE_OPTICS = {
     "largest_beta_growth": 0.2,
     "straight_beta_change": 0.25,
@@ -95,9 +96,8 @@ class TuneSettings(Table):
     @property
     def limits(self) -> dict[str, float]:
         """Those on the optics that are in force, by their keys."""
-        always = "beta_change", "launch_beta_change", "dispersion_change", "emittance_change"
         defaults = LIMITS_OF_FREE_OPTICS if self.free_optics else {}
-        found = {key: getattr(self, key) or defaults.get(key) for key in (*always, *LIMITS_OF_FREE_OPTICS)}
+        found = {key: getattr(self, key) or defaults.get(key) for key in (*LIMITS_OF_ANY_TUNES, *LIMITS_OF_FREE_OPTICS)}
         return {key: limit for key, limit in found.items() if limit}
 
 

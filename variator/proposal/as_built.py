@@ -1,6 +1,7 @@
 """From a proposal for the ideal ring to one for the ring that will be built."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -17,8 +18,9 @@ from variator.errors.correction import CorrectionError, CorrectionSystem
 from variator.errors.machine import Machine
 from variator.evaluation.model import Model
 from variator.evaluation.tunes import TuneKnobs
+from variator.proposal.free_optics import FreeOptics, free_optics
 from variator.proposal.propose import Proposal
-from variator.proposal.quadrupoles import TUNE_REACH, quadrupole_choices, tune_range
+from variator.proposal.quadrupoles import TUNE_REACH, every_family, gradient_bends, quadrupole_choices, tune_range
 from variator.tracking.kernels.coordinates import X, Y
 from variator.tracking.tracker import OpticsError
 
@@ -55,6 +57,7 @@ class AsBuilt:
     for_gain: bool
     """Whether the objectives are the area and the lifetime, and not the paper's three apertures."""
     tunes: dict[str, Any] | None = None
+    optics: FreeOptics | None = None
     beam: dict[str, Any] | None = None
     with_errors: bool = False
     notices: tuple[str, ...] = ()
@@ -63,10 +66,18 @@ class AsBuilt:
     left_out: list[str] = field(default_factory=list)
 
 
-def propose_as_built(proposal: Proposal, *, for_gain: bool = True) -> AsBuilt:
+def propose_as_built(proposal: Proposal, *, for_gain: bool = True, optics: Sequence[str] | None = None) -> AsBuilt:
+    """Unless `optics` is None the linear optics are free, with the gradients of the bends that fit its patterns."""
     ranges = [[target, round(target + CHROMATICITY_REACH, 3)] for target in proposal.chromaticity]
     found = AsBuilt(ranges, for_gain)
-    _add_tunes(found, proposal)
+    tunes = proposal.overview.optics.tunes.tolist()
+    tune_ranges = {
+        plane: tune_range(tune, *box) for plane, tune, box in zip("xy", tunes, proposal.limits.box, strict=True)
+    }
+    if optics is not None:
+        _add_optics(found, proposal, tune_ranges, optics)
+    if not found.tunes:
+        _add_tunes(found, proposal, tune_ranges)
     try:
         _add_beam(found, proposal)
     except InputError as error:
@@ -78,12 +89,26 @@ def propose_as_built(proposal: Proposal, *, for_gain: bool = True) -> AsBuilt:
     return found
 
 
-def _add_tunes(found: AsBuilt, proposal: Proposal) -> None:
+def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float]], bends: Sequence[str]) -> None:
+    families = every_family(proposal.overview, bends)
+    try:
+        optics = free_optics(proposal, families, ranges, bends_are_free=bool(bends))
+    except (InputError, OpticsError):
+        optics = None
+    if optics and optics.variables:
+        found.tunes, found.optics, found.assumed["quadrupoles"] = optics.tunes, optics, optics.assumption
+        return
+    cure = " Free some bends with --bend-gradients." * bool(gradient_bends(proposal.overview) and not bends)
+    found.left_out.append(
+        f"free optics, as {len(families)} quadrupole families can do no more than set the tunes and hold α and the "
+        f"dispersion in the straights.{cure}"
+    )
+
+
+def _add_tunes(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float]]) -> None:
     """Free the working point, with the first choice of quadrupoles that moves both tunes."""
-    tunes = proposal.overview.optics.tunes.tolist()
-    x, y = (tune_range(tune, *box) for tune, box in zip(tunes, proposal.limits.box, strict=True))
     for quadrupoles in quadrupole_choices(proposal.overview):
-        table = {"quadrupoles": quadrupoles, "x": x, "y": y}
+        table = {"quadrupoles": quadrupoles, **ranges}
         with suppress(InputError, OpticsError):
             problem = proposal.problem(tunes=table)
             TuneKnobs(problem, Model(problem))

@@ -1,16 +1,19 @@
-"""The quadrupoles that can move the working point, and how far to let it go."""
+"""The quadrupole families that move the working point, or all the optics; and how far to let the tunes go."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import at
 import numpy as np
 
-from ringmoga_lattices.families import ORDERS, multipole
+from ringmoga_lattices.elements.rolls import roll
+from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.families import ORDERS, magnets_by_name, multipole
 from ringmoga_lattices.families.naming import describe, free_name
 from variator.arrays import Array
+from variator.problem.names import find_named
 from variator.proposal.overview import Overview
 
 TUNE_REACH = 0.15
@@ -29,6 +32,17 @@ _SLIVER = 0.005
 """A family with less of the strongest one's hold on the tunes is a fringe slice or a trim."""
 _MOST_FAMILIES = 24
 """With more, the names are those of single magnets."""
+_MOST_OF_FREE_OPTICS = 40
+"""With more kinds of gradient, each magnet has been fitted on its own."""
+_ALIKE = 1e-5, 2e-3, 2e-2, 0.2
+"""Gradients that differ by less than such a share make one family. The first that leaves few enough is taken."""
+_OFF_AXIS = 2e-4
+"""In m. A quadrupole that is set farther off the axis is meant to bend, so its gradient belongs to the geometry."""
+_ROLLED = 0.01
+"""In rad. One that is rolled farther is a skew quadrupole."""
+
+Magnets = list[list[int]]
+"""For each of some names, the positions of its elements."""
 
 
 def tune_range(tune: float, low: float, high: float) -> list[float]:
@@ -44,20 +58,48 @@ def quadrupole_choices(overview: Overview) -> list[list[Any]]:
     Where only a few stand outside the dispersion, they belong to special cells, as for injection, and the rest serve.
     """
     lattice, dispersion = overview.ring.lattice, np.abs(overview.optics.dispersion)
-    by_name: dict[str, list[int]] = defaultdict(list)
-    for index, element in enumerate(lattice):
-        if hasattr(element, "PolynomB"):
-            by_name[element.FamName.casefold()].append(index)
-    quadrupoles = [indices for indices in by_name.values() if all(_is_quadrupole(lattice[i]) for i in indices)]
+    quadrupoles = _names_where(lattice, _is_quadrupole)
     outside = [indices for indices in quadrupoles if _has_little(dispersion, indices)]
     hold = _hold_on_tunes(overview)
     first = outside
     if not _can_move_tunes(lattice, hold, outside, quadrupoles):
         first = [indices for indices in quadrupoles if not _has_little(dispersion, indices)]
-    taken = {found.family.name.casefold() for found in overview.families}
     sets = [first] if first == quadrupoles else [first, quadrupoles]
-    choices = [_families(lattice, hold, magnets, sorted(by_name), taken) for magnets in sets]
+    choices = [_families(overview, hold, _by_name_if_few(lattice, magnets)) for magnets in sets]
     return [choice for choice in choices if len(choice) >= 2]
+
+
+def every_family(overview: Overview, bends: Sequence[str] = ()) -> list[Any]:
+    """All quadrupoles, and the gradient bends that fit these patterns, as a list for `tunes.quadrupoles`.
+
+    Magnets that are alike stay on one supply whatever their names, so the ring keeps every symmetry that it has.
+    """
+    lattice = overview.ring.lattice
+    magnets = _names_where(lattice, lambda element: _is_quadrupole(element) and _is_centred(element))
+    with_gradients = _names_where(lattice, _is_gradient_bend)
+    named: set[int] = set()
+    for pattern in bends:
+        fitting = {*find_named(lattice, pattern, "--bend-gradients")} & {indices[0] for indices in with_gradients}
+        if not fitting:
+            known = ", ".join(gradient_bends(overview)[:8]) or "none"
+            raise InputError(f"--bend-gradients: {pattern!r} is no bend with a gradient. The lattice has {known}.")
+        named |= fitting
+    magnets = sorted(magnets + [indices for indices in with_gradients if indices[0] in named])
+    for share in _ALIKE:
+        groups = _alike(lattice, magnets, share)
+        if len(groups) <= _MOST_OF_FREE_OPTICS:
+            break
+    return _families(overview, _hold_on_tunes(overview), groups)
+
+
+def gradient_bends(overview: Overview) -> list[str]:
+    lattice = overview.ring.lattice
+    return [lattice[indices[0]].FamName for indices in _names_where(lattice, _is_gradient_bend)]
+
+
+def _names_where(lattice: at.Lattice, holds: Callable[[at.Element], bool]) -> Magnets:
+    """Those for all of whose magnets a condition `holds`."""
+    return [indices for indices in magnets_by_name(lattice).values() if all(holds(lattice[i]) for i in indices)]
 
 
 def _hold_on_tunes(overview: Overview) -> Array:
@@ -82,14 +124,22 @@ def _is_quadrupole(element: at.Element) -> bool:
     return bool(multipole(element, 1)) and not np.any(getattr(element, "BendingAngle", 0.0))
 
 
+def _is_gradient_bend(element: at.Element) -> bool:
+    return bool(multipole(element, 1)) and not _is_quadrupole(element)
+
+
+def _is_centred(element: at.Element) -> bool:
+    """Whether its gradient can change without moving the orbit, or coupling the planes."""
+    offset = np.abs(getattr(element, "T1", np.zeros(6))[[0, 2]]).max()
+    return bool(offset < _OFF_AXIS and abs(math.sin(2 * roll(element))) < 2 * _ROLLED)
+
+
 def _has_little(dispersion: Array, indices: list[int]) -> bool:
     """By the median, as a few of a family may stand in a special cell."""
     return bool(np.median(dispersion[indices]) <= _LITTLE_DISPERSION * dispersion.max())
 
 
-def _families(
-    lattice: at.Lattice, hold: Array, magnets: list[list[int]], all_names: list[str], taken: set[str]
-) -> list[Any]:
+def _by_name_if_few(lattice: at.Lattice, magnets: Magnets) -> list[Magnets]:
     """By name. Where each magnet has its own, by gradient and length; failing that, by sign."""
     rules: list[Callable[[at.Element], Hashable]] = [
         lambda element: element.FamName,
@@ -97,14 +147,38 @@ def _families(
         lambda element: multipole(element, 1) > 0,
     ]
     for rule in rules:
-        groups: dict[Hashable, list[list[int]]] = defaultdict(list)
+        groups: dict[Hashable, Magnets] = defaultdict(list)
         for indices in magnets:
             groups[rule(lattice[indices[0]])].append(indices)
         if len(groups) <= _MOST_FAMILIES:
             break
-    holds = [hold[np.concatenate(members)].sum() for members in groups.values()]
-    used, families = set(taken), []
-    for members, own in zip(groups.values(), holds, strict=True):
+    return [*groups.values()]
+
+
+def _alike(lattice: at.Lattice, magnets: Magnets, share: float) -> list[Magnets]:
+    """Those together that are of one kind and length, and whose gradients agree to this `share`."""
+    groups: list[Magnets] = []
+    for indices in magnets:
+        element = lattice[indices[0]]
+        for group in groups:
+            other = lattice[group[0][0]]
+            is_same_kind = math.isclose(element.Length, other.Length, abs_tol=1e-6)
+            is_same_kind &= _is_quadrupole(element) == _is_quadrupole(other)
+            if is_same_kind and math.isclose(multipole(element, 1), multipole(other, 1), rel_tol=share):
+                group.append(indices)
+                break
+        else:
+            groups.append([indices])
+    return groups
+
+
+def _families(overview: Overview, hold: Array, groups: list[Magnets]) -> list[Any]:
+    """A name or a table for each of the `groups` that is no sliver."""
+    lattice = overview.ring.lattice
+    holds = [hold[np.concatenate(members)].sum() for members in groups]
+    all_names, families = sorted(magnets_by_name(lattice)), []
+    used = {found.family.name.casefold() for found in overview.families}
+    for members, own in zip(groups, holds, strict=True):
         if own < _SLIVER * max(holds):
             continue
         names = [lattice[indices[0]].FamName for indices in members]

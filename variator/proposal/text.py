@@ -23,6 +23,15 @@ _MINUTES = 5
 _WIDTH = 110
 """Of comments and long lists, in characters."""
 _UNITS = {"energy": "eV", "current": "A in a bunch", "emittance_y": "m"}
+_ON_THE_OPTICS = {
+    "free_optics": "within these limits, each relative to the lattice as given",
+    "beta_change": "anywhere",
+    "dispersion_change": "anywhere, over the largest",
+    "emittance_change": "it may fall freely",
+    "straight_beta_change": "at the insertion devices",
+    "straight_dispersion_change": "where it is not held at zero",
+    "partition_change": "of Jx",
+}
 _REAL_BEAM = (
     ("harmonic_cavity", 3, "for the flat potential"),
     ("impedance", 0.0, "your inductive Z/n, in ohms"),
@@ -108,16 +117,21 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
 
 
 def count_variables(proposal: Proposal, as_built: AsBuilt | None) -> int:
-    """Those of the families; and for the ring as built, the two chromaticities and perhaps the two tunes."""
+    """Those of the families; and for the ring as built, the chromaticities, and perhaps the tunes and the optics."""
     if as_built is None:
         return proposal.variables
-    return proposal.variables + (4 if as_built.tunes else 2)
+    return proposal.variables + (4 if as_built.tunes else 2) + (as_built.optics.variables if as_built.optics else 0)
 
 
 def _write_as_built(file: _File, as_built: AsBuilt) -> None:
     if as_built.tunes:
-        file.table("tunes", "the working point as variables")
+        file.table("tunes", f"the {'linear optics' if as_built.optics else 'working point'} as variables")
         for name, value in as_built.tunes.items():
+            file.key(name, value, _ON_THE_OPTICS.get(name, ""))
+    for keys, pair in as_built.optics.phases if as_built.optics else ():
+        now = "{:.4f} / {:.4f}".format(*pair.advance)
+        file.table("[phase]", f"in turns; {pair.in_ring} pairs of sextupoles now have {now}")
+        for name, value in keys.items():
             file.key(name, value)
     if as_built.for_gain:
         _write_gain_objectives(file, as_built)

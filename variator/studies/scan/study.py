@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from variator.evaluation.optics import OpticsLimits
+from variator.evaluation.limits import LIMITS_OF_TUNES
 from variator.evaluation.summary import Summary
 from variator.studies.runner import Runner, Task
 from variator.studies.scan.plan import ScanPlan
@@ -12,7 +12,7 @@ from variator.studies.scan.scanner import Record, Scanner
 
 BEST = 5
 """How many points are listed and confirmed."""
-HARD_LIMITS = frozenset({"bounds", *OpticsLimits.names})
+HARD_LIMITS = frozenset({"bounds", *LIMITS_OF_TUNES})
 """A point that violates one of these is not listed. Other sextupole strengths could mend the other constraints."""
 JOURNAL = "scan-points"
 
