@@ -60,6 +60,17 @@ class StoredBeam:
         here, start = (scattering.rates(np.array(acceptance)).mean() for scattering in both)
         return float(here / start)
 
+    def earned_share(self, strengths: Array, acceptance: float) -> float:
+        """The share of the Touschek lifetime that the start's bunch would have in these optics; at most 1.
+
+        The rest comes from a larger emittance or a longer bunch, which dilute the beam and are no gain.
+        """
+        if self._is_start(strengths):
+            return 1.0
+        ring, beam = self._follow(strengths)
+        own, undiluted = (self._scattering(ring, one).rates(np.array(acceptance)).mean() for one in (beam, self.start))
+        return min(float(own / undiluted), 1.0)
+
     def beta(self, strengths: Array) -> Array:
         """(places, 2), in m, at evenly spaced places."""
         ring = self._start_ring if self._is_start(strengths) else self._follow(strengths)[0]

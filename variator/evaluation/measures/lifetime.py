@@ -37,7 +37,7 @@ _FIRST_LOOKS = 12
 
 @dataclass(frozen=True)
 class TrackedLifetime(Measure):
-    """1 − the lifetime over the Touschek lifetime of the start's linear bucket."""
+    """1 − the lifetime over the Touschek lifetime of the start's linear bucket. With free optics, only its earned share."""
 
     how: LifetimeSampling
     reference_hours: float
@@ -61,8 +61,7 @@ class TrackedLifetime(Measure):
 
     def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
         if self.cells is None or look.focus is None:
-            hours = self.how.hours(ring)
-            return Reading(1 - hours / self.reference_hours, hours, quantity=hours)
+            return self._reading(self.how.hours(ring), ring)
         stored, six = self.how.beam, ring.in_6d(self.how.settings_6d)
         beam, kicks = stored.at(trial.strengths), FEW_KICKS if look.length < SHORT_LOOK else KICKS
         edge, turns = Edge.of(look.focus), look.turns(loss_turns(beam))
@@ -75,8 +74,14 @@ class TrackedLifetime(Measure):
             fan, turns = replace(area.fan, rays=_GAS_RAYS), look.turns(ceil(_GAS_TURNS * area.turns))
             dynamic = replace(area, fan=fan, turns=turns, ladder=_GAS_LADDER, reach=1.0).aperture(ring)
             rates = rates._replace(elastic=elastic_rate(six, beam.gas, dynamic, stored.beta(trial.strengths)))
-        hours = rates.hours
-        return Reading(1 - hours / self.reference_hours, hours, quantity=hours, focus=np.concatenate(seen))
+        return replace(self._reading(rates.hours, ring), focus=np.concatenate(seen))
+
+    def _reading(self, hours: float, ring: Model) -> Reading:
+        share, stored = hours / self.reference_hours, self.how.beam
+        if ring.problem.settings.free_optics and share > 0:
+            acceptance = stored.start.rf_acceptance * min(share, 1.0) ** (1 / 3)  # the lifetime goes about as its cube
+            share *= stored.earned_share(ring.strengths, acceptance)
+        return Reading(1 - share, hours, quantity=hours)
 
 
 @catalogue.register("lifetime")

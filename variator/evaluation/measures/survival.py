@@ -68,8 +68,8 @@ class Area(Measure):
             fan = turned(replace(how.fan, rays=min(how.fan.rays, _SEARCH_RAYS)), look)
             reach = min(how.reach, look.rng.uniform(*_SEARCH_REACH, 2)[1])  # the first number has turned the fan
             how = replace(how, fan=fan, turns=look.turns(how.turns), ladder=_SEARCH_LADDER, reach=reach)
-            # A larger β at the launch point magnifies the picture but accepts no more beam, so a search earns nothing.
-            magnification = math.sqrt(np.prod(launch_beta(trial.working_point(trial.ideal)) / self.start_beta))
+        if look.effort is not Effort.RESULT or ring.problem.settings.free_optics:
+            magnification = math.sqrt(np.prod(_beta_ratio(trial, self.start_beta)))
         aperture = how.aperture(ring)
         area = aperture.area
         return Reading(1 - area / magnification / self.linear_area, MM2 * area, aperture, quantity=area)
@@ -84,6 +84,7 @@ class Reach(Measure):
     ray: int
     linear: float
     """In m."""
+    start_beta: Array
 
     has_figure = proportional = True
     unit = "mm"
@@ -98,7 +99,10 @@ class Reach(Measure):
         if look.effort is not Effort.RESULT:  # the rungs stay, or a search would hide losses between them
             how = replace(how, ladder=replace(how.ladder, resolution=_SEARCH_LADDER.resolution))
         reach = float(how.aperture(ring, ray=self.ray).dynamic[0])
-        return Reading(1 - reach / self.linear, 1e3 * reach, quantity=reach)
+        magnification = 1.0
+        if ring.problem.settings.free_optics:
+            magnification = math.sqrt(_beta_ratio(trial, self.start_beta)[int(_SIDES[self.ray] == "y")])
+        return Reading(1 - reach / magnification / self.linear, 1e3 * reach, quantity=reach)
 
 
 @catalogue.register("area")
@@ -149,7 +153,12 @@ class ReachKeys(MeasureKeys):
         how = _sampling(start, self, replace(start.area.fan, rays=len(_SIDES), first_angle=0.0))
         ray = _SIDES.index(self.side or "")
         linear = _linear_aperture(start, how.fan).linear[ray]
-        return Reach(_name(f"reach towards {self.side}", how), how, ray, float(linear))
+        return Reach(_name(f"reach towards {self.side}", how), how, ray, float(linear), start.beta)
+
+
+def _beta_ratio(trial: Trial, start_beta: Array) -> Array:
+    """A larger β at the launch point magnifies the picture but accepts no more beam, so an objective earns nothing."""
+    return launch_beta(trial.working_point(trial.ideal)) / start_beta
 
 
 def _sampling(start: Start, keys: AreaKeys | ReachKeys, fan: Fan) -> AreaSampling:
