@@ -16,10 +16,10 @@ HELD = "straights"
 """The constraint that α and the dispersion stay as they are in the straights that have them at zero."""
 LIMITS_OF_TUNES = (*LIMITS_OF_ANY_TUNES, *LIMITS_OF_FREE_OPTICS, HELD, "coupling_distance")
 """All the constraints that `[tunes]` can bring."""
-ZERO_ALPHA = 0.01
-"""A straight with a smaller α in both planes is meant to have its waists in the middle. It may move by as much."""
-ZERO_DISPERSION = 0.01
-"""The same for the dispersion at both ends of a straight, over the largest."""
+ZERO = 0.02
+"""A smaller α in both planes is meant to be zero, as is a dispersion below this share of the largest at both ends."""
+HELD_WITHIN = 0.01
+"""How far either may then move. Matching does far better, unless the quadrupoles cannot hold all straights at once."""
 
 _MAY_FALL = "emittance_change", "largest_beta_growth"
 _OWN_SHARE = 0.9
@@ -45,10 +45,10 @@ class OpticsChanges:
         self.limits = settings.limits | ({HELD: 1.0} if settings.free_optics else {})
         self.tunes, self._twiss, self._radiation = point.optics.tunes, Twiss.of(point), Radiation.of(model, point)
         self._straights = in_straights(model, point, model.problem.straights)
-        self.has_waists = (np.abs(self._straights.alpha) < ZERO_ALPHA).all(axis=1)
+        self.has_waists = (np.abs(self._straights.alpha) < ZERO).all(axis=1)
         """For each straight."""
         relative = self._straights.dispersion / self._twiss.largest_dispersion
-        self.is_achromatic = (np.abs(relative) < ZERO_DISPERSION).all(axis=1)
+        self.is_achromatic = (np.abs(relative) < ZERO).all(axis=1)
 
     def measure(self, model: Model, point: WorkingPoint) -> dict[str, Array]:
         """By the name of each limit: the relative changes that it limits, with their signs."""
@@ -78,8 +78,8 @@ class OpticsChanges:
     def held(self, model: Model, point: WorkingPoint) -> Array:
         """How far α and the dispersion have moved where they were zero, each over what it may."""
         straights = in_straights(model, point, model.problem.straights)
-        alpha = (straights.alpha - self._straights.alpha)[self.has_waists] / ZERO_ALPHA
-        return np.append(alpha, self._dispersion_change(straights.dispersion)[self.is_achromatic] / ZERO_DISPERSION)
+        alpha = (straights.alpha - self._straights.alpha)[self.has_waists]
+        return np.append(alpha, self._dispersion_change(straights.dispersion)[self.is_achromatic]) / HELD_WITHIN
 
     def _dispersion_change(self, dispersion: Array) -> Array:
         return (dispersion - self._straights.dispersion) / self._twiss.largest_dispersion

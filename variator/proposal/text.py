@@ -20,6 +20,8 @@ _SEEDS = 8
 """For the search, and as many others to confirm it."""
 _MINUTES = 5
 """Of a first run, which someone waits for."""
+_PHASE_MARGIN = 0.01
+"""In turns, of the example of a limit on a phase advance."""
 _WIDTH = 110
 """Of comments and long lists, in characters."""
 _UNITS = {"energy": "eV", "current": "A in a bunch", "emittance_y": "m"}
@@ -128,11 +130,13 @@ def _write_as_built(file: _File, as_built: AsBuilt) -> None:
         file.table("tunes", f"the {'linear optics' if as_built.optics else 'working point'} as variables")
         for name, value in as_built.tunes.items():
             file.key(name, value, _ON_THE_OPTICS.get(name, ""))
-    for keys, pair in as_built.optics.phases if as_built.optics else ():
+    for pair in as_built.optics.pairs if as_built.optics else ():
         now = "{:.4f} / {:.4f}".format(*pair.advance)
         file.table("[phase]", f"in turns; {pair.in_ring} pairs of sextupoles now have {now}")
-        for name, value in keys.items():
+        for name, value in pair.settings.model_dump(exclude_none=True).items():
             file.key(name, value)
+        limit = [round(pair.advance[0].item() + sign * _PHASE_MARGIN, 3) for sign in (-1, 1)]
+        file.key("limit_x", limit, "the search moves it freely; x = NUMBER would hold it", commented_out=True)
     if as_built.for_gain:
         _write_gain_objectives(file, as_built)
     elif as_built.with_errors:
