@@ -18,7 +18,7 @@ _KEPT_SOURCES = 8
 
 
 class RecorrectedSeed(Model):
-    """It begins as the ring that is `built` for the base strengths. One that cannot be corrected has no optics."""
+    """Each `set` takes a correction and new trackers. Where that correction fails, the ring has no optics."""
 
     _failure = ""
     _as_made: ModelArguments | None = None
@@ -28,9 +28,6 @@ class RecorrectedSeed(Model):
 
     def set(self, strengths: Array) -> None:
         assert self.built is not None
-        if np.array_equal(strengths, self.base):
-            self.measured = {}
-            return
         self._as_made = self.__getstate__()
         self.base = self.strengths = strengths.copy()
         self.forget()
