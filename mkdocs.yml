@@ -39,6 +39,7 @@ nav:
   - How-to:
       - Your own lattice: your-lattice.md
       - The ring that will be built: as-built.md
+      - Free optics: optics.md
       - Runs: runs.md
       - The report: report.md
       - Lifetime and 6D tracking: lifetime.md

@@ -55,8 +55,7 @@ def pair_advance(ring):
 
 
 def test_seven_families_less_two_tunes_and_the_dispersion_leave_four_directions(free):
-    assert free.space.optics_variables == slice(0, 4)
-    assert free.space.size == 6
+    assert free.space.is_optics.tolist() == [True] * 4 + [False] * 2
 
 
 def test_every_child_has_its_tunes_and_chromaticity_and_the_straight_of_the_start(free, children):
@@ -78,7 +77,7 @@ def test_most_children_keep_every_limit_on_the_optics(free, children):
 
 def test_each_direction_ends_near_a_limit(free):
     space = free.space
-    steps = space.variables(free.problem.start) + np.eye(space.size)[space.optics_variables]
+    steps = space.variables(free.problem.start) + np.eye(space.size)[space.is_optics]
     batch = free.evaluate(steps, track=False)
     shares = 1 - batch.constraints[:, 1:-1].min(axis=1)
     of_gradients = np.abs(batch.strengths[:, 2:] / free.problem.start[2:] - 1).max(axis=1) / 0.15

@@ -68,7 +68,7 @@ class Scattering:
         self._speed2 = 1 - gamma**-2
         """The relativistic β²."""
         self._B1, self._B2, area = piwinski_terms(*motion.twiss_at(self.s), emittance, beam.energy_spread, gamma)
-        particles = beam.current * period.circumference / (LIGHT * CHARGE)
+        particles = beam.current * self._length * period.periodicity / (LIGHT * CHARGE)
         length = beam.bunch_length / beam.form_factor
         density = ELECTRON_RADIUS**2 * LIGHT * particles / (8 * pi * gamma**2 * length * area)
         self._factor = density * np.sqrt(pi * (self._B1**2 - self._B2**2))

@@ -86,7 +86,7 @@ class Space:
 
         self._omega = slice(len(self._free), len(self._free) + self._null.shape[1])
         self._magnet_variables = self._omega.stop + len(self._directions)
-        self.optics_variables = slice(self._omega.stop, self._magnet_variables)
+        self._optics = slice(self._omega.stop, self._magnet_variables)
         self.size = self._magnet_variables + len(self._ranged)
         self.low, self.high = self.box(problem.initial)
         """Of the random first population."""
@@ -96,6 +96,8 @@ class Space:
         """The paper's σ_mut of each variable (eq. 6); for the optics and the targets, a tenth of the range."""
         self.is_target = np.arange(self.size) >= self._magnet_variables
         """Which variables are a chromaticity, a tune or a phase advance."""
+        self.is_optics = (np.arange(self.size) >= self._optics.start) & ~self.is_target
+        """Which are free directions of the optics."""
 
         self.projected_start = self.project(self.variables(problem.start), model)[0]
         """The lattice's own strengths, moved to the nearest target tunes and chromaticity."""
@@ -108,7 +110,7 @@ class Space:
     def box(self, ranges: Array) -> tuple[Array, Array]:
         """The corners of the smallest box of variables that holds these `ranges` of the families' strengths."""
         middle, half = self._of_magnets(ranges.mean(axis=1)), np.ptp(ranges, axis=1) / 2
-        middle[self.optics_variables], of_optics = 0.0, np.full(len(self._directions), _OPTICS_REACH)
+        middle[self._optics], of_optics = 0.0, np.full(len(self._directions), _OPTICS_REACH)
         reach = np.concatenate([half[self._free], half[self._chromatic] @ np.abs(self._to_omega), of_optics])
         lowest, highest = self.target_ranges[self._ranged].T
         return np.append(middle - reach, lowest), np.append(middle + reach, highest)
@@ -142,7 +144,7 @@ class Space:
         strengths = np.tile(self._start, (*variables.shape[:-1], 1))
         strengths[..., self._free] = variables[..., : len(self._free)]
         strengths[..., self._chromatic] = _times(variables[..., self._omega], self._null.T)
-        strengths += _times(variables[..., self.optics_variables], self._directions)
+        strengths += _times(variables[..., self._optics], self._directions)
         target = self.targets(variables)[..., CHROMATICITY]
         missing = target - self.start_chromaticity - _times(strengths - self._start, self.response.T)
         strengths[..., self._chromatic] += _times(missing, self._inverse.T)

@@ -40,6 +40,10 @@ STEPS_SHARE = 0.4
 """This share of the first population steps away from the start, to show how long a step may be."""
 TARGETS_SHARE = 0.25
 """This share of it has the start's strengths at other tunes and chromaticities, which no small step would reach."""
+OPTICS_SHARE = 0.16
+"""With free optics, this share of it steps away in them alone, since their limits allow quite another length."""
+OF_THE_OPTICS = 0.5
+"""The share of that length which islands begin with, so that the optics do not drown what the sextupoles gain."""
 FITTED_SHARE = 0.16
 """This share of it comes from fits of the driving terms, in case the start is poor. The rest is random."""
 MOST_FITS = 16
@@ -129,15 +133,23 @@ class CostlyIslands:
         candidates, valleys = self._box.first_candidates(rng, count, min(MOST_FITS, round(FITTED_SHARE * count)))
         memory: dict[str, Any] = {"valleys": valleys}
         if self._tries_steps:
-            shape, is_target = self._box.driving_start.valley_at_the_start(), self._space.is_target
+            shape = self._box.driving_start.valley_at_the_start()
+            is_target, is_optics = self._space.is_target, self._space.is_optics
             lengths, steps = trial_steps(rng, shape, round(STEPS_SHARE * count))
             anywhere = rng.random((round(TARGETS_SHARE * count) if is_target.any() else 0, self._space.size))
-            points = np.concatenate([np.where(is_target, anywhere, self._start), self._start + steps * ~is_target])
-            first_fit = count - len(valleys)
-            candidates[first_fit - len(points) : first_fit] = self._box.variables(points)[:, None]
-            rows = enumerate(lengths.tolist(), first_fit - len(steps))
-            trials = [(row + 1, length, candidates[row, 0].tolist()) for row, length in rows]  # id, length, variables
-            memory |= {"shape": shape.tolist(), "trials": trials}
+            tried = {"trials": (lengths, steps * ~is_target * ~is_optics)}
+            if is_optics.any():
+                lengths, steps = trial_steps(rng, shape, int(OPTICS_SHARE * count))
+                tried["optics_trials"] = lengths, steps * is_optics
+            first = count - len(valleys)
+            for kind, (lengths, steps) in tried.items():
+                first -= len(steps)
+                candidates[first : first + len(steps)] = self._box.variables(self._start + steps)[:, None]
+                rows = enumerate(lengths.tolist(), first)
+                memory[kind] = [(row + 1, length, candidates[row, 0].tolist()) for row, length in rows]  # by id
+            at_other_targets = self._box.variables(np.where(is_target, anywhere, self._start))
+            candidates[first - len(anywhere) : first] = at_other_targets[:, None]
+            memory["shape"] = shape.tolist()
         return Brood(candidates, memory, [Guide(None, self._first_focus, self._length(0))] * count)
 
     def breed(self, rng: Generator, state: State, count: int) -> Brood | None:
@@ -175,11 +187,15 @@ class CostlyIslands:
 
     def _first_race(self, state: State) -> Race:
         """Islands at the best of the archive. A resumed run of format 1 or 2 has no race, and also begins here."""
-        trials, lengths = _trials(state)
+        trials, lengths = _trials(state, "trials")
         gaussians = [*islice(self._box.first_gaussians(state), self._racers + MOST_SPARES)]
         first_step = gaussians[0]
         if len(trials) > 1:  # all then take the step that the trials have measured, and one begins at the start
             covariance = measured_step(trials, lengths, self._ranking) ** 2 * np.array(state.memory["shape"])
+            in_optics = _trials(state, "optics_trials")
+            if len(in_optics[1]) > 1:
+                own = np.flatnonzero(self._space.is_optics)
+                covariance[own, own] = (OF_THE_OPTICS * measured_step(*in_optics, self._ranking)) ** 2
             first_step = self._gaussian(self._start, covariance)
             means = [gaussian.mean for gaussian in gaussians]
             if self._racers > 1 and trials.feasible.any():
@@ -268,8 +284,8 @@ class CostlyIslands:
         return points[forecast.order(points, self._ranking)[:count]]
 
 
-def _trials(state: State) -> tuple[Population, Array]:
+def _trials(state: State, kind: str) -> tuple[Population, Array]:
     """The trial steps that have come back, and their lengths. Starting solutions may have displaced some."""
     arrived = dict(zip(state.offspring.ids.tolist(), state.offspring.variables.tolist(), strict=True))
-    lengths = {id_: length for id_, length, row in state.memory.get("trials", []) if arrived.get(id_) == row}
+    lengths = {id_: length for id_, length, row in state.memory.get(kind, []) if arrived.get(id_) == row}
     return state.offspring.with_ids(lengths), np.array([*lengths.values()])
