@@ -17,6 +17,7 @@ import time
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -39,22 +40,23 @@ def kept(file, work):
     return json.loads(file.read_text())
 
 
-def propose(program, facts, table, file):
+def propose(program, facts, table, file, flags=()):
     if not file.exists():
         lattice, keys = (table.parent / facts["lattice"]["file"]).resolve(), facts["lattice"]
         energy = ["--energy", str(keys["energy"])] if "energy" in keys else []
-        subprocess.run([*program, "init", lattice, "-o", file, *energy], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([*program, "init", lattice, "-o", file, *energy, *flags], check=True, stdout=subprocess.DEVNULL)
         data = tomllib.loads(file.read_text(encoding="utf-8"))
         data["lattice"] |= {"file": str(lattice), "chamber": keys["chamber"]}
         file.write_text(tomli_w.dumps(data | {"beam": facts["beam"]}), encoding="utf-8")
     return file
 
 
-def watched_run(problem, folder, seed):
+def watched_run(problem, folder, seed, minutes):
     """The wall time, the core time, the largest process in bytes, and the strengths at the `MARKS`."""
     began, cores, memory, guesses = time.monotonic(), {}, 0, []
     with folder.with_suffix(".log").open("w") as log:
         command = [*RINGMOGA, "run", problem, "--out", folder, "--seed", str(seed), "--overwrite"]
+        command += ["--minutes", minutes] if minutes else []
         run = psutil.Popen(command, stdout=log, stderr=log)
         while run.poll() is None:
             with suppress(psutil.Error):
@@ -74,13 +76,14 @@ def search(name, facts, options):
     """Runs our searches of a ring. Gives the lattice file of each result by its label, and our runs' costs."""
     folder = options.out / name
     folder.mkdir(parents=True, exist_ok=True)
-    problem, files, costs = propose(RINGMOGA, facts, options.table, folder / "problem.toml"), {"designer": None}, []
+    problem = propose(RINGMOGA, facts, options.table, folder / "problem.toml", ["--optics"] * options.optics)
+    files, costs = {"designer": None}, []
     for seed in options.seeds:
         out = folder / f"seed{seed}"
-        costs.append(kept(folder / f"seed{seed}.cost.json", lambda: watched_run(problem, out, seed)))  # noqa: B023
+        costs.append(kept(folder / f"seed{seed}.cost.json", partial(watched_run, problem, out, seed, options.minutes)))
         run = read_run(out)
         results = {f"seed {seed}": run.solution()}
-        if seed == options.seeds[0]:
+        if seed == options.seeds[0] and not options.minutes:
             results |= {f"{mark} s": row for mark, row in zip(MARKS, costs[-1]["guesses"], strict=False)}
         for label, strengths in results.items():
             files[label] = folder / f"{label}.json"
@@ -114,6 +117,8 @@ if __name__ == "__main__":
     parser.add_argument("--judge", type=shlex.split, required=True)
     parser.add_argument("--rival", type=shlex.split)
     parser.add_argument("--rival-init", type=shlex.split, default=RINGMOGA)
+    parser.add_argument("--optics", action="store_true", help="passed to init")
+    parser.add_argument("--minutes", help="passed to run; the early guesses are then not judged")
     parser.add_argument("--rings", nargs="+")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--error-seed", type=int, default=77)
