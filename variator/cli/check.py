@@ -3,6 +3,8 @@
 import io
 import json
 import math
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,17 +15,28 @@ from variator.cli._lattice import bends_option, lattice_arguments
 from variator.cli.evaluate import UNITS
 
 if TYPE_CHECKING:
+    from variator.problem.places import Phase
     from variator.proposal.overview import Overview
+
+_NTH = re.compile(r"(.+)#([1-9]\d{0,8})")
 
 
 @click.command("check")
 @lattice_arguments
 @bends_option
+@click.option("--phase", "phases", type=(str, str), multiple=True, metavar="FROM TO",
+              help="Show the phase advance from the first FROM to the next TO. NAME#2 is the second.")  # fmt: skip
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 @click.option("--plot", type=click.Path(path_type=Path), metavar="FILE",
               help="Draw the optics over the magnets and families, as .png, .pdf or .svg.")  # fmt: skip
 def command(
-    lattice: Path, use: str | None, energy: float | None, bends: str | None, as_json: bool, plot: Path | None
+    lattice: Path,
+    use: str | None,
+    energy: float | None,
+    bends: str | None,
+    phases: Sequence[tuple[str, str]],
+    as_json: bool,
+    plot: Path | None,
 ) -> None:
     """Show a lattice's optics and families, as read.
 
@@ -34,9 +47,10 @@ def command(
     from variator.proposal.overview import overview
 
     found = overview(lattice, use=use, energy=energy, bends=bends)
+    advances = _phases(found, phases)
     if plot:
         _plot(found, plot)
-    data = _data(found)
+    data = _data(found) | {"phases": advances}
     click.echo(json.dumps(data, indent=2) if as_json else _text(data))
 
 
@@ -53,6 +67,40 @@ def _plot(overview: "Overview", path: Path) -> None:
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --plot.") from None
     click.echo(f"Wrote {path}.", err=True)
+
+
+def _phases(overview: "Overview", asked: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
+    """Of a hybrid's sextupole pairs, and then those that were asked for."""
+    from ringmoga_lattices.optics.phases import advances_in
+    from variator.problem.places import find_phase
+    from variator.proposal.pairs import find_pairs
+
+    lattice = overview.ring.lattice
+    found: list[tuple[Phase, str | None, int | None]] = [
+        (find_phase(lattice, pair.settings), pair.settings.name, pair.in_ring) for pair in find_pairs(overview)
+    ]
+    found += [(_asked_phase(overview, names), None, None) for names in asked]
+    return [
+        {"name": name, "between": phase.settings.between, "nth": phase.settings.nth, "pairs": pairs}
+        | {"advance": advances_in(lattice, overview.optics, phase.ends[None])[0].tolist()}
+        for phase, name, pairs in found
+    ]
+
+
+def _asked_phase(overview: "Overview", ends: tuple[str, str]) -> "Phase":
+    from variator.problem.optics import PhaseSettings
+    from variator.problem.places import find_phase
+
+    lattice = overview.ring.lattice
+    known, names, nth = {element.FamName.casefold() for element in lattice}, [], []
+    for end in ends:
+        counted = None if end.casefold() in known else _NTH.fullmatch(end)
+        names.append(counted[1] if counted else end)
+        nth.append(int(counted[2]) if counted else 1)
+    try:
+        return find_phase(lattice, PhaseSettings(name="asked", between=names, nth=nth))
+    except InputError as error:
+        raise InputError(f"--phase {' '.join(ends)}: {str(error).partition(': ')[2]}") from None
 
 
 def _data(overview: "Overview") -> dict[str, Any]:
@@ -112,9 +160,25 @@ def _text(data: dict[str, Any]) -> str:
     }
     lines = [f"{name:15}{value}" for name, value in facts.items() if value]
     lines += ["", *(_table(data["families"]) if data["families"] else ["No sextupoles or octupoles were found."])]
+    if data["phases"]:
+        lines += ["", *_phase_table(data["phases"])]
     if data["notices"]:
         lines += ["", *(f"Notice: {notice}" for notice in data["notices"])]
     return "\n".join(lines)
+
+
+def _phase_table(phases: list[dict[str, Any]]) -> list[str]:
+    labels = [
+        " to ".join(name + f"#{nth}" * (nth > 1) for name, nth in zip(phase["between"], phase["nth"], strict=True))
+        for phase in phases
+    ]
+    head = "Phase advance (turns)"
+    width = max(map(len, [head, *labels]))
+    lines = [f"{head:{width}}{'x':>10}{'y':>10}"]
+    for label, phase in zip(labels, phases, strict=True):
+        pairs = f"  {phase['name']}: {phase['pairs']} such in the ring" if phase["pairs"] else ""
+        lines.append("{:{}}{:10.4f}{:10.4f}{}".format(label, width, *phase["advance"], pairs))
+    return lines
 
 
 def _table(families: list[dict[str, Any]]) -> list[str]:

@@ -87,6 +87,7 @@ def scan(
     out: str | PathLike[str] | None = None,
     *,
     strengths: Strengths | None = None,
+    axes: Sequence[str] = ("tune_x", "tune_y"),
     x: tuple[float, float] | None = None,
     y: tuple[float, float] | None = None,
     points: tuple[int, int] = (20, 20),
@@ -96,14 +97,16 @@ def scan(
     dask: str | None = None,
     mpi: bool = False,
 ) -> Scan:
-    """Map the aperture and the lifetime with errors over the tune plane in `scan.html`, as `ringmoga scan` does.
+    """Map the aperture and the lifetime with errors over tunes or phases in `scan.html`, as `ringmoga scan` does.
 
     Args:
         source: A solution, a run or a problem, or the path of one.
         out: The folder to write into; the run's if not given, or the working folder for a problem.
         strengths: In place of the source's own.
-        x: The lowest and the highest horizontal tune; if not given, the range in `[tunes]`, or 0.15 to each side.
-        y: The lowest and the highest vertical tune, with the same defaults.
+        axes: Two names: each a tune, or a phase advance by its name and plane, such as "pair_x".
+        x: The ends of the first axis. If not given, a tune has the range in `[tunes]`, or 0.15 to each side, and a
+            phase advance goes as far as the limits allow.
+        y: The ends of the second axis, with the same defaults.
         points: The grid: how many in x, and how many in y.
         seeds: How many rings with errors make the map. As many again confirm its best points.
         quadrupoles: The families that set the tunes, if `[tunes]` does not; if not given, as `ringmoga init` finds.
@@ -117,6 +120,8 @@ def scan(
     names = (quadrupoles,) if isinstance(quadrupoles, str) else quadrupoles
     if not (isinstance(names, Sequence) and all(isinstance(name, str) for name in names)):
         raise InputError(f"quadrupoles = {quadrupoles!r:.60}: give a list of names.")
+    if isinstance(axes, str) or not (isinstance(axes, Sequence) and [*map(type, axes)] == [str, str]):
+        raise InputError(f'axes = {axes!r:.60}: give two names, such as ("tune_x", "pair_x").')
     _pair("points", points)
     columns, rows = (check.whole("points", count, 2, _MOST_IN_A_SCAN) for count in points)
     request = Request(
@@ -125,6 +130,7 @@ def scan(
         points=(columns, rows),
         seeds=check.whole("seeds", seeds, 1, _MOST_IN_A_SCAN),
         quadrupoles=tuple(names),
+        axes=tuple(axes),
     )
     return _study(partial(write_scan, request=request), source, strengths, out, count=workers, dask=dask, mpi=mpi)
 

@@ -44,6 +44,8 @@ class LinearOptics:
     miscount: Array
     """By how much pyAT's own tunes are too high: it takes the step back in a negative drift for a turn forward."""
     beta: Array
+    phases: Array
+    """In x and y, in turns from the lattice's start."""
 
     @property
     def dispersion(self) -> Array:
@@ -72,6 +74,7 @@ def linear_optics(lattice: at.Lattice) -> LinearOptics:
         modes=modes,
         miscount=lattice.periodicity * wrapped[backwards].sum(axis=0),
         beta=2 * np.abs(positions) ** 2,
+        phases=np.cumsum(np.vstack([np.zeros(2), steps / tau + (wrapped & ~backwards[:, None])]), axis=0),
     )
 
 

@@ -1,5 +1,7 @@
 """The background of a tune diagram."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
@@ -26,29 +28,45 @@ def window(tunes: Array, centre: Array) -> Array:
 
 
 def draw_diagram(axes: Axes, limits: Array, periodicity: int, box: Array | None = None) -> None:
-    """Labelled lines (p, q, n) that the periodic ring allows, to the highest order that stays legible."""
-    x, y = map(tuple, limits)
-    for order in range(_HIGHEST_ORDER, ERROR_ORDER - 1, -1):
-        allowed = resonance_lines(x, y, order=order, periodicity=periodicity)
-        if len(allowed) <= _MOST_LINES:
-            break
-    for line in resonance_lines(x, y, order=ERROR_ORDER):
-        axes.plot(*_ends(line, limits).T, color=FAINT, linewidth=0.7, zorder=0.6)
-    labelled: list[Array] = []
-    for p, q, n in allowed:
-        ends = _ends(np.array([p, q, n]), limits)
-        width = max(1.1 - 0.12 * (p + abs(q)), 0.4)
-        axes.plot(*ends.T, color=MUTED, linewidth=width, linestyle="--" if q % 2 else "-", zorder=0.7)
-        _label(axes, f"{p}, {q}, {n}".replace("-", "−"), ends, limits, labelled)
+    """With Qx across and Qy upward."""
+    draw_lines(axes, limits, periodicity, (0, 1), np.zeros(2))
     if box is not None:
         corner, size = box[::2], box[1::2] - box[::2]
         axes.add_patch(Rectangle(tuple(corner), *size, color="#eef4ec", linewidth=0, zorder=0.4, label="tune box"))
-    axes.set(xlim=x, ylim=y, xlabel="$Q_x$", ylabel="$Q_y$")
+    axes.set(xlim=tuple(limits[0]), ylim=tuple(limits[1]), xlabel="$Q_x$", ylabel="$Q_y$")
     axes.locator_params(nbins=5)
 
 
+def draw_lines(axes: Axes, limits: Array, periodicity: int, planes: Sequence[int | None], tunes: Array) -> None:
+    """Labelled lines (p, q, n) that the periodic ring allows, to the highest order that stays legible.
+
+    `planes` says which tune each axis is, if any. A tune that is on neither has its value in `tunes`.
+    """
+    on_axis = np.array([[plane == tune for plane in planes] for tune in range(2)], float)
+    fixed = np.where(on_axis.any(axis=1), 0.0, tunes)
+    x, y = map(tuple, fixed[:, None] + on_axis @ limits)
+
+    def crossing(order: int, periodicity: int = 1) -> list[tuple[Array, Array]]:
+        """Each line that crosses the picture, with its ends there."""
+        lines = resonance_lines(x, y, order=order, periodicity=periodicity)
+        seen = np.column_stack([lines[:, :2] @ on_axis, lines[:, 2] - lines[:, :2] @ fixed])
+        return [(line, _ends(own, limits)) for line, own in zip(lines, seen, strict=True) if own[:2].any()]
+
+    for order in range(_HIGHEST_ORDER, ERROR_ORDER - 1, -1):
+        allowed = crossing(order, periodicity)
+        if len(allowed) <= _MOST_LINES:
+            break
+    for _, ends in crossing(ERROR_ORDER):
+        axes.plot(*ends.T, color=FAINT, linewidth=0.7, zorder=0.6)
+    labelled: list[Array] = []
+    for (p, q, n), ends in allowed:
+        width = max(1.1 - 0.12 * (p + abs(q)), 0.4)
+        axes.plot(*ends.T, color=MUTED, linewidth=width, linestyle="--" if q % 2 else "-", zorder=0.7)
+        _label(axes, f"{p}, {q}, {n}".replace("-", "−"), ends, limits, labelled)
+
+
 def _ends(line: Array, limits: Array) -> Array:
-    """Two rows (Qx, Qy): where the line enters the window and where it leaves."""
+    """Two points: where the line p x + q y = n enters the window and where it leaves."""
     p, q, n = line
     if q == 0:
         return np.column_stack([[n / p] * 2, limits[1]])

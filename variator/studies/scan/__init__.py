@@ -1,1 +1,1 @@
-"""A map of working points: the same sextupoles at other tunes, on rings with errors."""
+"""A map of working points: the same sextupoles at other tunes or phase advances, on rings with errors."""

@@ -1,5 +1,6 @@
-"""What a scan covers, and the problem in which its tunes are variables."""
+"""What a scan covers, and the problem in which its axes are variables."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,40 +9,51 @@ import numpy as np
 from pydantic import ValidationError
 
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.families.discover import discover
-from ringmoga_lattices.optics.linear import linear_optics
 from variator.arrays import Array
 from variator.evaluation.constraints import tune_box
 from variator.evaluation.faults import FARTHEST_TUNE
 from variator.evaluation.model import Model
+from variator.evaluation.motion import phase_advances
 from variator.evaluation.tunes import TuneKnobs
 from variator.problem import Problem
 from variator.problem.objectives import ObjectiveSettings
-from variator.problem.optics import TuneSettings
-from variator.proposal.overview import Overview
-from variator.proposal.quadrupoles import quadrupole_choices, tune_range
+from variator.problem.optics import PhaseSettings, TuneSettings
+from variator.problem.places import Phase
+from variator.proposal.quadrupoles import every_family, quadrupole_choices, tune_range
+from variator.studies.phases import known_phases, overview_of
+from variator.studies.scan.axes import TUNE_AXES, Axis, find_axes
+from variator.studies.scan.reach import phase_ranges
 from variator.studies.subject import Subject
 from variator.tracking.tracker import OpticsError
 
+FARTHEST_PHASE = 0.25
+"""In turns, from the present phase advance. An axis beyond that is a mistake, such as one in units of π."""
+
+Range = tuple[float, float]
+
 
 class Request(NamedTuple):
-    """The user's choices. A range that is None is that of `[tunes]`, or else lies about the subject's tune."""
+    """The user's choices. A range that is None is that of `[tunes]`, or else lies about the subject's own value."""
 
-    x: tuple[float, float] | None
-    y: tuple[float, float] | None
+    x: Range | None
+    y: Range | None
     points: tuple[int, int]
     seeds: int
     quadrupoles: tuple[str, ...] = ()
+    axes: tuple[str, ...] = TUNE_AXES
 
 
 @dataclass(frozen=True)
 class ScanPlan:
     problem: Problem
-    """Its last two variables are the tunes."""
+    """Both `axes` are among its variables."""
     strengths: Array
     """The subject's, for that problem."""
     tunes: Array
     """The subject's."""
+    axes: tuple[Axis, Axis]
+    own: Array
+    """The subject's place on the axes."""
     x: Array
     y: Array
     notices: tuple[str, ...]
@@ -53,70 +65,109 @@ class ScanPlan:
 
 
 def make_plan(subject: Subject, request: Request) -> ScanPlan:
-    problem, settings = subject.problem, subject.problem.settings
-    tunes = Model(problem).tunes(subject.strengths)
+    problem, model = subject.problem, Model(subject.problem)
+    tunes = model.tunes(subject.strengths)
     if np.isnan(tunes).any():
         raise InputError("these strengths have no stable optics, so there is nothing to scan. Choose another solution.")
-    if settings.tunes and request.quadrupoles:
+    if problem.settings.tunes and request.quadrupoles:
         raise InputError("--quadrupoles: the problem names its own under [tunes]. Leave the option out.")
-    box = tune_box(tunes, settings.constraints.tune_x, settings.constraints.tune_y).reshape(2, 2)
-    x, y = (_range(plane, subject, request, tune, walls) for plane, tune, walls in zip("xy", tunes, box, strict=True))
+    only_tunes = {name.casefold() for name in request.axes} <= {*TUNE_AXES}
+    phases = problem.phases if only_tunes else known_phases(problem, overview_of(problem))
+    axes, advances = find_axes(request.axes, phases), phase_advances(model, model.working_point(), phases)
+    own = np.array([tunes[axis.plane] if axis.phase is None else advances[axis.phase, axis.plane] for axis in axes])
 
-    # The ranges take in the subject's own point, which is measured beside the best.
-    spans = {
-        plane: [min(ends[0], tune), max(ends[1], tune)]
-        for plane, ends, tune in zip("xy", (x, y), tunes.tolist(), strict=True)
-    }
-    notices: tuple[str, ...] = ()
-    if settings.tunes:
-        scanned = _with_tunes(problem, settings.tunes.model_copy(update=spans), request.seeds)
-    elif request.quadrupoles:
-        scanned = _with_tunes(problem, _table(spans, list(request.quadrupoles)), request.seeds)
-    else:
-        scanned = _with_found_quadrupoles(problem, spans, request.seeds)
-        names = ", ".join(scanned.names[len(problem.names) :])
-        notices = (f"The problem has no [tunes], so the tunes are moved with {names}. Name others with --quadrupoles.",)
+    ranges: list[Range | None] = []
+    spans: dict[str, Any] = dict(zip("xy", tunes.tolist(), strict=True))
+    for option, axis, value, given in zip("xy", axes, own.tolist(), (request.x, request.y), strict=True):
+        if axis.phase is None:
+            given = given or _tune_range(problem, axis.plane, tunes)
+            # The span takes in the subject's own point, which is measured beside the best.
+            spans["xy"[axis.plane]] = [min(given[0], value), max(given[1], value)]
+        ranges.append(given and _checked(option, given, axis, value))
+
+    scanned = _scanned_problem(problem, request, spans, _phase_tables(phases, advances, axes), only_tunes=only_tunes)
     strengths = np.append(subject.strengths, scanned.start[len(problem.names) :])
-    return ScanPlan(
-        scanned, strengths, tunes, np.linspace(*x, request.points[0]), np.linspace(*y, request.points[1]), notices
-    )
+    if None in ranges:
+        reaches = phase_ranges(scanned, axes, strengths, tunes, own)
+        ranges = [given or (low, high) for given, (low, high) in zip(ranges, reaches.tolist(), strict=True)]
+    x, y = (np.linspace(low, high, count) for (low, high), count in zip(np.array(ranges), request.points, strict=True))
 
-
-def _range(plane: str, subject: Subject, request: Request, tune: float, walls: Array) -> tuple[float, float]:
-    given, table = getattr(request, plane), getattr(subject.problem.settings.tunes, plane, None)
-    low, high = given or (table if isinstance(table, list) else tune_range(tune, *walls))
-    if not low < high:
-        raise InputError(f"--{plane} must be LOW HIGH with LOW < HIGH, not {low:g} {high:g}.")
-    if not max(tune - low, high - tune) <= FARTHEST_TUNE:
-        raise InputError(
-            f"--{plane} {low:g} {high:g} reaches more than {FARTHEST_TUNE:g} from the tune {tune:.4f}. "
-            "Give tunes of the whole ring, with their integer parts."
+    notices: tuple[str, ...] = ()
+    if not (problem.settings.tunes or request.quadrupoles):
+        what, names = "tunes" if only_tunes else "optics", ", ".join(scanned.names[len(problem.names) :])
+        notices = (
+            f"The problem has no [tunes], so the {what} are moved with {names}. Name others with --quadrupoles.",
         )
+    return ScanPlan(scanned, strengths, tunes, axes, own, x, y, notices)
+
+
+def _tune_range(problem: Problem, plane: int, tunes: Array) -> Range:
+    limits, table = problem.settings.constraints, getattr(problem.settings.tunes, "xy"[plane], None)
+    walls = tune_box(tunes, limits.tune_x, limits.tune_y).reshape(2, 2)[plane]
+    low, high = table if isinstance(table, list) else tune_range(tunes[plane], *walls)
     return low, high
 
 
-def _table(spans: dict[str, list[float]], quadrupoles: list[Any]) -> TuneSettings:
+def _checked(option: str, ends: Range, axis: Axis, own: float) -> Range:
+    low, high = ends
+    if not low < high:
+        raise InputError(f"--{option} must be LOW HIGH with LOW < HIGH, not {low:g} {high:g}.")
+    farthest, what, cure = FARTHEST_TUNE, "the tune", "tunes of the whole ring"
+    if axis.phase is not None:
+        farthest, what, cure = FARTHEST_PHASE, f"{axis.name} =", "phase advances in turns"
+    if not max(own - low, high - own) <= farthest:
+        raise InputError(
+            f"--{option} {low:g} {high:g} reaches more than {farthest:g} from {what} {own:.4f}. "
+            f"Give {cure}, with their integer parts."
+        )
+    return ends
+
+
+def _phase_tables(phases: Sequence[Phase], advances: Array, axes: Sequence[Axis]) -> list[PhaseSettings]:
+    """An axis may go anywhere. Any other phase advance that has a target is held where the subject has it."""
+    tables, scanned = [], {(axis.phase, axis.plane) for axis in axes}
+    for number, (phase, advance) in enumerate(zip(phases, advances.tolist(), strict=True)):
+        targets: dict[str, float | list[float]] = {}
+        for plane, key in enumerate("xy"):
+            if (number, plane) in scanned:
+                targets[key] = [advance[plane] - FARTHEST_PHASE, advance[plane] + FARTHEST_PHASE]
+            elif getattr(phase.settings, key) is not None:
+                targets[key] = advance[plane]
+        tables.append(phase.settings.model_copy(update=targets))
+    return tables
+
+
+def _scanned_problem(
+    problem: Problem, request: Request, spans: dict[str, Any], phases: list[PhaseSettings], *, only_tunes: bool
+) -> Problem:
+    def with_tunes(tunes: TuneSettings) -> Problem:
+        objectives = ObjectiveSettings(search_seeds=request.seeds, confirming_seeds=request.seeds)
+        changes = {"tunes": tunes, "phase": phases, "objectives": objectives, "objective": [], "requirement": []}
+        return Problem(problem.settings.model_copy(update=changes), problem.ring, folder=problem.folder)
+
+    if problem.settings.tunes:
+        return with_tunes(problem.settings.tunes.model_copy(update=spans))
+    if request.quadrupoles:
+        return with_tunes(_table(spans, list(request.quadrupoles)))
+    for quadrupoles in _found_quadrupoles(problem, only_tunes=only_tunes):
+        with suppress(InputError, OpticsError):
+            scanned = with_tunes(_table(spans, quadrupoles))
+            TuneKnobs(scanned, Model(scanned))
+            return scanned
+    what = "both tunes. Name two families or more" if only_tunes else "the phase advance beside the tunes. Name some"
+    raise InputError(f"no quadrupoles were found that can set {what} with --quadrupoles.")
+
+
+def _found_quadrupoles(problem: Problem, *, only_tunes: bool) -> Iterator[list[Any]]:
+    """As `init` finds them. A phase advance needs those in the arcs too, as with `--optics`."""
+    overview = overview_of(problem)
+    if not only_tunes:
+        yield every_family(overview)
+    yield from quadrupole_choices(overview)
+
+
+def _table(spans: dict[str, Any], quadrupoles: list[Any]) -> TuneSettings:
     try:
         return TuneSettings.model_validate({**spans, "quadrupoles": quadrupoles})
     except ValidationError:
         raise InputError("--quadrupoles: name from 2 to 100 families, with commas between them.") from None
-
-
-def _with_tunes(problem: Problem, tunes: TuneSettings, seeds: int) -> Problem:
-    objectives = ObjectiveSettings(search_seeds=seeds, confirming_seeds=seeds)
-    changes = {"tunes": tunes, "objectives": objectives, "objective": [], "requirement": []}
-    settings = problem.settings.model_copy(update=changes)
-    return Problem(settings, problem.ring, folder=problem.folder)
-
-
-def _with_found_quadrupoles(problem: Problem, spans: dict[str, list[float]], seeds: int) -> Problem:
-    """As `init` finds them."""
-    lattice = problem.ring.lattice
-    optics = linear_optics(lattice)
-    overview = Overview(problem.ring, None, optics, discover(lattice, optics), lattice, np.full(2, np.nan))
-    for quadrupoles in quadrupole_choices(overview):
-        with suppress(InputError, OpticsError):
-            scanned = _with_tunes(problem, _table(spans, quadrupoles), seeds)
-            TuneKnobs(scanned, Model(scanned))
-            return scanned
-    raise InputError("no quadrupoles were found that can set both tunes. Name two families or more with --quadrupoles.")

@@ -7,17 +7,22 @@ import numpy as np
 
 from variator.analysis.apertures import COARSE
 from variator.analysis.losses import KickSampling
+from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.model import Model
+from variator.evaluation.motion import phase_advances
 from variator.evaluation.rings import Seeds
+from variator.evaluation.space import CHROMATICITY, TUNES
 from variator.evaluation.start import Start
 from variator.evaluation.summary import Summary
+from variator.studies.scan.axes import Mover
 from variator.studies.scan.plan import ScanPlan
 from variator.tracking.schemes import EXACT
 
 Record = dict[str, Any]
-Tunes = tuple[float, float]
+Position = tuple[float, float]
+"""On the two axes."""
 
 _MAP_KICKS = KickSampling(classes=12, halvings=2, margin=1, spacing=0.1)
 """Few Touschek kicks, but for all the turns: with half the turns a lifetime with errors reads 20 to 40 % too long."""
@@ -28,9 +33,8 @@ class Scanner:
 
     def __init__(self, plan: ScanPlan) -> None:
         self._evaluator = evaluator = Evaluator(plan.problem)
-        self._variables = evaluator.space.variables(plan.strengths)
-        self._variables[-2:] = plan.tunes
-        exact = Model(plan.problem, base=evaluator.space.project(self._variables, evaluator.model)[0])
+        self._mover = Mover(evaluator.space, evaluator.model, plan.axes, plan.strengths, plan.tunes)
+        exact = Model(plan.problem, base=self._mover.strengths_at(plan.own.tolist())[0])
         self._fine, coarse = Start.of(plan.problem, plan.strengths).measurement, evaluator.start.measurement
         self._coarse = MeasurementSettings(
             replace(coarse.area, ladder=COARSE), coarse.lifetime and replace(coarse.lifetime, kicks=_MAP_KICKS)
@@ -39,21 +43,21 @@ class Scanner:
         self.confirming_seeds = Seeds(exact, EXACT, confirming=True)
 
         self.notices, self.proof = evaluator.notices, evaluator.proof
-        self.chromaticity = evaluator.space.targets(self._variables)[:2]
+        self.chromaticity = self._mover.targets[CHROMATICITY]
 
-    def point(self, tunes: Tunes) -> Record:
+    def point(self, position: Position) -> Record:
         """The area on every seed of the map, and the lifetime on the first."""
-        evaluator, variables = self._evaluator, np.append(self._variables[:-2], tunes)
-        strengths, missed = evaluator.space.project(variables, evaluator.model)
+        evaluator, mover = self._evaluator, self._mover
+        place = {"position": position, "tunes": mover.targets_at(position)[TUNES].tolist()}
+        strengths, missed = mover.strengths_at(position)
         if missed:
-            return {"tunes": tunes, "failure": missed, "area": None, "lifetime_hours": None}
-        constraints = evaluator.evaluate([variables], track=False).constraints[0]
+            return place | {"failure": missed, "area": None, "lifetime_hours": None}
+        constraints = evaluator.evaluate([mover.variables_at(position)], track=False).constraints[0]
         merits = []
         for number, ring in enumerate(self.map_seeds.models):
             ring.set(strengths)
             merits.append((replace(self._coarse, lifetime=None) if number else self._coarse).assess(ring))
-        return {
-            "tunes": tunes,
+        return place | {
             "failure": None,
             "area": Summary(merit.area for merit in merits).median,
             "lifetime_hours": merits[0].hours,
@@ -61,6 +65,7 @@ class Scanner:
                 name for name, value in zip(evaluator.constraint_names, constraints, strict=True) if value < 0
             ],
             "strengths": dict(zip(evaluator.problem.names, strengths.tolist(), strict=True)),
+            "phases": self._phases(strengths),
         }
 
     def confirm(self, seed: int, strengths: list[float]) -> Record:
@@ -69,3 +74,10 @@ class Scanner:
         ring.set(np.array(strengths))
         merit = self._fine.assess(ring)
         return {"area": merit.area, "lifetime_hours": merit.hours}
+
+    def _phases(self, strengths: Array) -> dict[str, list[float]]:
+        """Those without a target drift as the others are set."""
+        model, phases = self._evaluator.model, self._evaluator.problem.phases
+        model.set(strengths)
+        advances = phase_advances(model, model.working_point(), phases).tolist() if phases else []
+        return {phase.settings.name: advance for phase, advance in zip(phases, advances, strict=True)}

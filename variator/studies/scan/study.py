@@ -1,12 +1,14 @@
 """A whole scan on any workers: the map, then its best points on seeds that it never met."""
 
 import math
+import re
 
 import numpy as np
 
 from variator.evaluation.limits import LIMITS_OF_TUNES
 from variator.evaluation.summary import Summary
 from variator.studies.runner import Runner, Task
+from variator.studies.scan.axes import TUNE_AXES
 from variator.studies.scan.plan import ScanPlan
 from variator.studies.scan.scanner import Record, Scanner
 
@@ -14,19 +16,21 @@ BEST = 5
 """How many points are listed and confirmed."""
 HARD_LIMITS = frozenset({"bounds", *LIMITS_OF_TUNES})
 """A point that violates one of these is not listed. Other sextupole strengths could mend the other constraints."""
+_PHASE_LIMIT = re.compile(r"phase_.+_[xy]")
+"""The limits of a `[[phase]]` are hard too."""
 JOURNAL = "scan-points"
 
 
-def scan_tunes(runner: Runner, plan: ScanPlan) -> Record:
+def scan_points(runner: Runner, plan: ScanPlan) -> Record:
     """The numbers of scan.json."""
     runner.progress("Setting up", 0, 1)
     scanner, problem = Scanner(plan), plan.problem
-    options = problem.names, problem.settings.objectives.search_seeds
+    options = problem.names, problem.settings.objectives.search_seeds, plan.axes
     scanner.map_seeds.build(runner.engine)
     runner.progress("Setting up", 1, 1)
 
-    working_points = [tuple(plan.tunes.tolist()), *plan.grid]
-    tasks = {place: Task("Working points", Scanner.point, (tunes,)) for place, tunes in enumerate(working_points)}
+    positions = [tuple(plan.own.tolist()), *plan.grid]
+    tasks = {place: Task("Working points", Scanner.point, (position,)) for place, position in enumerate(positions)}
     own, *points = runner.map(scanner, tasks, journal=JOURNAL, options=options, proof=scanner.proof).values()
     best = [points[number] for number in best_points(points, len(plan.x))]
 
@@ -42,10 +46,16 @@ def scan_tunes(runner: Runner, plan: ScanPlan) -> Record:
     for place, point in enumerate(listed):
         point["confirmed"] = _summary([confirmed[seed, place] for seed in seeds])
     best.sort(key=_confirmed_merit, reverse=True)
+    axes = [
+        {"name": axis.name, "plane": "xy"[axis.plane], "values": values}
+        | {"phase": None if axis.phase is None else problem.phases[axis.phase].settings.name}
+        for axis, values in zip(plan.axes, (plan.x, plan.y), strict=True)
+    ]
+    grids = {axis["name"]: axis["values"] for axis in axes}
     return {
         "id": runner.subject.id,
-        "tune_x": plan.x,
-        "tune_y": plan.y,
+        **{name: grids.get(name, [tune]) for name, tune in zip(TUNE_AXES, plan.tunes, strict=True)},
+        "axes": axes,
         "chromaticity": scanner.chromaticity,
         "map_seeds": len(scanner.map_seeds.models),
         "confirming_seeds": len(seeds),
@@ -70,7 +80,9 @@ def best_points(points: list[Record], columns: int) -> list[int]:
 
 
 def within_limits(point: Record) -> bool:
-    return not point["failure"] and HARD_LIMITS.isdisjoint(point["violated"])
+    return not point["failure"] and not any(
+        name in HARD_LIMITS or _PHASE_LIMIT.fullmatch(name) for name in point["violated"]
+    )
 
 
 def _merit(point: Record) -> float:
