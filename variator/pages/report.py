@@ -17,6 +17,7 @@ from variator.pages.figures.apertures import injections
 from variator.pages.figures.beam import voltage_and_profile
 from variator.pages.figures.gains import gains
 from variator.pages.figures.optics import optics
+from variator.pages.figures.optics_change import optics_change
 from variator.pages.figures.panels import colour_of
 from variator.pages.page import Drawing, Page, write_page
 from variator.pages.style import styled
@@ -63,6 +64,9 @@ def write_report(runner: Runner, *, top: int, quick: bool = False) -> Report:
     found = study_solution(runner, top=top, quick=quick)
     problem, run, cases = runner.subject.problem, runner.subject.run, found.cases
     drawings = _tracking_figures(problem, found) | _lattice_figures(problem, cases)
+    if found.data["optics_changes"]:
+        new, old = problem.lattice(cases[-1].strengths), problem.lattice(found.start)
+        drawings["optics-change"] = partial(optics_change, new, old, problem.families)
     if found.data["voltage_scan"] and (stored := found.evaluator.start.stored):
         drawings["rf-voltage"] = partial(voltage_and_profile, cases[-1], stored)
     if problem.settings.injection:
@@ -109,9 +113,8 @@ def _tracking_figures(problem: Problem, found: Findings) -> dict[str, Drawing]:
 
 def _lattice_figures(problem: Problem, cases: Sequence[Case]) -> dict[str, Drawing]:
     shown = [driving_terms.Curve(c.label, colour_of(c), c.found["terms"]) for c in cases if c.found["terms"]]
-    start = problem.lattice(cases[0].strengths) if problem.optics_vary and len(shown) > 1 else None
     return {
-        "optics": partial(optics, problem.lattice(cases[-1].strengths), problem.families, start),
+        "optics": partial(optics, problem.lattice(cases[-1].strengths), problem.families),
         "driving-terms": partial(driving_terms.sizes, shown),
         "build-up": partial(driving_terms.build_up, shown),
         "distortion": partial(driving_terms.distortion, shown),

@@ -15,6 +15,8 @@ from variator.arrays import Array
 from variator.pages.figures.panels import legend
 from variator.pages.style import ALARM, CHOSEN, FAINT, INK, MUTED, new_figure, plain
 
+CURVES = (r"$\beta_x$", CHOSEN), (r"$\beta_y$", ALARM), (r"$\eta_x$", INK)
+"""The label and the colour of each."""
 _GREEN, _VIOLET = "#2e7d4f", "#7b4ea3"
 _KINDS = {
     0: ("bend", "#9fb4cc", 0.55),
@@ -30,47 +32,43 @@ _ROW = 0.115
 """In inches."""
 
 
-def optics(lattice: at.Lattice, families: Sequence[Family], start: at.Lattice | None = None) -> Figure:
-    """Of `lattice`; those of `start`, the same ring with other gradients, are dashed."""
-    labels = {index: family.name for family in families for index in family.indices}
-    period = one_period(lattice, labels, tolerance=NEARLY)
+def optics(lattice: at.Lattice, families: Sequence[Family]) -> Figure:
+    period = period_of(lattice, families)
     edges = period.get_s_pos(at.All)
     rows = [family for family in families if family.indices] if len(families) <= _MOST_FAMILIES else []
     heights = [1.7, 0.9, 0.35, *([_ROW * (len(rows) + 1)] if rows else [])]
     figure = new_figure(sum(heights) + 0.9)
     beta, dispersion, strip, *marks = figure.subplots(len(heights), sharex=True, height_ratios=heights)
 
-    _draw_curves(beta, dispersion, period, dashed=False)
-    if start is not None:
-        _draw_curves(beta, dispersion, one_period(start, labels, tolerance=NEARLY), dashed=True)
+    s, values = curves(period, _POINTS)
+    for axes, (label, colour), curve in zip((beta, beta, dispersion), CURVES, values, strict=True):
+        axes.plot(s, curve, color=colour, linewidth=1.0, label=label if axes is beta else None)
+        axes.grid(True, axis="y")
     beta.set(ylabel="β (m)", ylim=(0, None))
     dispersion.set(ylabel=r"$\eta_x$ (mm)")
     _draw_magnets(strip, period, edges, {index: family.order for family in families for index in family.indices})
     if rows:
         _mark_families(marks[0], rows, edges)
-    whole = "the ring" if period.periodicity == 1 else f"one of {period.periodicity} periods"
-    figure.axes[-1].set(xlim=(0, edges[-1]), xlabel=f"s (m), along {whole}")
+    figure.axes[-1].set(xlim=(0, edges[-1]), xlabel=f"s (m), along {period_in_words(period)}")
     figure.align_ylabels()
     legend(figure, handlelength=1.4, columnspacing=1.2)
     return figure
 
 
-def _draw_curves(beta: Axes, dispersion: Axes, period: at.Lattice, *, dashed: bool) -> None:
-    sliced = period.slice(slices=_POINTS)
-    s, found = sliced.get_s_pos(at.All), linear_optics(sliced)
-    curves = [
-        (beta, found.beta[:, 0], CHOSEN, r"$\beta_x$"),
-        (beta, found.beta[:, 1], ALARM, r"$\beta_y$"),
-        (dispersion, 1e3 * found.dispersion, INK, None),
-    ]
-    for axes, values, colour, label in curves:
-        if dashed:
-            axes.plot(s, values, "--", color=colour, linewidth=0.6)
-        else:
-            axes.plot(s, values, color=colour, linewidth=1.0, label=label)
-        axes.grid(True, axis="y")
-    if dashed:
-        dispersion.plot([], [], "--", color=MUTED, linewidth=0.6, label="start")
+def period_of(lattice: at.Lattice, families: Sequence[Family]) -> at.Lattice:
+    labels = {index: family.name for family in families for index in family.indices}
+    return one_period(lattice, labels, tolerance=NEARLY)
+
+
+def period_in_words(period: at.Lattice) -> str:
+    return "the ring" if period.periodicity == 1 else f"one of {period.periodicity} periods"
+
+
+def curves(period: at.Lattice, points: int) -> tuple[Array, Array]:
+    """s, and a row for each of `CURVES`: β in m and the dispersion in mm."""
+    sliced = period.slice(slices=points)
+    found = linear_optics(sliced)
+    return sliced.get_s_pos(at.All), np.vstack([found.beta.T, 1e3 * found.dispersion])
 
 
 def _draw_magnets(axes: Axes, period: at.Lattice, edges: Array, knobs: Mapping[int, int]) -> None:

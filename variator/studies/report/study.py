@@ -10,6 +10,7 @@ from variator.evaluation import Evaluator
 from variator.evaluation.reading import Reader, performance_of
 from variator.runs.run import PROBLEM
 from variator.studies.report.numbers import report_numbers
+from variator.studies.report.optics import optics_numbers
 from variator.studies.report.sampling import Grids, Sampling
 from variator.studies.report.tracked import Case, track_cases
 from variator.studies.runner import Runner
@@ -23,6 +24,8 @@ class Findings(NamedTuple):
     sampling: Sampling
     grids: Grids
     evaluator: Evaluator
+    start: Array
+    """The strengths that the optics are compared with: a run's start, or the lattice's own."""
 
 
 def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings:
@@ -44,10 +47,12 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     others = [case for case in shortlist if case is not chosen]
     grids = track_cases(runner, evaluator, compared, others, sampling)
     data = report_numbers(subject, evaluator, compared, shortlist, sampling, grids)
+    start = compared[0].strengths if subject.run else subject.problem.start
+    data |= optics_numbers(subject.problem, chosen.strengths, start)
     data["notices"] = [*evaluator.notices]
     for part in chosen.momentum_aperture, evaluator.start.beam:
         data["notices"] += part.notices if part else ()
-    return Findings(data, compared, sampling, grids, evaluator)
+    return Findings(data, compared, sampling, grids, evaluator, start)
 
 
 def _cases(runner: Runner, evaluator: Evaluator, top: int) -> tuple[list[Case], list[Case]]:
