@@ -47,6 +47,9 @@ for row = 1:size(strengths, 1)
         ring{i}.PolynomB(ring{i}.MaxOrder + 2:n) = 0;
         ring{i}.PolynomB(n) = value;
         ring{i}.MaxOrder = max(ring{i}.MaxOrder, n - 1);
+        if n == 2 && isfield(ring{i}, 'K')
+            ring{i}.K = value;
+        end
     end
 end
 """

@@ -49,6 +49,7 @@ def read(path: Path, *, use: str | None = None, energy: float | None = None) -> 
     magnets = [definition for definition in used if definition.kind in {*ORDERS, *BENDS, "mult"}]
     source = {
         "magnets": {magnet.name: describe(magnet, deck.spellings[magnet.name.lower()]) for magnet in magnets},
+        "followers": {magnet.name: sorted(found) for magnet in magnets if (found := deck.leaders[magnet.name.lower()])},
         "excess": excess and np.array(excess).tolist(),
         "omissions": has_omissions,
     }

@@ -21,6 +21,7 @@ _USE = re.compile(r'use[\s,]++([^:]+|".*")')
 _BLANKS = re.compile(r'("[^"]*")|\s+')
 _SPARE_COMMAS = re.compile(r",(?=[,)])")
 _REVERSED_REPEAT = re.compile(r'("[^"]*")|(?<=[(,])-(?=\d++\*\()')
+_STORED = re.compile(r"\bsto\s+(\S+)")
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.IGNORECASE)
 
 
@@ -35,6 +36,9 @@ class Deck:
         self._rpn = Calculator()
         self.spellings: dict[str, str] = {}
         """Each name as elegant holds it."""
+        self.leaders: dict[str, set[str]] = {}
+        """For each element, those that it copies or whose strengths its formulas read, however indirectly."""
+        self._leaders_of_variables: dict[str, set[str]] = {}
 
     def run(self, path: Path, at: Place | None = None) -> None:
         with self.sources.read(path, at=at) as text:
@@ -60,6 +64,7 @@ class Deck:
     def _statement(self, text: str, place: Place) -> None:
         if text.startswith("%"):
             self._rpn.run(text[1:], place)
+            self._leaders_of_variables |= dict.fromkeys(_STORED.findall(text.lower()), self._leaders_in(text[1:]))
         elif text.lower().startswith("#include"):
             self.run(self.locate(unquote(text[len("#include") :].lstrip(": ")), place), place)
         elif match := _DEFINITION.fullmatch(text):
@@ -98,10 +103,12 @@ class Deck:
             self.notices.add("An element that copies an RBEN is an SBEN with the same parameters, as in elegant", name)
             kind = "sben"
         definition = Definition(name, kind, place, dict(parent.attributes) if parent else {})
+        leaders = {word, *self.leaders[word]} if parent else set()
         for given, written, _ in parse_attributes(text, place):
             key = vocabulary.parameter_of(given)
             if written is not None:
                 value = self._value(key, written, place)
+                leaders |= self._leaders_in(unquote(written))
             elif key == "tilt":  # as in MAD8: the roll that makes the magnet skew
                 value = rolls.skew_roll(vocabulary.ORDERS.get(kind, (0,))[0])
             else:
@@ -109,7 +116,13 @@ class Deck:
             definition.attributes[key] = value
             if isinstance(value, float):
                 self._rpn.variables[f"{name}.{key}".upper()] = value
-        self.elements[name.lower()] = definition
+                self._leaders_of_variables[f"{name.lower()}.{key}"] = leaders | (
+                    {name.lower()} if key[0] == "k" else set()
+                )
+        self.elements[name.lower()], self.leaders[name.lower()] = definition, leaders
+
+    def _leaders_in(self, program: str) -> set[str]:
+        return {leader for word in program.lower().split() for leader in self._leaders_of_variables.get(word, ())}
 
     def _value(self, key: str, text: str, place: Place) -> float | str | InputError:
         if vocabulary.TEXT.fullmatch(key):

@@ -47,9 +47,14 @@ def describe(definition: Definition, spelling: str) -> dict[str, Any]:
 
 
 def settings_text(ring: Ring, changed: at.Lattice) -> str:
-    """The definitions of the changed magnets, to replace those in the file."""
+    """The definitions of the changed magnets, to replace those in the file, and of any that would follow them."""
+    parameters = _parameters(ring, changed)
+    replaced = {name.lower() for name in parameters}
+    for name, leaders in ring.source.get("followers", {}).items():  # older runs have none
+        if replaced.intersection(leaders):
+            parameters.setdefault(name, {})
     lines = ["! New strengths (K2 = 2 b3, K3 = 6 b4). These definitions replace those of the same names.\n"]
-    for name, new in _parameters(ring, changed).items():
+    for name, new in parameters.items():
         magnet, spelling = ring.source["magnets"][name], _spelling(ring, name)
         values = [f"{key.upper()}={_written(value)}" for key, value in (magnet["values"] | new).items()]
         label = name if name.isidentifier() and spelling == name.upper() else f'"{spelling}"'

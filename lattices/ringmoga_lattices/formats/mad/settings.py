@@ -1,10 +1,13 @@
 """New strengths as MAD statements, to be called after the lattice file.
 
 Decks often have `sf: sextupole, k2 := ksf`, and their users expect a new `ksf`. Such a variable is set if one value of
-it gives every attribute that depends on it the new strength. Any other strength is set on its magnet.
+it gives every attribute that depends on it the new strength. Any other strength is set on its magnet, and what
+follows that one, as in `k1 := -qf->k1`, is fixed at the value that it had.
 """
 
+import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from itertools import groupby
 from math import factorial, isclose, sin
 from typing import Any, NamedTuple
@@ -20,6 +23,7 @@ from ringmoga_lattices.ring import Ring
 
 _ALSO_DRIVEN = ("l", "angle", "e1", "e2", "h1", "h2", "tilt", "hkick", "vkick")
 """Besides strengths, the attributes that a new value of a variable must not move."""
+_STRENGTH_OF = re.compile(r"(.+?)(?:->|\[)k.*")
 
 
 class Driver(NamedTuple):
@@ -43,18 +47,26 @@ class Setting(NamedTuple):
 def describe(values: Values, used: dict[str, Definition], unrolled: set[str]) -> dict[str, Any]:
     """`Ring.source`: for each magnet the `keys` that can be set, their `drivers`, and a multipole's `knl` as written.
 
+    The `followers` are the attributes that depend on magnets' strengths, each with those magnets and its present value.
     In the `unrolled` magnets the strength is a skew term, which their roll makes a normal one of some `sign`.
     """
-    users, magnets = _count_users(values, used), dict[str, Any]()
+    reach, magnets = _Reach(values, used), dict[str, Any]()
+    users = Counter(name for *_, value in _moving(used) for item in _items(value) for name in reach.names(item))
     for name, definition in used.items():
         terms, sign = _skew_term(definition, values) if name in unrolled else (_terms(definition, values.mad8), 1.0)
         if terms:
-            drivers = {key: list(driver) for key, value in terms.items() if (driver := _driver(value, values))}
+            free = {key: value for key, value in terms.items() if not reach.magnets(value)}
+            drivers = {key: list(driver) for key, value in free.items() if (driver := _driver(value, values))}
             magnets[name] = {"keys": list(terms), "drivers": drivers} | ({"sign": sign} if sign < 0 else {})
             if definition.kind == "multipole" and not values.mad8:
-                magnets[name]["knl"] = [_text(item) for item in _items(definition.attributes.get("knl", []))]
+                magnets[name]["knl"] = [reach.text(item) for item in _items(definition.attributes.get("knl", []))]
     driving = {variable for magnet in magnets.values() for variable, _, _ in magnet["drivers"].values()}
-    return {"magnets": magnets, "users": {name: users[name] for name in sorted(driving)}}
+    followers = [
+        [definition.name, key, reach.magnets(value), reach.text(value)]
+        for definition, key, value in _moving(used)
+        if reach.magnets(value)
+    ]
+    return {"magnets": magnets, "users": {name: users[name] for name in sorted(driving)}, "followers": followers}
 
 
 def settings_text(ring: Ring, changed: at.Lattice) -> str:
@@ -64,6 +76,10 @@ def settings_text(ring: Ring, changed: at.Lattice) -> str:
     variables = _variables(settings, ring.source["users"])
     lines = [f"{variable} := {value!r}" for variable, value in variables.items()]
     direct = [one for one in settings if not (one.driver and one.driver.variable in variables)]
+    moved = {(one.magnet.lower(), "knl" if "knl" in magnets[one.magnet.lower()] else one.key) for one in direct}
+    for name, key, leaders, text in ring.source.get("followers", ()):  # older runs have none
+        if (name.lower(), key) not in moved and any(magnet in leaders for magnet, _ in moved):
+            lines.append(f"{name}, {key} {':=' if text.startswith('{') else '='} {text}")
     for name, own in groupby(direct, key=lambda one: one.magnet):
         if "knl" in magnets[name.lower()]:
             knl = dict(enumerate(magnets[name.lower()]["knl"])) | {one.order: repr(one.value) for one in own}
@@ -97,26 +113,41 @@ def _variables(settings: list[Setting], users: dict[str, int]) -> dict[str, floa
     }
 
 
-def _count_users(values: Values, used: dict[str, Definition]) -> Counter[str]:
-    """For each variable, how many of the ring's strengths and `_ALSO_DRIVEN` attributes depend on it."""
-    reach: dict[str, set[str]] = {}
-
-    def depends(value: Value | None) -> set[str]:
-        """Every name that a value follows, however indirectly."""
-        found: set[str] = set()
-        for name in _names(value):
-            if name not in reach:
-                reach[name] = {name}
-                reach[name] |= depends(values.definition(name))
-            found |= reach[name]
-        return found
-
-    users: Counter[str] = Counter()
+def _moving(used: dict[str, Definition]) -> Iterator[tuple[Definition, str, Value]]:
+    """The ring's strengths and `_ALSO_DRIVEN` attributes."""
     for definition in used.values():
         for key, value in definition.attributes.items():
             if (key[0] == "k" and key not in ("kmax", "kmin")) or key in _ALSO_DRIVEN:
-                users.update(variable for item in _items(value) for variable in depends(item))
-    return users
+                yield definition, key, value
+
+
+class _Reach:
+    """What a value follows, however indirectly."""
+
+    def __init__(self, values: Values, used: dict[str, Definition]) -> None:
+        self._values, self._used, self._known = values, used, dict[str, set[str]]()
+
+    def names(self, value: Value | None) -> set[str]:
+        found: set[str] = set()
+        for name in _names(value):
+            if name not in self._known:
+                self._known[name] = {name}
+                self._known[name] |= self.names(self._values.definition(name))
+            found |= self._known[name]
+        return found
+
+    def magnets(self, value: Value) -> list[str]:
+        """Those of the ring whose strengths it follows."""
+        matches = (_STRENGTH_OF.fullmatch(name) for item in _items(value) for name in self.names(item))
+        return sorted({match[1] for match in matches if match and match[1] in self._used})
+
+    def text(self, value: Value) -> str:
+        """As written, but with a number for a formula that follows a magnet."""
+        if isinstance(value, list):
+            return f"{{{', '.join(map(self.text, value))}}}"
+        if self.magnets(value):
+            return repr(self._values.number(value))
+        return " ".join(value.text.split()) if isinstance(value, Formula) else repr(value)
 
 
 def _items(value: Value) -> list[Any]:
@@ -127,10 +158,6 @@ def _names(value: Value | None) -> list[str]:
     if not isinstance(value, Formula):
         return []
     return expressions.names(expressions.parse(value.text, value.place))
-
-
-def _text(value: Value) -> str:
-    return " ".join(value.text.split()) if isinstance(value, Formula) else repr(value)
 
 
 def _terms(definition: Definition, mad8: bool) -> dict[str, Value]:
