@@ -177,7 +177,8 @@ def _phase_table(phases: list[dict[str, Any]]) -> list[str]:
     lines = [f"{head:{width}}{'x':>10}{'y':>10}"]
     for label, phase in zip(labels, phases, strict=True):
         pairs = f"  {phase['name']}: {phase['pairs']} such in the ring" if phase["pairs"] else ""
-        lines.append("{:{}}{:10.4f}{:10.4f}{}".format(label, width, *phase["advance"], pairs))
+        x, y = phase["advance"]
+        lines.append(f"{label:{width}}{x:10.4f}{y:10.4f}{pairs}")
     return lines
 
 

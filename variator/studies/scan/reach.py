@@ -1,12 +1,11 @@
 """How far the phase advances on a scan's axes can go before the optics meet a limit."""
 
-import math
 from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
-from variator.arrays import Array
+from variator.arrays import Array, Mask
 from variator.evaluation.constraints import excess
 from variator.evaluation.limits import OpticsLimits
 from variator.evaluation.model import Model
@@ -17,7 +16,7 @@ from variator.tracking.tracker import OpticsError
 
 MOST_REACH = 0.1
 """In turns, to each side. By then a pair of sextupoles no longer cancels."""
-_LEAST_REACH = 0.003
+_LEAST_REACH = 0.005
 """So that a solution that sits on a limit is not on the edge of its map."""
 _HALVINGS = 7
 """They find a limit to a thousandth of a turn, to which the ranges are rounded."""
@@ -32,7 +31,7 @@ def phase_ranges(problem: Problem, axes: Sequence[Axis], strengths: Array, tunes
     mover, limits = Mover(Space(problem, model), model, axes, strengths, tunes), OpticsLimits(model, margin=0.0)
     quadrupoles = np.array(problem.roles) == "tune"
 
-    def within(strengths: Array) -> Array:
+    def within(strengths: Array) -> Mask:
         model.set(strengths)
         bounds = excess(strengths, problem.bounds)[quadrupoles] == 0
         return np.append(limits.measure(model, model.working_point()) >= 0, bounds)
@@ -53,5 +52,4 @@ def phase_ranges(problem: Problem, axes: Sequence[Axis], strengths: Array, tunes
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if is_allowed(middle) else (inside, middle)
         steps.append(inside)
-    lows, highs = 1000 * (own + np.min(steps, axis=0)), 1000 * (own + np.max(steps, axis=0))
-    return np.array([[math.ceil(low), math.floor(high)] for low, high in zip(lows, highs, strict=True)]) / 1000
+    return np.round(own[:, None] + np.column_stack([np.min(steps, axis=0), np.max(steps, axis=0)]), 3)

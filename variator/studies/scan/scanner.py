@@ -34,7 +34,8 @@ class Scanner:
     def __init__(self, plan: ScanPlan) -> None:
         self._evaluator = evaluator = Evaluator(plan.problem)
         self._mover = Mover(evaluator.space, evaluator.model, plan.axes, plan.strengths, plan.tunes)
-        exact = Model(plan.problem, base=self._mover.strengths_at(plan.own.tolist())[0])
+        own, missed = self._mover.strengths_at(plan.own.tolist())
+        exact = Model(plan.problem, base=plan.strengths if missed else own)
         self._fine, coarse = Start.of(plan.problem, plan.strengths).measurement, evaluator.start.measurement
         self._coarse = MeasurementSettings(
             replace(coarse.area, ladder=COARSE), coarse.lifetime and replace(coarse.lifetime, kicks=_MAP_KICKS)
