@@ -111,16 +111,13 @@ def _kinds_of_straight(problem: Problem, old: Straights, new: Straights) -> list
         kinds = _alike(np.log(np.column_stack([lengths, old.beta])), share)
         if len(kinds) <= _MOST_KINDS:
             break
-    period = lattice.circumference / lattice.periodicity
+    # A straight about the lattice's start is at 0, however its middle was rounded.
+    places = ((middles + 1e-6) % (lattice.circumference / lattice.periodicity)).round(4)
     records = []
     for members in kinds:
         shown = members[changes[members].argmax()]
         records.append(
-            {
-                "count": len(members) * lattice.periodicity,
-                "length": lengths[shown],
-                "s": middles[shown].round(6) % period,
-            }
+            {"count": len(members) * lattice.periodicity, "length": lengths[shown], "s": places[shown]}
             | {"start": _straight(old, shown), "solution": _straight(new, shown)}
         )
     return sorted(records, key=lambda record: -record["length"])
