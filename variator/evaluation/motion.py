@@ -7,12 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ringmoga_lattices.elements.rolls import roll
+from ringmoga_lattices.optics.phases import SAME_PLACE, advances, locate
 from variator.arrays import Array, Complex, Indices
 from variator.evaluation.model import Model, WorkingPoint
 from variator.problem.places import Phase
 
-_SAME_PLACE = 1e-7
-"""In m: what rounding leaves between two sums of the same lengths."""
 _TURNED = 0.01
 """In rad. An element is observed in its own frame, so one that is rolled farther would mix up the planes."""
 
@@ -47,25 +46,24 @@ def circumference(model: Model) -> float:
 def in_straights(model: Model, point: WorkingPoint, straights: Array) -> Straights:
     """Of the ideal ring, for the `straights` of its problem. Each is taken as a drift between its ends."""
     points = _points(model)
-    periods, places = _locate(points, straights)
+    periods, places = locate(points.s, straights - points.launch)
     rows = points.rows[places]
     # In each period the modes turn by its phase advance.
     turned = np.exp(2j * np.pi * periods[..., None] * point.optics.tunes / model.period.periodicity)
     modes = _modes(model, point, rows.ravel()).reshape(-1, 2, 2) * turned
-    lengths = np.maximum(np.diff(points.s[places] + periods * points.s[-1], axis=1), _SAME_PLACE)
+    lengths = np.maximum(np.diff(points.s[places] + periods * points.s[-1], axis=1), SAME_PLACE)
     middle, slope = modes.mean(axis=1), (modes[:, 1] - modes[:, 0]) / lengths
     return Straights(np.abs(middle) ** 2, -(middle.conj() * slope).real, point.dispersion[rows, 0])
 
 
 def phase_advances(model: Model, point: WorkingPoint, phases: Sequence[Phase]) -> Array:
-    """(phases, 2), in turns, of the ideal ring. An element's phase is the mean of those at its two ends."""
+    """(phases, 2), in turns, of the ideal ring."""
     if not phases:
         return np.empty((0, 2))
     points = _points(model)
     along = np.unwrap(np.angle(_modes(model, point, points.rows)), axis=0) / (2 * np.pi)
-    periods, places = _locate(points, np.array([phase.ends for phase in phases]))
-    at_ends = along[places] + periods[..., None] * point.optics.tunes / model.period.periodicity
-    return np.asarray(np.diff(at_ends.mean(axis=2), axis=1)[:, 0])
+    ends = np.array([phase.ends for phase in phases]) - points.launch
+    return advances(points.s, along, point.optics.tunes / model.period.periodicity, ends)
 
 
 def _modes(model: Model, point: WorkingPoint, rows: Indices) -> Complex:
@@ -74,12 +72,6 @@ def _modes(model: Model, point: WorkingPoint, rows: Indices) -> Complex:
     from_stretch = tracker.folded(np.zeros(1), rows)[1][:, 0, :, :4]
     seen = from_stretch @ (optics.transfer[:, :, :4] @ optics.modes)[tracker.atoms.observation_stretch[rows]]
     return np.asarray(seen[:, [0, 1], [0, 2]] + 1j * seen[:, [0, 1], [1, 3]])
-
-
-def _locate(points: _Points, s: Array) -> tuple[Indices, Indices]:
-    """For each `s` of the problem's lattice: the whole periods before it, and its place among the `points`."""
-    periods, rest = np.divmod(s - points.launch - _SAME_PLACE, points.s[-1])
-    return periods.astype(int), np.minimum(np.searchsorted(points.s, rest), len(points.s) - 1)
 
 
 def _points(model: Model) -> _Points:

@@ -16,6 +16,8 @@ from variator.tracking.tracker import OpticsError
 
 _GRADIENT_STEP = 1e-5
 """Relative, in measuring a family's response."""
+_KNOB_STEP = 1e-7
+"""In measuring the slopes anew. The knobs of the straights are strong, so it is small."""
 _GRADIENT_WEIGHT = 1e-2
 """The cost of a relative change of a gradient. It is small, and only decides between equally good knobs."""
 _TOLERANCE = 1e-6
@@ -132,7 +134,15 @@ class TuneKnobs:
             strengths[self._families] += (self._knobs * step).sum(axis=1)
             before, found = found, self.measure(model, strengths)
             slopes += np.outer(found - before - slopes @ step, step) / (step @ step)
+            if count > 2 and np.abs(target - found).max() > missing:  # the slopes that were learnt mislead
+                slopes = self._slopes(model, strengths, found)
         return False
+
+    def _slopes(self, model: Model, strengths: Array, found: Array) -> Array:
+        """Of the conditions by the knobs, at these `strengths`, where the conditions are as `found`."""
+        moved = np.tile(strengths, (len(found), 1))
+        moved[:, self._families] += _KNOB_STEP * self._knobs.T
+        return np.column_stack([self.measure(model, row) - found for row in moved]) / _KNOB_STEP
 
     def _targets_at(self, model: Model, point: WorkingPoint) -> Array:
         advances = phase_advances(model, point, model.problem.phases if self._phases else ())

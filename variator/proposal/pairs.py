@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringmoga_lattices.families import whole_magnets
+from ringmoga_lattices.optics.phases import advances_in
 from variator.arrays import Array
 from variator.problem.names import find_named
 from variator.problem.optics import PhaseSettings
@@ -46,12 +47,12 @@ def find_pairs(overview: Overview) -> list[SextupolePair]:
     holds = np.array([abs(optics.beta[slices[0], 0] * optics.dispersion[slices[0]]) for slices in magnets])
     at_bumps = [slices for slices, hold in zip(magnets, holds, strict=True) if hold >= _AT_A_BUMP * holds.max()]
 
-    along = np.abs(np.unwrap(np.angle(optics.modes[:, [0, 2], [0, 1]] / optics.modes[0, [0, 2], [0, 1]]), axis=0))
-    places = [(slices[0], (along[slices[0]] + along[slices[-1] + 1]) / (4 * np.pi)) for slices in at_bumps]
-    places.append((places[0][0], places[0][1] + optics.tunes / lattice.periodicity))  # the first, a period on
-    pairs = [
-        (first, second, end - start) for (first, start), (second, end) in pairwise(places) if _cancels(end - start)
-    ]
+    s, firsts = lattice.get_s_pos(range(len(lattice) + 1)), [slices[0] for slices in at_bumps]
+    ends = [s[[slices[0], slices[-1] + 1]] for slices in at_bumps]
+    ends.append(ends[0] + s[-1])  # the first, a period on
+    advances = advances_in(lattice, optics, np.array([*pairwise(ends)]))
+    neighbours = zip(firsts, firsts[1:] + firsts[:1], advances, strict=True)
+    pairs = [(first, second, advance) for first, second, advance in neighbours if _cancels(advance)]
 
     kinds = [tuple(advance.round(_DIGITS)) for *_, advance in pairs]
     found: list[SextupolePair] = []
