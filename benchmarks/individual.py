@@ -44,7 +44,7 @@ def row(folder):
         with timed(seconds, "projection"):
             strengths = space.project(best + 1e-3 * space.mutation * rng.normal(size=space.size), fast.model)[0]
         with timed(seconds, "constraints"):
-            trial = fast._check(strengths)
+            trial = fast.main.check(strengths)
         ring.set(strengths)
         with timed(seconds, "area"):
             area(ring, trial, Look(Effort.SEARCH, draw))

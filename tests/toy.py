@@ -17,7 +17,7 @@ import tomli_w
 
 from variator.analysis.apertures import Aperture
 from variator.cli import main, pisa_variator
-from variator.evaluation.evaluator import OnRing
+from variator.evaluation.configuration import OnRing
 from variator.evaluation.measurement import Merit
 from variator.evaluation.ranking import Ranking
 from variator.evaluation.results import Batch, Evaluation, violation
@@ -90,11 +90,8 @@ class Toy:
     def release(self, ring):
         pass
 
-    def assess(self, ring, strengths):
-        return OnRing({}, Merit(self.describe(strengths).apertures[0], None))
-
     def read(self, ring, strengths, **how):
-        return self.assess(ring, strengths)
+        return OnRing({}, Merit(self.describe(strengths).apertures[0], None))
 
     def conclude(self, strengths, rings, start):
         return self.describe(strengths)

@@ -64,7 +64,7 @@ def test_results_and_the_search_have_the_individuals_beam():
     assert abs(frozen.tracked / wanted - 1) > 0.2
 
     fast = pickle.loads(pickle.dumps(Evaluator(problem)))
-    measure, trial = fast.objectives[0].measure, fast._check(strengths)
+    measure, trial = fast.objectives[0].measure, fast.main.check(strengths)
     focus = measure.first_focus
     for _ in range(6):  # as a search learns where the losses begin
         seen = [measure(fast.start.at(strengths), trial, Look(Effort.SEARCH, draw, 1.0, focus)) for draw in range(12)]

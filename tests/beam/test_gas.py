@@ -85,7 +85,7 @@ def test_the_total_is_the_objective_and_a_search_sees_it_too():
     assert total.total < 0.85 * total.tracked
 
     fast = Evaluator(problem)
-    measure, trial = fast.objectives[0].measure, fast._check(problem.start)
+    measure, trial = fast.objectives[0].measure, fast.main.check(problem.start)
     looks = [Look(Effort.SEARCH, draw, 1.0, measure.first_focus) for draw in range(10)]
     assert np.mean([measure(fast.start.at(problem.start), trial, look).figure for look in looks]) == pytest.approx(
         total.total, rel=0.1

@@ -39,7 +39,7 @@ def test_the_toy_objective_serves_with_and_without_errors(with_errors):
     )
     evaluator = Evaluator(problem, "exact")
     (found,) = evaluator.describe(problem.start).objectives
-    lattice = evaluator.rings[-1].built.lattice_at(problem.start) if with_errors else problem.lattice()
+    lattice = evaluator.main.rings[-1].built.lattice_at(problem.start) if with_errors else problem.lattice()
     assert evaluator.objective_names == ("tune shift with errors" if with_errors else "tune shift",)
     wanted = np.hypot(*(by_pyat.tunes(lattice, 0.004) - by_pyat.tunes(lattice)))
     assert found == pytest.approx(wanted, rel=0, abs=1e-5)

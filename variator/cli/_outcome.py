@@ -50,6 +50,8 @@ def show_outcome(result: Result, out: Path) -> None:
         click.echo(remark)
     if outcome.comparison:
         console.print("", _gains(outcome.comparison, best[0][0]), "")
+        if outcome.start.configurations:
+            console.print(_configurations(outcome), "")
         click.echo(f"Areas are by survival alone, with {exact.measurement.area}.")
         click.echo(outcome.comparison.verdict())
     for remark in _on_the_best(outcome, exact):
@@ -74,6 +76,8 @@ def _on_the_table(outcome: Outcome, exact: Evaluator) -> Iterator[str]:
     for number, sampling in enumerate(exact.samplings):
         if sampling and _shows_figure(number, exact):
             yield f"The figure of f{number + 1} is its own, with {sampling}."
+    if outcome.start.configurations:
+        yield "Each objective is that of the worst configuration. Tunes and strengths are the main lattice's."
     if outcome.start_id != OWN_ID:
         own = "{:.2f} / {:.2f}".format(*exact.space.start_chromaticity)
         yield f"The start is the lattice (chromaticity {own}), moved to the nearest allowed chromaticity and tunes."
@@ -149,7 +153,7 @@ def _gains(comparison: Comparison, best_id: int) -> Table:
     count = len(solution.seeds)
     seeds = [median_in_words(count), worst_in_words(count)] if count else []
     table = _table(*seeds, "ideal ring")
-    table.columns[0].header = f"start → id {best_id}"
+    table.columns[0].header = f"start → id {best_id}" + ", the worst" * bool(solution.configurations)
     rows = [("aperture, mm²", start.area, solution.area, 1e6, ".1f")]
     if start.hours and solution.hours:
         rows.append(("lifetime, h", start.hours, solution.hours, 1.0, ".2f"))
@@ -159,4 +163,19 @@ def _gains(comparison: Comparison, best_id: int) -> Table:
             f"{scale * old:{spec}} → {scale * new:{spec}}" for old, new in pairs if old is not None and new is not None
         ]
         table.add_row(label, *cells)
+    return table
+
+
+def _configurations(outcome: Outcome) -> Table:
+    """A row each, since there may be more of them than a terminal has room for side by side."""
+    best_id, best = next(iter(outcome.front.items()))
+    start, solution = outcome.performances[outcome.start_id], outcome.performances[best_id]
+    table = _table("aperture, mm²", *["lifetime, h"] * bool(solution.hours), f"chromaticity of id {best_id}")
+    table.columns[0].header = median_in_words(len(solution.seeds)) if solution.seeds else "ideal ring"
+    for name, own in best.configurations.items():
+        before, after = start.configurations[name], solution.configurations[name]
+        cells = [f"{1e6 * before.area.expected:.1f} → {1e6 * after.area.expected:.1f}"]
+        if before.hours and after.hours:
+            cells.append(f"{before.hours.expected:.2f} → {after.hours.expected:.2f}")
+        table.add_row(name, *cells, "{:.3f} / {:.3f}".format(*own.chromaticity))
     return table

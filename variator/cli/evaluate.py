@@ -66,6 +66,7 @@ def command(
 
 
 def _data(result: "Evaluation") -> dict[str, Any]:
+    each = {name: _data(own) for name, own in result.configurations.items()}
     return {
         "strengths": result.strengths,
         "units": UNITS,
@@ -80,7 +81,7 @@ def _data(result: "Evaluation") -> dict[str, Any]:
         "apertures": [
             {"delta": a.delta, "linear": a.linear.tolist(), "dynamic": a.dynamic.tolist()} for a in result.apertures
         ],
-    }
+    } | ({"configurations": each} if each else {})
 
 
 def _text(result: "Evaluation", evaluator: "Evaluator") -> str:
@@ -113,4 +114,28 @@ def _text(result: "Evaluation", evaluator: "Evaluator") -> str:
             ("", "dynamic", aperture.dynamic),
         ):
             lines.append(f"  {label:14}{kind:8}" + "".join(f"{1e3 * length:8.2f}" for length in lengths))
-    return "\n".join(lines)
+    return "\n".join([*lines, *_by_configuration(result, evaluator)])
+
+
+def _by_configuration(result: "Evaluation", evaluator: "Evaluator") -> list[str]:
+    each = [*result.configurations.values()]
+    if not each:
+        return []
+    rows = {
+        "": [*result.configurations],
+        "tunes": ["{:.5f} / {:.5f}".format(*own.tunes) for own in each],
+        "chromaticity": ["{:.3f} / {:.3f}".format(*own.chromaticity) for own in each],
+    }
+    for number, (name, unit) in enumerate(zip(evaluator.objective_names, evaluator.units, strict=True)):
+        figures = [f"{own.figures[number]:.4g} {unit}, " * math.isfinite(own.figures[number]) for own in each]
+        rows[f"f{number + 1} {name}"] = [f"{f}{e.objectives[number]:z.4f}" for f, e in zip(figures, each, strict=True)]
+    for standings in zip(*(own.requirements for own in each), strict=True):
+        rows[standings[0].name] = [standing.shown(standing.reached) for standing in standings]
+    violated = ([name for name in result.constraints if own.constraints.get(name, 0) < 0] for own in each)
+    rows["violated"] = [", ".join(names) or "none" for names in violated]
+    for name in dict.fromkeys(name for own in each for name in own.strengths):
+        if any(own.strengths.get(name) != result.strengths.get(name) for own in each):
+            rows[f"{name} gradient"] = [f"{e.strengths[name]:.6g}" if name in e.strengths else "as read" for e in each]
+    left, width = max(map(len, rows)), max(len(cell) for cells in rows.values() for cell in cells) + 3
+    table = [f"  {label:{left}}" + "".join(f"{cell:>{width}}" for cell in cells) for label, cells in rows.items()]
+    return ["", "Configurations (above are the main lattice's optics, and the worst of all else)", *table]

@@ -19,7 +19,11 @@ log = logging.getLogger(__name__)
               help="Write only the strength settings, in the language of the source lattice.")  # fmt: skip
 @click.option("--lattice", "whole", is_flag=True,
               help="Write the whole lattice, even if the extension means settings, as .bmad does.")  # fmt: skip
-def command(folder: Path, id_: int | None, output: Path, settings_only: bool, whole: bool) -> None:
+@click.option("--configuration", metavar="NAME",
+              help="Write this [[configuration]], with its own gradients.  [default: the main lattice]")  # fmt: skip
+def command(
+    folder: Path, id_: int | None, output: Path, settings_only: bool, whole: bool, configuration: str | None
+) -> None:
     """Write the lattice with the strengths of a run's solution. A whole one has the problem's chamber and RF."""
     from variator.runs.export import export_solution
     from variator.runs.run import Run
@@ -29,5 +33,8 @@ def command(folder: Path, id_: int | None, output: Path, settings_only: bool, wh
     solution, problem = run.solution(id_), run.problem
     if id_ is not None and not solution.confirmed:
         log.warning("Individual %d is not on the front: it is unconfirmed, and may be infeasible.", id_)
-    export_solution(problem, problem.strengths(solution), output, settings_only=settings_only, whole=whole)
-    click.echo(f"Wrote solution {solution.id} to {output}.")
+    strengths = problem.strengths(solution)
+    export_solution(problem, strengths, output, settings_only=settings_only, whole=whole, configuration=configuration)
+    click.echo(f"Wrote solution {solution.id}{f' in configuration {configuration}' * bool(configuration)} to {output}.")
+    if problem.configurations and configuration is None:
+        click.echo(f"That is the main lattice. --configuration writes {' or '.join(problem.configurations)}.")

@@ -49,7 +49,7 @@ def _export(subject: "Subject", seed: int, path: Path) -> None:
         raise InputError(f"{path}: only pyAT's formats hold misalignments. Use .json, .mat, .m or .repr.")
     if not path.parent.is_dir():
         raise InputError(f"{path.parent}: no such folder. Create it first.")
-    kept = [*subject.problem.ring.files, *lattice_files(subject.problem)]
+    kept = [*subject.problem.files, *lattice_files(subject.problem)]
     if path.resolve() in [file.resolve() for file in kept]:
         raise InputError(f"{path}: belongs to the problem or its run, so it is not overwritten. Choose another name.")
     check_not_of_a_run(path)

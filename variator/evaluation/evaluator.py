@@ -1,37 +1,30 @@
 """The one path from strengths to constraints and objectives."""
 
-import math
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
-from variator.evaluation.calibration import choose_scheme, slowness
-from variator.evaluation.constraints import Constraints
-from variator.evaluation.gate import SCREENED, Guide
-from variator.evaluation.measurement import MeasurementSettings, Merit
-from variator.evaluation.measures.aperture import DynamicAperture
-from variator.evaluation.measures.base import Cost, Effort, Look, Measure, Reading, Trial
+from variator.evaluation.child import Child
+from variator.evaluation.configuration import Configuration, FurtherConfiguration, OnRing, own_guides
+from variator.evaluation.gate import Guide
+from variator.evaluation.measurement import MeasurementSettings
+from variator.evaluation.measures.base import Cost
 from variator.evaluation.measures.custom import Custom
-from variator.evaluation.measures.driving_terms import term_limits
 from variator.evaluation.model import Model
-from variator.evaluation.objectives import Gauge, choose_objectives, choose_requirements, measure_of
-from variator.evaluation.optics import emittance
 from variator.evaluation.proof import StartProof
 from variator.evaluation.ranking import Ranking
-from variator.evaluation.results import Batch, Evaluation, Standing
+from variator.evaluation.results import Batch, Evaluation
 from variator.evaluation.rings import Seeds
-from variator.evaluation.scoring import Result, Score, median_apertures, median_figures, score, take_reading
 from variator.evaluation.space import TUNES, Space
-from variator.evaluation.start import Start
+from variator.evaluation.worst import worst_evaluation
 from variator.problem import Problem
-from variator.tracking.schemes import EXACT
+from variator.problem.configurations import labelled, naming
 from variator.tracking.tracker import OpticsError
 from variator.tracking.trust import compare_with_pyat
 from variator.workers import Engine, Reporter, silent
@@ -42,18 +35,11 @@ _UNMEASURED = -1.0
 """The constraint of a requirement that was not tracked: as if nothing had survived."""
 
 
-class OnRing(NamedTuple):
-    """One set of strengths on one of `Evaluator.rings`."""
-
-    results: dict[int, Result]
-    """By the number of each objective, and then of each requirement, that has this ring."""
-    merit: Merit | None = None
-
-
 class Evaluator:
     """Evaluates individuals of one problem. A pickled copy gives the same numbers, whatever it evaluated before.
 
-    With errors, the fast model has the search's seeds and the exact one has others.
+    With errors, the fast model has the search's seeds and the exact one has others. `model`, `start`, `seeds` and
+    `measurement` are those of the main lattice.
     """
 
     def __init__(self, problem: Problem, model: ModelName = "fast") -> None:
@@ -61,28 +47,29 @@ class Evaluator:
             raise InputError(f'model must be "exact" or "fast", not {model!r}.')
         self.problem, fast = problem, model == "fast"
         as_given = Model(problem)
-        self.notices = problem.notices + as_given.tracker.notices
-        self.notices += compare_with_pyat(as_given.period, as_given.tracker)
-        self.exact_cost = as_given.exact_cost
+        self.notices = problem.notices + _tracking_notices(as_given)
         try:
             # Always measured on the exact model, so that both models give variables the same strengths.
             self.space = Space(problem, as_given)
         except OpticsError as error:
             raise InputError(f"the lattice as it stands has {error}. Check it with `ringmoga check`.") from None
         self.projected_start = self.space.projected_start
-        exact = Model(problem, base=self.projected_start)
-        self.scheme, margin = choose_scheme(problem, as_given, self.projected_start) if fast else (EXACT, 0.0)
-        self.model = exact if self.scheme == EXACT else Model(problem, self.scheme, base=self.projected_start)
-        self._effort = Effort.SEARCH if fast else Effort.RESULT
-
         tunes = self.space.target_ranges[TUNES].mean(axis=1)
-        self.start = Start(exact, tunes, for_search=fast)
-        self.seeds = Seeds(self.model, self.scheme, confirming=not fast)
-        try:
-            self.objectives = choose_objectives(self.start, self.seeds)
-            self.requirements = choose_requirements(self.start, self.seeds)
-        except OpticsError as error:
-            raise InputError(f"the objectives cannot be measured at the starting strengths: {error}.") from None
+        self.main = main = Configuration(as_given, self.projected_start, tunes, fast=fast)
+        self.notices += main.notices
+        self.configurations = [main]
+        for name in problem.configurations:
+            with self._naming(name):
+                further = FurtherConfiguration(name, main, tunes, fast=fast)
+                notices = *further.rematch.notices, *_tracking_notices(Model(further.problem)), *further.notices
+            self.configurations.append(further)
+            self.notices += tuple(labelled(name, notice) for notice in notices if notice not in self.notices)
+        self.notices += tuple(f"The problem runs the Python code in {file}." for file in problem.scripts)
+
+        self.scheme, self.model, self.start, self.seeds = main.scheme, main.model, main.start, main.seeds
+        self.objectives, self.requirements = main.objectives, main.requirements
+        self.constraint_names, self.cures = main.constraint_names, main.check.cures
+        self.exact_cost = sum(each.exact_cost for each in self.configurations)
         self.objective_names = tuple(objective.name for objective in self.objectives)
         self.measure_names = tuple(objective.measure.name for objective in self.objectives)
         self.units = tuple(objective.measure.unit for objective in self.objectives)
@@ -91,28 +78,11 @@ class Evaluator:
         for_gain = problem.settings.for_gain
         logarithmic = tuple(for_gain and objective.measure.proportional for objective in self.objectives)
         self.ranking = Ranking(tuple(objective.weight for objective in self.objectives), logarithmic, for_gain)
-        self._gauges: list[Gauge] = [*self.objectives, *self.requirements]
-
-        self._constraints = Constraints(problem, self.model, tunes, margin=margin)
-        self.cures = self._constraints.cures
-        self._limits: list[Measure] = [*term_limits(problem, problem.settings.constraints.driving_terms or {})]
-        """The constraints beyond those of `Constraints`: measures whose readings must be 0 or more."""
-        self._limits += [measure_of(criterion, self.start) for criterion in problem.settings.conditions]
-        further = [limit.name for limit in self._limits] + [requirement.name for requirement in self.requirements]
-        self.constraint_names = (*self._constraints.names, *further)
-        if len(set(self.constraint_names)) < len(self.constraint_names):
-            twice = max(self.constraint_names, key=self.constraint_names.count)
-            raise InputError(f"two constraints are called {twice!r}. Rename the function.")
-
-        if fast:
-            in_6d = any(gauge.measure.cost is Cost.TRACKING_6D for gauge in self._gauges)
-            self.notices += slowness(self.scheme, self.start.settings_6d.scheme if in_6d else None)
-        self.notices += tuple(f"The problem runs the Python code in {file}." for file in problem.scripts)
 
     @property
     def noisy(self) -> bool:
         """Whether what a search sees of an individual depends on the draw."""
-        return any(gauge.noisy for gauge in self._gauges)
+        return any(gauge.noisy for gauge in self.main.gauges)
 
     @property
     def screens(self) -> bool:
@@ -122,24 +92,28 @@ class Evaluator:
     @property
     def first_focus(self) -> Array:
         """The `Guide.focus` for individuals near the start."""
-        return np.concatenate([gauge.measure.first_focus for gauge in self._gauges])
+        return np.concatenate([each.first_focus for each in self.configurations])
 
     @cached_property
-    def rings(self) -> list[Model]:
-        """The ideal ring, then any seeds, then any fixed seeds."""
-        seeds = self.seeds.models if self.problem.settings.with_errors else []
-        return [*dict.fromkeys([self.model, *seeds, *(ring for g in self._gauges for ring in g.rings.models)])]
+    def rings(self) -> list[tuple[Configuration, Model]]:
+        """Those of each configuration in turn."""
+        rings = []
+        for each in self.configurations:
+            with self._naming(each.name):
+                rings += [(each, ring) for ring in each.rings]
+        return rings
 
     @cached_property
     def measurement(self) -> MeasurementSettings:
-        """How areas and lifetimes are sampled. An objective that is the 6D aperture on momentum sets the area's."""
-        measures = (objective.measure for objective in self.objectives)
-        in_6d = next((m for m in measures if isinstance(m, DynamicAperture) and m.settings_6d and not m.delta), None)
-        return MeasurementSettings(in_6d.in_6d if in_6d else self.start.area, self.start.lifetime)
+        """How areas and lifetimes are sampled. The other configurations' are made too, so that a fault shows here."""
+        for each in self.configurations:
+            with self._naming(each.name):
+                _ = each.measurement
+        return self.main.measurement
 
     @property
     def own_functions(self) -> list[Custom]:
-        measures = [*(gauge.measure for gauge in self._gauges), *self._limits]
+        measures = [*(gauge.measure for gauge in self.main.gauges), *self.main.check.limits]
         return [measure for measure in measures if isinstance(measure, Custom)]
 
     @cached_property
@@ -149,15 +123,20 @@ class Evaluator:
 
     def build_rings(self, engine: Engine, progress: Reporter = silent) -> None:
         """Make the rings with errors on these workers, which is quicker than making them here on first use."""
-        for gauge in self._gauges:
-            gauge.rings.build(engine, progress)
+        for each in self.configurations:
+            with self._naming(each.name):
+                for gauge in each.gauges:
+                    gauge.rings.build(engine, progress)
         self.notices = (*dict.fromkeys([*self.notices, *self.seed_notices]),)
 
     @property
     def seed_notices(self) -> list[str]:
-        """Of the rings with errors that have been made so far."""
-        sets = [gauge.rings for gauge in self._gauges if isinstance(gauge.rings, Seeds)]
-        return [*dict.fromkeys(notice for rings in sets for notice in rings.notices)]
+        """Of the rings with errors that have been made so far. What the main lattice has is not said again."""
+        notices: list[str] = []
+        for each in self.configurations:
+            sets = [gauge.rings for gauge in each.gauges if isinstance(gauge.rings, Seeds)]
+            notices += [labelled(each.name, text) for rings in sets for text in rings.notices if text not in notices]
+        return [*dict.fromkeys(notices)]
 
     def evaluate(
         self, variables: ArrayLike, *, track: bool = True, draw: int | None = None, guides: Sequence[Guide] = ()
@@ -177,16 +156,15 @@ class Evaluator:
         objectives, reasons, screened = np.tile(self.reference, (count, 1)), [], np.zeros(count, dtype=bool)
         focus = np.full((count, len(self.first_focus) if track else 0), np.nan)
         for i, candidates in enumerate(individuals):
-            chosen[i], trial = self._choose(candidates)
-            strengths[i], untracked, reason = np.nan_to_num(trial.strengths), len(trial.constraints), trial.reason
-            constraints[i, :untracked] = trial.constraints
-            if track and not trial.violation:
+            chosen[i], child = self._choose(candidates)
+            strengths[i], untracked, reason = np.nan_to_num(child.strengths), len(child.constraints), child.reason
+            constraints[i, :untracked] = child.constraints
+            if track and not child.violation:
                 guide = guides[i] if guides else Guide()
-                results: list[list[Result]] = [[] for _ in self._gauges]
-                constraints[i, untracked:] = self._meet_requirements(trial, guide, draw, results, at_start)
+                constraints[i, untracked:] = child.meet_requirements(guide, draw, at_start)
                 if (constraints[i] >= 0).all():
-                    objectives[i], reason, _, screened[i] = self._track(trial, guide, draw, results)
-                focus[i] = self._focus_of(results)
+                    objectives[i], reason, _, screened[i] = child.track(guide, draw, screens=self.screens)
+                focus[i] = child.focus
             reasons.append(reason)
         return Batch(strengths, constraints, objectives, tuple(reasons), screened, chosen, focus)
 
@@ -195,56 +173,35 @@ class Evaluator:
         strengths = np.asarray(strengths, dtype=float)
         return self.conclude(strengths, [self.read(ring, strengths) for ring in range(len(self.rings))])
 
-    def read(self, number: int, strengths: Array, *, focus: Array | None = None, merit: bool = False) -> OnRing:
-        """All that is measured on one of `rings`; with `merit`, also the area and the lifetime of the pages.
+    def read(
+        self, number: int, strengths: Array, *, focus: Array | None = None, merit: bool = False, results: bool = True
+    ) -> OnRing:
+        """On one of `rings`: the `results` of all that is measured there, and the `merit` that the pages show.
 
         A `focus` is for the fast model, which then samples as in a search.
         """
-        measurement = self.measurement if merit and self._has_merit(number) else None  # making it moves the ideal ring
-        ring, trial, guide = self.rings[number], self._check(strengths), Guide(focus=focus)
-        ring.set(strengths)
-        results = {
-            i: take_reading(gauge.measure, ring, trial, self._look(i, guide, None if focus is None else number))
-            for i, gauge in enumerate(self._gauges)
-            if trial.point and ring in gauge.rings.models
-        }
-        return OnRing(results, measurement.assess(ring) if measurement else None)
-
-    def assess(self, number: int, strengths: Array) -> OnRing:
-        """Only the area and the lifetime of the pages, on one of `rings`."""
-        measurement = self.measurement if self._has_merit(number) else None
-        self.rings[number].set(strengths)
-        return OnRing({}, measurement.assess(self.rings[number]) if measurement else None)
+        each, ring = self.rings[number]
+        measurement = each.measurement if merit and each.has_merit(ring) else None  # making it moves the ideal ring
+        trial = each.follow(self.main.check(strengths))
+        if each is not self.main and not trial.point:  # it has no gradients to be measured with
+            return OnRing({}, measurement.nothing if measurement else None, each.name)
+        ring.set(trial.strengths)
+        guide = own_guides(self.configurations, Guide(focus=focus))[self.configurations.index(each)]
+        found = each.read(ring, trial, guide, None if focus is None else each.rings.index(ring)) if results else {}
+        return OnRing(found, measurement.assess(ring) if measurement else None, each.name)
 
     def release(self, number: int) -> None:
         """Free the trackers of one of `rings` if it is a seed. One at a time keeps a worker small."""
-        if number:
-            self.rings[number].forget()
+        each, ring = self.rings[number]
+        if ring is not each.model:
+            ring.forget()
 
     def conclude(self, strengths: Array, rings: Sequence[OnRing], start: Sequence[OnRing] | None = None) -> Evaluation:
         """Sum up what was `read` on each of `rings`. Given those readings of the `start`, it is not measured again."""
         at_start = self._at_start if start is None else start
-        trial, results = self._check(strengths), self._by_gauge(rings)
-        point, unknown, count = trial.point, (math.nan, math.nan), len(self.objectives)
-        scored = score(self.objectives, results[:count])
-        standings = [self._standing(i, row, self._by_gauge(at_start)[i]) for i, row in enumerate(results) if i >= count]
-        constraints = [*trial.constraints.tolist(), *(standing.constraint for standing in standings)]
-        natural = math.nan
-        with suppress(OpticsError):
-            natural = emittance(self.model, point) if point else natural
-        return Evaluation(
-            strengths=dict(zip(self.problem.names, trial.strengths.tolist(), strict=True)),
-            tunes=tuple(point.optics.tunes.tolist()) if point else unknown,
-            chromaticity=tuple(point.chromaticity.tolist()) if point else unknown,
-            constraints=dict(zip(self.constraint_names, constraints, strict=True)),
-            objectives=tuple(scored.values.tolist()),
-            apertures=median_apertures(self.objectives, results[:count]),
-            reason=trial.reason or scored.reason,
-            figures=median_figures(results[:count]),
-            requirements=tuple(standings),
-            emittance=natural,
-            failed_seed=None if trial.reason else scored.failed_seed,
-        )
+        trial = self.main.check(strengths)
+        found = {each.name: each.conclude(each.follow(trial), rings, at_start) for each in self.configurations}
+        return worst_evaluation(found, [i for i, objective in enumerate(self.objectives) if objective.has_aperture])
 
     @cached_property
     def _at_start(self) -> list[OnRing]:
@@ -253,102 +210,24 @@ class Evaluator:
             return []
         return [self.read(number, self.space.baseline) for number in range(len(self.rings))]
 
-    def _has_merit(self, number: int) -> bool:
-        """Whether this ring counts for the area and the lifetime. A fixed seed does not: the search has seen it."""
-        return not number or (self.problem.settings.with_errors and self.rings[number] in self.seeds.models)
-
-    def _by_gauge(self, rings: Sequence[OnRing]) -> list[list[Result]]:
-        return [[ring.results[i] for ring in rings if i in ring.results] for i in range(len(self._gauges))]
-
-    def _standing(self, number: int, results: Sequence[Result], at_start: Sequence[Result]) -> Standing:
-        unmeasured = [Reading(math.nan)]
-        found, start = ([result.reading for result in row] or unmeasured for row in (results, at_start))
-        return self.requirements[number - len(self.objectives)].standing(found, start)
-
-    def _choose(self, candidates: Array) -> tuple[Array, Trial]:
+    def _choose(self, candidates: Array) -> tuple[Array, Child]:
         """The first feasible row of variables, or else the least infeasible."""
-        trials = []
+        children = []
         for row in candidates:
             strengths, missed = self.space.project(row, self.model)
-            trial = self._check(strengths)
+            trial = self.main.check(strengths)
             if trial.point and missed:
-                trial = self._failed(strengths, missed)
-            trials.append((row, trial))
-            if not trial.violation:
+                trial = self.main.check.failed(strengths, missed)
+            child = Child(self.configurations, trial)
+            children.append((row, child))
+            if not child.violation:
                 break
-        return min(trials, key=lambda pair: pair[1].violation)
+        return min(children, key=lambda pair: pair[1].violation)
 
-    def _check(self, strengths: Array) -> Trial:
-        """Set the strengths, and measure all that needs no tracking."""
-        self.model.set(strengths)
-        try:
-            point = self.model.working_point()
-        except OpticsError as error:
-            return self._failed(strengths, str(error))
-        known = {0.0: point.optics}
-        values, reason = self._constraints.measure(self.model, strengths, point, known)
-        for limit in self._limits:
-            so_far = Trial(strengths, values, reason, self.model, point)
-            result = take_reading(limit, self.model, so_far, Look(self._effort))
-            values, reason = np.append(values, result.reading.value), reason or result.failure
-        return Trial(strengths, values, reason, self.model, point, known)
+    def _naming(self, name: str) -> AbstractContextManager[None]:
+        tables = (table for table in self.problem.settings.configuration if table.name == name)
+        return next(map(naming, tables), nullcontext())
 
-    def _failed(self, strengths: Array, reason: str) -> Trial:
-        values = np.append(self._constraints.failed(strengths), [limit.reference for limit in self._limits])
-        return Trial(strengths, values, reason, self.model)
 
-    def _meet_requirements(
-        self, trial: Trial, guide: Guide, draw: int | None, results: list[list[Result]], at_start: Sequence[OnRing]
-    ) -> list[float]:
-        """The requirements' constraints. They get all their turns, or a search would meet them only in part."""
-        constraints = []
-        for number, requirement in enumerate(self.requirements, len(self.objectives)):
-            results[number] = self._measure(number, trial, replace(guide, length=1.0), draw, requirement.rings_a_child)
-            met = {result.seed for result in results[number]}
-            start = [result for result in self._by_gauge(at_start)[number] if result.seed in met]
-            constraints.append(self._standing(number, results[number], start).constraint)
-        return constraints
-
-    def _track(self, trial: Trial, guide: Guide, draw: int | None, results: list[list[Result]]) -> Score:
-        """The objectives, cheapest first, for as long as the gate admits the individual."""
-        gate, count = guide.gate, len(self.objectives)
-        if gate and self.screens:  # more turns only lose more particles, so a brief look is optimistic
-            brief = [
-                [] if objective.expensive else [take_reading(objective.measure, self.model, trial, Look(Effort.BRIEF))]
-                for objective in self.objectives
-            ]
-            values = score(self.objectives, brief).values
-            if not gate.admits(values, np.array([bool(row) for row in brief])):
-                return Score(values, SCREENED, screened=True)
-        measured = np.zeros(count, dtype=bool)
-        for number in sorted(range(count), key=lambda number: self.objectives[number].measure.cost):
-            if gate and not self.screens and measured.any():
-                values = score(self.objectives, results[:count]).values
-                if not gate.admits(values, measured):
-                    return Score(values, SCREENED, screened=True)
-            results[number], measured[number] = self._measure(number, trial, guide, draw), True
-        return score(self.objectives, results[:count])
-
-    def _measure(
-        self, number: int, trial: Trial, guide: Guide, draw: int | None, rings: int | None = None
-    ) -> list[Result]:
-        """The objective or requirement of this number, on the rings of one `draw`, or else on all."""
-        gauge, results = self._gauges[number], []
-        for ring in gauge.rings.models if draw is None else gauge.rings.drawn(draw, number, rings):
-            if ring is not trial.ideal:
-                ring.set(trial.strengths)
-            results.append(take_reading(gauge.measure, ring, trial, self._look(number, guide, draw)))
-        return results
-
-    def _look(self, number: int, guide: Guide, draw: int | None) -> Look:
-        if guide.focus is None:
-            return Look(self._effort, draw)
-        ends = np.cumsum([len(gauge.measure.first_focus) for gauge in self._gauges])
-        return Look(self._effort, draw, guide.length, np.split(guide.focus, ends)[number])
-
-    def _focus_of(self, results: Sequence[Sequence[Result]]) -> Array:
-        parts = []
-        for gauge, row in zip(self._gauges, results, strict=True):
-            seen = [result.reading.focus for result in row if result.reading.focus is not None]
-            parts.append(np.mean(seen, axis=0) if seen else np.nan * gauge.measure.first_focus)
-        return np.concatenate(parts)
+def _tracking_notices(as_given: Model) -> tuple[str, ...]:
+    return (*as_given.tracker.notices, *compare_with_pyat(as_given.period, as_given.tracker))

@@ -117,9 +117,14 @@ class MeasurementSettings:
     lifetime: LifetimeSampling | None
     """None without a beam."""
 
+    @property
+    def nothing(self) -> Merit:
+        """That of a ring that stores no beam."""
+        return Merit(None, 0.0 if self.lifetime else None)
+
     def assess(self, ring: Model) -> Merit:
         """At the strengths that the ring holds. What has no stable orbit has no area and no lifetime."""
-        aperture, hours = None, 0.0 if self.lifetime else None
+        aperture, hours = None, self.nothing.hours
         with suppress(OpticsError):
             aperture = self.area.aperture(ring)
             hours = self.lifetime.hours(ring) if self.lifetime else None

@@ -37,6 +37,11 @@ class Objective(Gauge):
         return self.measure.name + (" with errors" if isinstance(self.rings, Seeds) else "")
 
     @property
+    def has_aperture(self) -> bool:
+        """Whether an `Evaluation` holds one for it."""
+        return self.measure.blank_aperture is not None and not isinstance(self.rings, FixedSeeds)
+
+    @property
     def expensive(self) -> bool:
         """Whether a brief look leaves it out."""
         return self.measure.cost is Cost.TRACKING_6D or isinstance(self.rings, Seeds)

@@ -1,6 +1,6 @@
 """A set of strengths in a designer's units: the aperture in mm² and the lifetime in hours, ideal and with errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from variator.evaluation.measurement import Merit
@@ -33,6 +33,19 @@ class Performance:
 
     ideal: Merit
     seeds: tuple[Merit, ...]
+    configurations: dict[str, "Performance"] = field(default_factory=dict)
+    """Each by its name, if there are several."""
+
+    @staticmethod
+    def worst_of(found: dict[str, "Performance"]) -> "Performance":
+        """The areas of the configuration with the least area, and the lifetimes of that with the least lifetime."""
+        small = min(found.values(), key=lambda each: each.area.expected)
+        if len(found) == 1:
+            return small
+        short = min(found.values(), key=lambda each: each.hours.expected if each.hours else 0.0)
+        pairs = zip((small.ideal, *small.seeds), (short.ideal, *short.seeds), strict=True)
+        ideal, *seeds = (Merit(for_area.aperture, for_hours.hours) for for_area, for_hours in pairs)
+        return Performance(ideal, tuple(seeds), found)
 
     @property
     def area(self) -> Spread:
@@ -47,11 +60,12 @@ class Performance:
 
     def data(self) -> dict[str, Any]:
         """As JSON holds it, in SI units and hours."""
+        each = {name: performance.data() for name, performance in self.configurations.items()}
         return {
             "area": self.area._asdict(),
             "lifetime_hours": self.hours._asdict() if self.hours else None,
             "seeds": [{"area": seed.area, "lifetime_hours": seed.hours} for seed in self.seeds],
-        }
+        } | ({"configurations": each} if each else {})
 
 
 def _spread(ideal: float, seeds: list[float]) -> Spread:
@@ -82,6 +96,7 @@ class Comparison:
             elif change is not None and change < -NOTICEABLE:
                 losses.append(f"{-100 * change:.0f} % in {name}")
         where = "In the median seed" if self.solution.seeds else "On the ideal ring"
+        where += " of the worst configuration" * bool(self.solution.configurations)
         if losses and not gains:
             return f"{where} the solution gains nothing, and loses {' and '.join(losses)} against the start."
         gained = " and ".join(gains) or f"nothing in {' or '.join(pairs)}"

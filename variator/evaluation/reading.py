@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from variator.arrays import Array
-from variator.evaluation.evaluator import Evaluator, OnRing
+from variator.evaluation.configuration import OnRing
+from variator.evaluation.evaluator import Evaluator
 from variator.evaluation.performance import Performance
 from variator.workers import Pool, Reporter, silent
 
@@ -87,9 +88,12 @@ class Reader:
 
 
 def performance_of(rings: Sequence[OnRing]) -> Performance:
-    """From the ideal ring and then the seeds."""
-    ideal, *seeds = (ring.merit for ring in rings if ring.merit)
-    return Performance(ideal, tuple(seeds))
+    """From each configuration's ideal ring and then its seeds."""
+    found = {}
+    for name in dict.fromkeys(ring.configuration for ring in rings):
+        ideal, *seeds = (ring.merit for ring in rings if ring.merit and ring.configuration == name)
+        found[name] = Performance(ideal, tuple(seeds))
+    return Performance.worst_of(found)
 
 
 def time_ring(evaluator: Evaluator, ring: int) -> Pace:
@@ -104,10 +108,8 @@ def time_ring(evaluator: Evaluator, ring: int) -> Pace:
 
 def _read(context: Any, task: _Task) -> list[OnRing]:
     evaluator = task.pick(context)
-    if task.results:
-        found = [evaluator.read(task.ring, row, focus=task.focus, merit=task.merit) for row in task.strengths]
-    else:
-        found = [evaluator.assess(task.ring, row) for row in task.strengths]
+    merit = task.merit or not task.results
+    found = [evaluator.read(task.ring, r, focus=task.focus, merit=merit, results=task.results) for r in task.strengths]
     evaluator.release(task.ring)
     return found
 

@@ -1,7 +1,7 @@
 """What an evaluation gives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,9 @@ class Evaluation(Displayable):
     """The natural horizontal one of the ideal ring, in m."""
     failed_seed: str | None = None
     """The name of the seed on which it failed, if that is its `reason`."""
+    configurations: dict[str, "Evaluation"] = field(default_factory=dict)
+    """With `[[configuration]]` tables, each lattice by itself, "main" first; objectives and constraints above are then
+    the worst of theirs."""
 
     _in_repr = ("objectives", "feasible", "tunes", "chromaticity")
 

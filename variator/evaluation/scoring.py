@@ -12,7 +12,6 @@ from variator.arrays import Array
 from variator.evaluation.measures.base import Look, Measure, MeasureError, Reading, Trial
 from variator.evaluation.model import Model
 from variator.evaluation.objectives import Objective
-from variator.evaluation.rings import FixedSeeds
 from variator.evaluation.summary import Summary
 from variator.tracking.tracker import OpticsError
 
@@ -84,7 +83,7 @@ def median_apertures(objectives: Sequence[Objective], results: Sequence[Sequence
     medians = []
     for objective, row in zip(objectives, results, strict=True):
         blank = objective.measure.blank_aperture
-        if blank and not isinstance(objective.rings, FixedSeeds):
+        if blank and objective.has_aperture:
             found = [result.reading.aperture for result in row]
             lengths = [(aperture or blank).dynamic for aperture in found] or [blank.dynamic]
             medians.append(replace(next(filter(None, found), blank), dynamic=np.median(lengths, axis=0)))

@@ -6,6 +6,7 @@ from typing import Literal
 
 import at
 
+from ringmoga_lattices.errors import InputError
 from variator.front import checks as check
 from variator.front.sources import Source, StudyInput, read_ring, tell
 from variator.problem.problem import Strengths
@@ -47,6 +48,7 @@ def export(
     strengths: Strengths | None = None,
     settings_only: bool = False,
     whole: bool = False,
+    configuration: str | None = None,
 ) -> Path:
     """Write a lattice with its new strengths, as `ringmoga export` does, and return the file's path.
 
@@ -60,6 +62,7 @@ def export(
         strengths: In place of the source's own.
         settings_only: Write only the strengths that differ, in the language of the designer's file.
         whole: Write the whole lattice where the extension alone would mean settings, as `--lattice` does.
+        configuration: The name of a `[[configuration]]`, to write it with its own gradients.
 
     Examples:
         >>> file = ringmoga.export("ideal.toml", "new.str", strengths={"s1": 3.0})
@@ -67,8 +70,13 @@ def export(
         True
     """
     path, given = check.path("path", path), StudyInput.of(source, strengths)
+    if not isinstance(configuration, str | None):
+        raise InputError(f"configuration: give its name, not {check.kind_of(configuration)}.")
     if subject := given.subject:
-        export_solution(subject.problem, subject.strengths, path, settings_only=settings_only, whole=whole)
+        problem, values = subject.problem, subject.strengths
+        export_solution(problem, values, path, settings_only=settings_only, whole=whole, configuration=configuration)
+    elif configuration is not None:
+        raise InputError("configuration: a lattice alone has none. Give a problem or a run in its place.")
     else:
         export_lattice(given.ring, given.lattice, path, settings_only=settings_only, whole=whole)
     return path

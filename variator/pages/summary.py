@@ -62,7 +62,7 @@ def _before_and_after(comparison: Comparison) -> str:
     text = f"Area by survival {1e6 * start.area.ideal:.1f} → {1e6 * solution.area.ideal:.1f} mm²"
     if start.hours and solution.hours:
         text += f"; lifetime {start.hours.ideal:.2f} → {solution.hours.ideal:.2f} h"
-    return text
+    return text + " (worst configuration)" * bool(solution.configurations)
 
 
 def _caption(part: SubFigure, title: str) -> None:

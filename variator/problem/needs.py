@@ -1,16 +1,24 @@
 """What the keys of `[lattice]`, `[aperture]` and `[constraints]` need of the rest of a problem to have an effect."""
 
+from typing import Any
+
 from ringmoga_lattices.elements.bends import is_thick_bend
 from variator.problem.catalogue import Rings
-from variator.problem.marks import Needs
+from variator.problem.marks import Key, Needs
 from variator.problem.names import has_aperture
 
-LATTICE_FILE = Needs(lambda key: key.settings.lattice.builtin is None, "on a built-in ring. Leave that out.")
+
+def _own(key: Key) -> Any:
+    """The problem of the lattice that a key is about: the main one, or that of its `[[configuration]]`."""
+    return key.problem.configurations.get(getattr(key.table, "name", None), key.problem)
+
+
+LATTICE_FILE = Needs(lambda key: _own(key).settings.lattice.builtin is None, "on a built-in ring. Leave that out.")
 BENDS = Needs(
-    lambda key: any(map(is_thick_bend, key.problem.ring.lattice)), "on a lattice without thick bends. Leave that out."
+    lambda key: any(map(is_thick_bend, _own(key).ring.lattice)), "on a lattice without thick bends. Leave that out."
 )
 OPEN_ELEMENTS = Needs(
-    lambda key: key.value == "none" or not all(map(has_aperture, key.problem.ring.lattice)),
+    lambda key: key.value == "none" or not all(map(has_aperture, _own(key).ring.lattice)),
     "where every element of the lattice has an aperture of its own. Change those, or leave that out.",
 )
 NTH = Needs(

@@ -25,10 +25,11 @@ from ringmoga_lattices.families import (
 from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.text import read_text
 from variator.displayable import Displayable
+from variator.problem.configurations import check_energy, check_shared, labelled, naming, own_settings
 from variator.problem.magnets import FamilySettings, GroupSettings
 from variator.problem.names import find_named, has_aperture
 from variator.problem.places import find_phases, find_straights
-from variator.problem.settings import Settings
+from variator.problem.settings import ConfigurationSettings, Settings
 
 DEFAULT_CHAMBER = (0.010, 0.010)
 DEFAULT_BOUND = 500.0
@@ -64,10 +65,15 @@ class Problem(Displayable):
     """The problem's keys, with the defaults filled in."""
     notices: tuple[str, ...]
     """What was assumed or ignored in the lattice."""
+    configurations: dict[str, "Problem"]
+    """Each `[[configuration]]` by its name, as its file has it."""
 
     _in_repr = ("names",)
 
-    def __init__(self, settings: Settings, ring: Ring, *, folder: Path = Path()) -> None:
+    def __init__(self, settings: Settings, ring: Ring, *, folder: Path = Path(), further: Sequence[Ring] = ()) -> None:
+        """`further` has the ring of each `[[configuration]]`. Without it, the problem is the main lattice's alone."""
+        if settings.configuration and not further:
+            settings = settings.model_copy(update={"configuration": []})
         self.settings, self.ring, self.folder = settings, ring, folder
         choices = settings.tunes.families if settings.tunes else []
         quadrupoles = [FamilySettings(**dict(choice), role="linear") for choice in choices]
@@ -105,6 +111,16 @@ class Problem(Displayable):
         elif self.chamber and _has_another_chamber(ring.lattice, self.chamber):
             self.notices += ("The lattice has apertures of its own at every magnet, and lattice.chamber does not "
                              "replace them. To change them, edit the lattice.",)  # fmt: skip
+
+        pairs = zip(settings.configuration, further, strict=True)
+        self.configurations = {table.name: self._configuration(table, its_ring) for table, its_ring in pairs}
+        for name, own in self.configurations.items():
+            self.notices += tuple(labelled(name, notice) for notice in own.notices if notice not in self.notices)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that its lattices were read from."""
+        return [file for each in (self, *self.configurations.values()) for file in each.ring.files]
 
     def find_elements(self, match: str | Sequence[str], key: str) -> list[int]:
         """The positions of the elements whose name is, or fits, one of `match`, which the problem's `key` gave."""
@@ -188,6 +204,14 @@ class Problem(Displayable):
             return np.asarray(result)
 
         return values
+
+    def _configuration(self, table: ConfigurationSettings, ring: Ring) -> "Problem":
+        with naming(table):
+            check_energy(ring.lattice, self.ring.lattice)
+            problem = Problem(own_settings(table, self.settings), ring, folder=self.folder)
+            for family, main in zip(problem.families, self.families, strict=True):
+                check_shared(family, ring.lattice, main, self.ring.lattice)
+        return problem
 
     def _family(self, number: int, settings: FamilySettings) -> Family:
         by_name = settings.match is None and settings.indices is None

@@ -14,8 +14,9 @@ import ringmoga_lattices
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.text import read_text
+from variator.problem.configurations import check_tables, lattice_keys, naming
 from variator.problem.problem import Problem
-from variator.problem.settings import FORMAT, LatticeSettings, Settings
+from variator.problem.settings import FORMAT, ConfigurationSettings, LatticeSettings, Settings
 
 ProblemSource = str | PathLike[str] | Mapping[str, Any]
 AnyTable = TypeVar("AnyTable", bound=BaseModel)
@@ -51,7 +52,10 @@ def load_problem(source: ProblemSource, *, lattice: at.Lattice | None = None) ->
 def problem_of(settings: Settings, folder: Path, where: str, lattice: at.Lattice | None = None) -> Problem:
     """Paths in the `settings` are relative to `folder`, and `where` names their source in errors."""
     try:
-        return Problem(settings, _ring(settings.lattice, folder, lattice), folder=folder)
+        check_tables(settings)
+        ring = _ring(settings.lattice, folder, lattice)
+        further = [_further_ring(table, settings.lattice, ring, folder, lattice) for table in settings.configuration]
+        return Problem(settings, ring, folder=folder, further=further)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -125,7 +129,9 @@ def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> tuple[str, str]
     if error["type"] == "missing":
         return key, f"{key!r} is missing. Add it."
     message = error["msg"].removeprefix("Value error, ")
-    given = "" if isinstance(error["input"], dict) else f" = {error['input']!r:.80}"
+    value = error["input"]
+    is_table = isinstance(value[0] if isinstance(value, list) and value else value, dict)
+    given = "" if is_table else f" = {value!r:.80}"
     return key, f"{key}{given}: {message[0].lower()}{message[1:]}."
 
 
@@ -133,6 +139,17 @@ def _table_in(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _further_ring(
+    table: ConfigurationSettings, main: LatticeSettings, main_ring: Ring, folder: Path, lattice: at.Lattice | None
+) -> Ring:
+    keys, source = lattice_keys(table, main), None if table.file or table.builtin else lattice
+    with naming(table):
+        try:
+            return _ring(keys, folder, source)
+        except InputError:  # as a file does that states no energy
+            return _ring(keys.model_copy(update={"energy": keys.energy or main_ring.lattice.energy}), folder, source)
 
 
 def _ring(settings: LatticeSettings, folder: Path, lattice: at.Lattice | None) -> Ring:

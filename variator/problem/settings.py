@@ -1,8 +1,9 @@
 """The keys of the problem file, with their defaults and limits."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, WrapSerializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer, model_validator
 
 from variator.problem import needs
 from variator.problem.beam import BeamSettings
@@ -23,6 +24,8 @@ from variator.problem.search import SearchSettings, search_defaults
 from variator.problem.table import Functions, Interval, Offset, Pair, Positive, Rays, Table, Turns
 
 FORMAT = 1
+MAX_CONFIGURATIONS = 8
+"""Each costs a search as much as the main lattice does, or more."""
 
 HalfAxes = Annotated[list[Annotated[float, Field(gt=0, le=1)]], Pair]
 
@@ -51,6 +54,26 @@ class LatticeSettings(Table):
     def reading(self) -> dict[str, Any]:
         """How the lattice is read, as the options of `ringmoga_lattices.load`."""
         return self.model_dump(include={*affecting(self, Affects.READING)}, exclude={"file", "builtin"})
+
+
+def _a_word(name: str) -> str:
+    if not re.fullmatch(r"[\w-]{1,40}", name):
+        raise ValueError("must be one word of up to 40 letters, digits, _ and -, since it heads columns of the results")
+    return name
+
+
+def _few_enough(tables: Any) -> Any:
+    if isinstance(tables, dict):
+        raise ValueError("write its heading as [[configuration]]")
+    if isinstance(tables, list) and len(tables) > MAX_CONFIGURATIONS:
+        raise ValueError(f"a problem takes at most {MAX_CONFIGURATIONS}; keep those that cost the most aperture")
+    return tables
+
+
+class ConfigurationSettings(LatticeSettings):
+    """A further lattice with the same families. What it leaves out follows `[lattice]`."""
+
+    name: Annotated[str, AfterValidator(_a_word)]
 
 
 class ApertureSettings(Table):
@@ -92,6 +115,7 @@ class ConstraintSettings(Table):
 class Settings(Table):
     format: Literal[1] = 1
     lattice: LatticeSettings = LatticeSettings()
+    configuration: Annotated[list[ConfigurationSettings], BeforeValidator(_few_enough)] = Field([])
     chromaticity: ChromaticitySettings
     tunes: TuneSettings | None = None
     phase: list[PhaseSettings] = Field([], max_length=100)

@@ -1,5 +1,6 @@
 """What differs between the problem of a run and the one it is opened or resumed with."""
 
+import re
 from collections.abc import Collection, Iterator
 from itertools import islice, zip_longest
 from typing import Any
@@ -19,6 +20,10 @@ def changes(old: Problem, new: Problem) -> Iterator[str]:
         f"the code in {file} has changed" for file, text in old.scripts.items() if new.scripts.get(file, text) != text
     )
     yield from lattice_changes(old.ring.lattice, new.ring.lattice)
+    for name, before in old.configurations.items():
+        if after := new.configurations.get(name):
+            found = lattice_changes(before.ring.lattice, after.ring.lattice)
+            yield from (f"in configuration {name!r} {change}" for change in found)
 
 
 def setting_changes(old: Settings, new: Settings, *, allowed: Collection[str]) -> Iterator[str]:
@@ -27,9 +32,14 @@ def setting_changes(old: Settings, new: Settings, *, allowed: Collection[str]) -
     if was != now:
         yield f"the families were {', '.join(was)} and are now {', '.join(now)}"
         return
+    was, now = ([table.name for table in settings.configuration] for settings in (old, new))
+    if was != now:
+        yield f"the configurations were {', '.join(was) or 'none'} and are now {', '.join(now) or 'none'}"
+        return
     before, after = (dict(_flat(settings.model_dump(), "")) for settings in (old, new))
     for key in before | after:
-        if key not in allowed and key.partition(".")[0] not in allowed and before.get(key) != after.get(key):
+        plain = re.sub(r"\[.*\]", "", key)  # as `allowed` has it
+        if plain not in allowed and key.partition(".")[0] not in allowed and before.get(key) != after.get(key):
             yield _change(key, before.get(key), after.get(key))
 
 

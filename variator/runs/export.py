@@ -1,6 +1,7 @@
 """Writing a lattice with new strengths, without losing a file that is in the way."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import at
@@ -12,6 +13,7 @@ from variator.arrays import Array
 from variator.beam.cavities import with_rf
 from variator.beam.rf import rf_system
 from variator.beam.ring_constants import ring_constants
+from variator.evaluation.rematch import in_configuration
 from variator.evaluation.start import Start
 from variator.problem import Problem
 from variator.runs.folder import check_not_of_a_run
@@ -32,16 +34,28 @@ def export_lattice(ring: Ring, changed: at.Lattice, path: Path, *, settings_only
             log.warning("%s", notice)
 
 
-def export_solution(problem: Problem, strengths: Array, path: Path, *, settings_only: bool, whole: bool) -> None:
-    """The problem's lattice with these strengths. Written whole, it has the problem's chamber and RF."""
-    if saving.writes_settings(problem.ring, path, settings_only=settings_only, whole=whole):
-        export_lattice(problem.ring, problem.lattice(strengths), path, settings_only=True)
+def export_solution(
+    problem: Problem,
+    strengths: Array,
+    path: Path,
+    *,
+    settings_only: bool,
+    whole: bool,
+    configuration: str | None = None,
+) -> None:
+    """The main lattice or a `configuration` for these strengths. Written whole, it has the problem's chamber and RF."""
+    sources = problem.files
+    if configuration is not None:
+        problem, strengths = in_configuration(problem, strengths, configuration)
+    ring = replace(problem.ring, files=(*problem.ring.files, *sources))  # none of them is overwritten
+    if saving.writes_settings(ring, path, settings_only=settings_only, whole=whole):
+        export_lattice(ring, problem.lattice(strengths), path, settings_only=True)
         return
-    lattice, for_pyat = problem.lattice(strengths, chamber=True), saving.is_for_pyat(problem.ring, path)
+    lattice, for_pyat = problem.lattice(strengths, chamber=True), saving.is_for_pyat(ring, path)
     if problem.chamber and not for_pyat:
         lattice = with_walls(lattice, problem.chamber)
     lattice = with_problems_rf(lattice, problem, strengths, for_pyat=for_pyat)
-    export_lattice(problem.ring, lattice, path, settings_only=False, whole=True)
+    export_lattice(ring, lattice, path, settings_only=False, whole=True)
 
 
 def with_problems_rf(lattice: at.Lattice, problem: Problem, strengths: Array, *, for_pyat: bool = True) -> at.Lattice:

@@ -26,8 +26,17 @@ from variator.evaluation import Evaluator
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
 from variator.runs import run
-from variator.runs.manifest import read_manifest, ring_digest
-from variator.runs.record import LATTICE, SEEDS, as_stored, digest, seed_copies, source_of
+from variator.runs.manifest import read_manifest
+from variator.runs.record import (
+    CONFIGURATIONS,
+    LATTICE,
+    SEEDS,
+    as_stored,
+    digest,
+    lattice_copies,
+    origin_of,
+    seed_copies,
+)
 from variator.runs.selector_record import UNKNOWN, as_unknown, change_of_hands, with_parameter_file
 from variator.runs.solutions import solution_rows
 from variator.runs.storage import append, cut_back, read_state, remove_file, replace_file, replace_files, write_state
@@ -43,7 +52,7 @@ LIBRARIES = ("ringmoga", "accelerator-toolbox", "numpy", "scipy", "numba", "mooc
 # In the order of deleting: what is left at any point is no run, or one that has not begun.
 FILES = (
     run.MANIFEST, run.STATE, run.HISTORY, run.INDIVIDUALS, run.FRONT, run.SOLUTIONS, run.PICTURE,
-    run.PROBLEM, LATTICE, run.SELECTOR_PARAM,
+    run.PROBLEM, LATTICE, *CONFIGURATIONS, run.SELECTOR_PARAM,
 )  # fmt: skip
 
 
@@ -118,9 +127,8 @@ class RunFolder:
             if not (self.path / file).exists() or read_text(self.path / file) != text:
                 replace_file(self.path / file, text.encode())
         shutil.rmtree(self.path / run.PROTOCOL, ignore_errors=True)
-        ringmoga_lattices.save(problem.ring.lattice, self.path / LATTICE)
-        ring, files = problem.ring, [str(file.resolve()) for file in problem.ring.files]
-        origin = {"format": ring.format, "files": files, "notices": ring.notices, "source": ring.source}
+        for name, lattice in lattice_copies(problem).items():
+            ringmoga_lattices.save(lattice, self.path / name)
         self.manifest = {
             "format": run.FORMAT,
             "identity": uuid4().hex,
@@ -131,10 +139,11 @@ class RunFolder:
             "ranking": asdict(evaluator.ranking),
             "constraints": list(evaluator.constraint_names),
             "sittings": [],
-            "ring": origin | {"digest": ring_digest(origin)},
-            "read_from": source_of(problem),
+            **origin_of(problem),
             "seeds": [] if starting_solutions is None else starting_solutions.tolist(),
         }
+        if problem.configurations:
+            self.manifest["configurations"] = {name: origin_of(own) for name, own in problem.configurations.items()}
 
     def reopen(self) -> State | None:
         """The last checkpoint, with the logs cut back to it."""
@@ -174,7 +183,8 @@ class RunFolder:
         self.manifest["sittings"].append(sitting)
         if notice := change_of_hands(self.manifest["sittings"]):
             log.warning("%s", notice)
-        fixed = [LATTICE, *problem.scripts, *(() if "errors" in problem.settings.idle_tables else copies)]
+        seeds = () if "errors" in problem.settings.idle_tables else copies
+        fixed = [*lattice_copies(problem), *problem.scripts, *seeds]
         digests = {name: digest(self.path / name) for name in fixed}
         self._update(format=run.FORMAT, search_as_given=given, problem=data, digests=digests)
         if by_hand:

@@ -26,6 +26,10 @@ class _Ring(BaseModel, strict=True):
     source: dict[str, Any]
 
 
+class _Configuration(BaseModel, strict=True):
+    ring: _Ring
+
+
 class _Sitting(BaseModel):
     began: datetime
     versions: dict[str, str]
@@ -45,6 +49,7 @@ class _Manifest(BaseModel, strict=True):
     objectives: _Names
     constraints: list[str]
     ring: _Ring
+    configurations: dict[str, _Configuration] = {}
     sittings: Annotated[list[_Sitting], Field(min_length=1)]
     search_as_given: dict[str, Any]
     seeds: list[list[float]] = []
@@ -86,8 +91,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         first = error.errors()[0]
         key, fault = ".".join(map(str, first["loc"])), "missing" if first["type"] == "missing" else "wrong"
         raise _damaged(path, f"{key} is {fault}" if key else "its entries do not fit together") from None
-    if manifest["ring"].get("digest") not in (None, ring_digest(manifest["ring"])):
-        raise _damaged(path, "ring.format or ring.source has changed")
+    for kept in manifest, *manifest.get("configurations", {}).values():
+        if kept["ring"].get("digest") not in (None, ring_digest(kept["ring"])):
+            raise _damaged(path, "ring.format or ring.source has changed")
     return dict(manifest)
 
 

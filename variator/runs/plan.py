@@ -23,7 +23,7 @@ from variator.problem.reader import parse_settings
 from variator.problem.search import ENDLESS
 from variator.runs.changes import changes, in_order_of, in_words
 from variator.runs.manifest import read_manifest
-from variator.runs.record import digests, ring_to_resume_with
+from variator.runs.record import digests, further_rings_to_resume_with, ring_to_resume_with
 from variator.runs.run import Run
 from variator.runs.selector_record import SELECTOR_KEYS, UNKNOWN
 from variator.search.selector.program import locate, own_selectors
@@ -122,7 +122,8 @@ def _merged(problem: Problem, in_folder: Problem, last_used: Settings, manifest:
     tables = affecting(settings, Affects.STUDIES)
     unedited = [name for name in tables if getattr(settings, name) == getattr(last_used, name)]
     settings = settings.model_copy(update={name: getattr(in_folder.settings, name) for name in unedited})
-    return Problem(settings, ring_to_resume_with(problem, in_folder, manifest), folder=problem.folder)
+    further = further_rings_to_resume_with(problem, in_folder, manifest)
+    return Problem(settings, ring_to_resume_with(problem, in_folder, manifest), folder=problem.folder, further=further)
 
 
 def _changes_in_files(old: Plan, new: Plan) -> Iterator[str]:

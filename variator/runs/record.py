@@ -20,11 +20,14 @@ from ringmoga_lattices.text import read_bytes
 from variator.errors import lattice_files
 from variator.problem import Problem
 from variator.problem.marks import Affects, affecting
+from variator.problem.settings import MAX_CONFIGURATIONS
 from variator.runs.changes import lattice_changes
+from variator.runs.manifest import ring_digest
 
 log = logging.getLogger(__name__)
 
 LATTICE = "lattice.json"
+CONFIGURATIONS = tuple(f"configuration-{number}.json" for number in range(1, MAX_CONFIGURATIONS + 1))
 SEEDS = "error-lattices"
 _MAX_BYTES = 2**30
 _WITHOUT_PHASES = "0.1.0"
@@ -50,6 +53,26 @@ def seed_copies(problem: Problem) -> dict[str, Path]:
     return {f"{SEEDS}/{name}": file for name, file in zip(names, files, strict=True)}
 
 
+def lattice_copies(problem: Problem) -> dict[str, at.Lattice]:
+    """The main lattice and each configuration's, by the names of their copies in the run folder."""
+    further = (own.ring.lattice for own in problem.configurations.values())
+    return {LATTICE: problem.ring.lattice, **dict(zip(CONFIGURATIONS, further, strict=False))}
+
+
+def origin_of(problem: Problem) -> dict[str, Any]:
+    """What `run.json` keeps of where a lattice came from."""
+    ring, files = problem.ring, [str(file.resolve()) for file in problem.ring.files]
+    origin = {"format": ring.format, "files": files, "notices": ring.notices, "source": ring.source}
+    return {"ring": origin | {"digest": ring_digest(origin)}, "read_from": source_of(problem)}
+
+
+def with_origin(copy: Ring, kept: Mapping[str, Any], notices: Iterable[str] = ()) -> Ring:
+    """The folder's `copy` of a lattice, with the origin that was `kept` and further `notices`."""
+    origin = kept["ring"]
+    files = (*map(Path, origin["files"]), *copy.files)  # so that no export replaces the designer's file
+    return Ring(copy.lattice, origin["format"], (*origin["notices"], *notices), files, origin["source"])
+
+
 def source_of(problem: Problem) -> dict[str, Any] | None:
     """What the lattice was read from, and how. While that is the same, a run keeps the lattice that it has."""
     if not problem.ring.files:
@@ -63,6 +86,9 @@ def as_stored(problem: Problem) -> dict[str, Any]:
     data = {key: value for key, value in data.items() if value != []}  # so that users can add [[group]] tables
     reading = affecting(problem.settings.lattice, Affects.READING)  # the copy is already read in that way
     data["lattice"] = {"file": LATTICE} | {key: value for key, value in data["lattice"].items() if key not in reading}
+    for number, table in enumerate(data.get("configuration", ())):
+        others = {key: value for key, value in table.items() if key not in reading}
+        data["configuration"][number] = {"name": table["name"], "file": CONFIGURATIONS[number]} | others
     if copies := seed_copies(problem):
         data["errors"]["lattices"] = [*copies]
     return data
@@ -91,6 +117,15 @@ def ring_to_resume_with(problem: Problem, in_folder: Problem, manifest: Mapping[
         "For today's, begin a new run with --start-from %s.", in_folder.folder,
     )  # fmt: skip
     return in_folder.ring
+
+
+def further_rings_to_resume_with(problem: Problem, in_folder: Problem, manifest: Mapping[str, Any]) -> list[Ring]:
+    """For each configuration, the folder's ring while the user's file is the one that it was read from."""
+    rings = []
+    for name, own in problem.configurations.items():
+        read_from = manifest.get("configurations", {}).get(name, {}).get("read_from")
+        rings.append(in_folder.configurations[name].ring if read_from and read_from == source_of(own) else own.ring)
+    return rings
 
 
 def _is_the_same_file(problem: Problem, kept: Ring, manifest: Mapping[str, Any]) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.notices import listed
-from ringmoga_lattices.ring import Ring
 from variator.arrays import Array
 from variator.displayable import Displayable
 from variator.evaluation.ranking import Ranking
@@ -24,7 +23,7 @@ from variator.runs.manifest import INDIVIDUALS as INDIVIDUALS
 from variator.runs.manifest import MANIFEST as MANIFEST
 from variator.runs.manifest import read_manifest
 from variator.runs.read_back import Rows, check_strengths, first_change, read_rows
-from variator.runs.record import digest, switch_off_unphased
+from variator.runs.record import digest, switch_off_unphased, with_origin
 from variator.runs.storage import Mark, is_unchanged, read_state
 from variator.search.population import State
 
@@ -78,7 +77,8 @@ class Run(Displayable):
     def problem(self) -> Problem:
         """The problem as used, with the folder's own copy of the lattice. An edit that would change it is refused."""
         settings = in_order_of(self._families, read_settings(self.path / PROBLEM))
-        recorded, notices = self.recorded_settings or settings, tuple(self._manifest["ring"]["notices"])
+        recorded = self.recorded_settings or settings
+        notices: tuple[str, ...] = ()
         editable = affecting(recorded, Affects.SITTING, Affects.STUDIES)
         if edits := in_words(setting_changes(recorded, settings, allowed=editable)):
             raise self._edited(PROBLEM, edits)
@@ -89,14 +89,16 @@ class Run(Displayable):
         if edits := in_words(setting_changes(recorded, settings, allowed=harmless)):
             notices += (f"The objectives of the run were measured before {PROBLEM} was edited: {edits}.",)
 
-        problem, kept = problem_of(settings, self.path, str(self.path / PROBLEM)), self._manifest["ring"]
+        problem = problem_of(settings, self.path, str(self.path / PROBLEM))
+        kept = self._manifest.get("configurations", {})
         if [*problem.names] != self._families:
             was, now = ", ".join(self._families), ", ".join(problem.names)
             raise self._edited(PROBLEM, f"the families were {was} and are now {now}")
-        files = (*map(Path, kept["files"]), *problem.ring.files)  # so that no export replaces the designer's file
+        if [*problem.configurations] != [*kept]:
+            raise self._edited(MANIFEST, f"its configurations are not those of {PROBLEM}")
         notices += switch_off_unphased(problem.ring.lattice, self._manifest)
-        ring = Ring(problem.ring.lattice, kept["format"], notices, files, kept["source"])
-        return Problem(settings, ring, folder=self.path)
+        further = [with_origin(own.ring, kept[name]) for name, own in problem.configurations.items()]
+        return Problem(settings, with_origin(problem.ring, self._manifest, notices), folder=self.path, further=further)
 
     @cached_property
     def recorded_settings(self) -> Settings | None:

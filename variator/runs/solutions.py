@@ -14,13 +14,16 @@ _IN_A_HEADING = {"mm²": "_mm2", "%": "_percent", "": ""}
 
 
 def solution_rows(outcome: Outcome, ranking: Ranking) -> list[list[Any]]:
-    """With their headings. A figure that the problem does not have is left blank."""
+    """With their headings. A figure that the problem does not have is left blank. Configurations come last."""
     listed = [(id_, id_, evaluation) for id_, evaluation in outcome.front.items()]
     rows = []
     for label, id_, evaluation in [*listed, (START, outcome.start_id, outcome.start)]:
         figures = _figures(evaluation, outcome.performances[id_])
         if ranking.by_gain:
             figures["gain"] = ranking.gain(evaluation.objectives, outcome.start.objectives)
+        for name, own in evaluation.configurations.items():
+            in_it = _figures(own, outcome.performances[id_].configurations[name])
+            figures |= {f"{name}.{heading}": value for heading, value in in_it.items()}
         rows.append([label, *(f"{value:.6g}" if math.isfinite(value) else "" for value in figures.values())])
     return [["id", *figures], *rows]
 

@@ -47,6 +47,13 @@ class Subject:
             self.run.check_still_there()
 
     @property
+    def main_lattice_only(self) -> tuple[str, ...]:
+        """A notice for a study that leaves out the problem's configurations, if it has any."""
+        names = ", ".join(self.problem.configurations)
+        cure = "To study one, give a problem the lattice that `ringmoga export --configuration` writes."
+        return (f"This shows the main lattice only, and not the configurations ({names}). {cure}",) if names else ()
+
+    @property
     def title(self) -> str:
         if self.path is None:
             return "problem"

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -116,6 +117,13 @@ class Measure(ABC):
     """Whether the value is 1 − the figure over a constant, so that it has a gain."""
     shown_as = (1.0, "")
     """The factor and the unit in which people read its quantity."""
+    scale = ""
+    """The name of the field that its value is divided by, if that is taken from the start."""
+
+    def on_scale_of(self, other: "Measure") -> Self:
+        """With the scale of the same measure of another lattice, so that equal figures give equal values."""
+        own: Any = self
+        return replace(own, **{self.scale: getattr(other, self.scale)}) if self.scale else self
 
     @property
     def cost(self) -> Cost:

@@ -22,6 +22,7 @@ class Emittance(Measure):
 
     name = "emittance"
     reference = 2.0
+    scale = "own"
     shown_as = 1e12, "pm"
 
     def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:

@@ -31,19 +31,21 @@ class MeanMomentumAperture(Measure):
     """How many, or the positions of their elements in the problem's lattice."""
     cap: float | None
     turns: int | None
+    bucket_height: float
 
     name = "momentum aperture"
     cost = Cost.TRACKING_6D
     has_figure = proportional = True
     unit = "%"
     shown_as = 100.0, "%"
+    scale = "bucket_height"
 
     def __call__(self, ring: Model, trial: Trial, look: Look) -> Reading:
         points = self.points if isinstance(self.points, int) else ring.positions(self.points)
         if look.effort is not Effort.RESULT:
             points = _thinned(points)
         mean = mean_momentum_aperture(ring.in_6d(self.settings_6d), points, cap=self.cap, turns=self.turns)
-        return Reading(1 - mean / self.settings_6d.rf.rf_acceptance, 100 * mean, quantity=mean)
+        return Reading(1 - mean / self.bucket_height, 100 * mean, quantity=mean)
 
 
 def _thinned(points: int | list[int]) -> int | list[int]:
@@ -71,4 +73,4 @@ class MomentumApertureKeys(MeasureKeys):
     def build(self, start: Start, criterion: Criterion) -> MeanMomentumAperture:
         points = self.points or _DEFAULT_POINTS
         places = points if isinstance(points, int) else start.problem.find_elements(points, "objective.points")
-        return MeanMomentumAperture(start.settings_6d, places, self.cap, self.turns)
+        return MeanMomentumAperture(start.settings_6d, places, self.cap, self.turns, start.settings_6d.rf.rf_acceptance)

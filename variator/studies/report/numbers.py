@@ -8,7 +8,7 @@ import numpy as np
 from ringmoga_lattices.families import ORDERS
 from variator.analysis.driving_terms import sizes_of
 from variator.evaluation import Evaluator
-from variator.evaluation.performance import Comparison
+from variator.evaluation.performance import Comparison, Performance
 from variator.evaluation.ranking import Ranking
 from variator.studies.report.sampling import Grids, Sampling
 from variator.studies.report.tracked import Case
@@ -58,7 +58,11 @@ def report_numbers(
 
 
 def _with_errors(cases: Sequence[Case]) -> dict[str, Any]:
-    found = [case.with_errors for case in cases if case.with_errors]
+    return comparison_numbers([case.with_errors for case in cases if case.with_errors])
+
+
+def comparison_numbers(found: Sequence[Performance]) -> dict[str, Any]:
+    """Of the start, if there is one, and of the subject."""
     return Comparison(*found).data() if len(found) > 1 else {"start": None, "solution": found[0].data()}
 
 

@@ -41,7 +41,7 @@ class Sampling:
         ends = (*momenta, *settings.constraints.momentum_range)
         ray_turns = max(1000, 2 * aperture.turns)
         # The counts below are chosen for sls12, with three momenta and 1000 turns.
-        effort = 0.0 if quick else 1 / evaluator.exact_cost * 3 / max(len(momenta), 3) * 1000 / ray_turns
+        effort = 0.0 if quick else 1 / evaluator.main.exact_cost * 3 / max(len(momenta), 3) * 1000 / ray_turns
         return cls(
             momenta=momenta,
             momentum_range=(min(ends), max(ends)) if any(ends) else (-0.03, 0.03),
