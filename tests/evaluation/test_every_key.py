@@ -78,6 +78,10 @@ def magnets(problem):
     return problem.names, problem.families, problem.groups, ring.energy, [element.PassMethod for element in ring]
 
 
+def configurations(problem):
+    return [(name, magnets(own), own.chamber) for name, own in problem.configurations.items()]
+
+
 def evaluated(problem):
     evaluator = Evaluator(problem, "exact")
     space = evaluator.space
@@ -159,6 +163,7 @@ def rows(probe, context, table="", **values):
 TUNES = {"tunes": {"x": 3.22, "y": 2.36, "quadrupoles": ["qf", "qd"]}}
 LINEAR = {"family": [{"name": "a", "role": "linear", "bounds": [-1, 1]}, *BASE["family"]]}
 GROUP = LINEAR | {"group": [{"match": "qf", "terms": {"a": 0.1}}]}
+SECOND = {"configuration": [{"name": "second"}]}
 PAPER = {"search.algorithm": "paper"}
 BEAM = {
     "beam": {"current": 1e-3, "emittance_y": 1e-9, "emittance_x": 1e-7, "harmonic_number": 100, "rf_acceptance": 0.008}
@@ -181,6 +186,7 @@ EFFECTS = [
     *rows(magnets, {}, "lattice", energy=2e9, bends="curved"),
     *rows(magnets, {"family.match": ["oct", "qf"], "family.nth": [1]}, "lattice", cells=20),
     *rows(evaluated, {}, "lattice", chamber=[0.02, 0.01]),
+    *rows(configurations, SECOND, "configuration", name="other", bends="curved", chamber=[0.02, 0.01]),
     *rows(evaluated, {}, "chromaticity", x=2.0, y=2.0),
     *rows(evaluated, TUNES, "tunes", x=3.2, y=2.38, gradient_change=1e-3, beta_change=0.1, launch_beta_change=0.2),
     *rows(evaluated, TUNES, "tunes", dispersion_change=0.2, emittance_change=0.1, coupling_distance=0.01),
@@ -254,6 +260,8 @@ EFFECTS = [
 ELSEWHERE = {
     "format": "evaluation/test_problem_file.py",
     **dict.fromkeys(["lattice.file", "lattice.builtin"], "evaluation/test_problem_file.py"),
+    **dict.fromkeys(["configuration.file", "configuration.builtin", "configuration.use", "configuration.energy",
+                     "configuration.periodicity", "configuration.cells"], "evaluation/test_configurations.py"),
     "lattice.periodicity": "lattices/test_loading.py",
     "lattice.use": "lattices/test_mad.py",
     **dict.fromkeys(["objectives.python", "constraints.python"], "evaluation/test_problem_file.py"),
@@ -263,7 +271,7 @@ ELSEWHERE = {
     "search.patience": "search/test_islands.py",
     "errors.lattices": "tolerance/test_given.py",
     "errors.momentum_points": "tolerance/test_study.py",
-}
+}  # fmt: skip
 """Keys that name files or steer processes, and where their effect is tested."""
 
 NO_PAPER_OBJECTIVES = {"objectives.apertures": False, "objective": [{"measure": "reach", "side": "y"}]}
@@ -274,6 +282,7 @@ IDLE = [
           "lattice", bends="curved"),
     *rows(evaluated, {"ring": WALLED, "lattice.chamber": None}, "lattice", chamber=[0.01, 0.01]),
     *rows(magnets, {}, "lattice", cells=5),
+    *rows(configurations, SECOND, "configuration", cells=5),
     *rows(None, {"lattice.builtin": "sls12"}, "lattice", use="ring"),
     *rows(measures, NO_PAPER_OBJECTIVES | {"aperture": {}}, "aperture", momentum_offsets=[0.0, 0.01], rays=5),
     *rows(evaluated, {"aperture.momentum_offsets": [0.0]}, "aperture", min_linear=0.05),

@@ -25,13 +25,16 @@ def command(runner: "Runner", top: int, quick: bool) -> Outcome:
     page = write_report(runner, top=top, quick=quick)
     subject, data, lines = runner.subject, page.data, []
     for_gain = subject.problem.settings.for_gain
-    if data["with_errors"]:
+    compared = data["with_errors"] or data.get("configurations")
+    if subject.problem.configurations:
+        lines.append("On the ideal main lattice" + (":" if for_gain else ", but for the objectives:"))
+    elif data["with_errors"]:
         lines.append("On the ideal ring:" if for_gain else "On the ideal ring, but for the objectives with errors:")
     if data["start"]:
         lines.append(_verdict("Start", data["start"], for_gain))
     lines.append(_verdict(f"Solution {subject.id}" if subject.run else "The lattice", data, for_gain))
-    if data["start"] and data["with_errors"]:
-        lines.append(data["with_errors"]["verdict"])
+    if data["start"] and compared:
+        lines.append(compared["verdict"])
     if subject.problem.settings.beam is None:
         where = subject.run.path / "problem.toml" if subject.run else subject.path
         lines.append(f"No lifetime: add a [beam] table with current (A a bunch) and emittance_y (m) to {where}.")

@@ -108,7 +108,7 @@ def check_shared(family: Family, lattice: at.Lattice, main_family: Family, main:
     if not math.isclose(own, wanted, rel_tol=_SAME_MAGNETS):
         raise InputError(
             f"family {family.name!r}: its magnets add up to {own:.6g} m, and in the main lattice to {wanted:.6g} m "
-            "(a thin one counts 1). Give both the same magnets, under names that the family matches."
+            "(a thin one counts 1). Give both the same magnets under the same names; with nth, set cells too."
         )
 
 
