@@ -63,6 +63,7 @@ class DynamicAperture(Measure):
 
     has_figure = True
     unit = "mm²"
+    scale = "full_area"
 
     @property
     def cost(self) -> Cost:

@@ -50,6 +50,7 @@ class TrackedLifetime(Measure):
     has_figure = proportional = True
     unit = "h"
     shown_as = 1.0, "h"
+    scale = "reference_hours"
 
     @property
     def noisy(self) -> bool:

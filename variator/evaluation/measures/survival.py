@@ -49,6 +49,7 @@ class Area(Measure):
     unit = "mm²"
     shown_as = MM2, "mm²"
     noisy = True
+    scale = "linear_area"
 
     @property
     def cost(self) -> Cost:
@@ -89,6 +90,7 @@ class Reach(Measure):
     has_figure = proportional = True
     unit = "mm"
     shown_as = 1e3, "mm"
+    scale = "linear"
 
     @property
     def cost(self) -> Cost:

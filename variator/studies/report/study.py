@@ -9,6 +9,7 @@ from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.reading import Reader, performance_of
 from variator.runs.run import PROBLEM
+from variator.studies.report.configurations import configuration_numbers
 from variator.studies.report.numbers import report_numbers
 from variator.studies.report.optics import optics_numbers
 from variator.studies.report.sampling import Grids, Sampling
@@ -49,6 +50,7 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     data = report_numbers(subject, evaluator, compared, shortlist, sampling, grids)
     start = compared[0].strengths if subject.run else subject.problem.start
     data |= optics_numbers(subject.problem, chosen.strengths, start)
+    data["configurations"] = configuration_numbers(runner, evaluator, compared)
     data["notices"] = [*evaluator.notices]
     for part in chosen.momentum_aperture, evaluator.start.beam:
         data["notices"] += part.notices if part else ()
