@@ -1,4 +1,4 @@
-"""With free optics no objective gains from a magnified launch point or a diluted bunch, and seeds are corrected anew."""
+"""With free optics nothing is gained from a magnified launch point or a diluted bunch; seeds are corrected anew."""
 
 import pickle
 from unittest.mock import patch

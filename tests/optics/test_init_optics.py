@@ -16,7 +16,6 @@ from variator.evaluation import Evaluator
 from variator.problem import load_problem
 from variator.proposal.overview import overview
 from variator.proposal.pairs import find_pairs
-from variator.proposal.quadrupoles import every_family
 
 
 @pytest.fixture(autouse=True)
@@ -100,7 +99,7 @@ def test_quadrupoles_that_bend_or_couple_are_left():
     at.shift_elem(shifted, 1e-3, 0)
     at.tilt_elem(skew, np.pi / 4)
     ring = small_ring.lattice([*small_ring.cell(), shifted, skew, at.Quadrupole("plain", 0.1, 0.07)])
-    assert every_family(overview(saved(ring))) == ["qf", "qd", "plain"]
+    assert overview(saved(ring)).quadrupoles.every_family() == ["qf", "qd", "plain"]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +108,7 @@ def test_quadrupoles_that_bend_or_couple_are_left():
         (["--optics", "--ideal"], "not both"),
         (["--bend-gradients", "bf1"], "no effect without --optics"),
         (["--optics", "--bend-gradients", "qf"], "'qf' is no bend with a gradient. The lattice has bd1"),
-        (["--optics", "--bend-gradients", "bf9"], "no element is called 'bf9'"),
+        (["--optics", "--bend-gradients", "bf9"], "'bf9' is no bend"),
     ],
 )
 def test_options_that_cannot_work_are_refused(options, message):

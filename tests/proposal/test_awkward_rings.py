@@ -21,7 +21,6 @@ from variator.proposal.as_built import MOST_SYNCHROTRON_TUNE
 from variator.proposal.assumptions import assumptions
 from variator.proposal.overview import overview
 from variator.proposal.propose import propose
-from variator.proposal.quadrupoles import quadrupole_choices
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -130,7 +129,7 @@ def test_the_tunes_are_not_left_to_a_few_quadrupoles_of_an_injection_cell():
     slivers = [at.Quadrupole("fringe1", 0.001, 1.8), at.Quadrupole("fringe2", 0.001, -1.6)]
     found = overview(saved(small_ring.lattice([*special, *slivers, *elements[1:]], periodicity=1)))
     found.optics.dispersions[:5] = 0.0  # as if the cell had dispersion suppressors
-    assert quadrupole_choices(found)[0] == ["qf", "qd"]
+    assert found.quadrupoles.for_tunes()[0] == ["qf", "qd"]
 
 
 def test_merged_names_and_idle_devices_are_told_by_init_and_check():

@@ -76,6 +76,8 @@ def _on_the_table(outcome: Outcome, exact: Evaluator) -> Iterator[str]:
     for number, sampling in enumerate(exact.samplings):
         if sampling and _shows_figure(number, exact):
             yield f"The figure of f{number + 1} is its own, with {sampling}."
+    if exact.problem.settings.free_optics and exact.ranking.by_gain:
+        yield "The gain is counted at the start's β at the launch point, and nothing is counted for a larger bunch."
     if outcome.start.configurations:
         yield "Each objective is that of the worst configuration. Tunes and strengths are the main lattice's."
     if outcome.start_id != OWN_ID:

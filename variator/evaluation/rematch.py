@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import find_magnets, set_multipole
-from ringmoga_lattices.families.discover import discover
-from ringmoga_lattices.optics.linear import linear_optics
+from ringmoga_lattices.families.quadrupoles import Quadrupoles
 from variator.arrays import Array
 from variator.evaluation.model import Model
 from variator.evaluation.tunes import TuneKnobs
@@ -121,7 +118,7 @@ def _with_quadrupoles(problem: Problem, tunes: Array) -> Iterator[Problem]:
         changed = settings.model_copy(update={"tunes": settings.tunes.model_copy(update=unset)})
         yield Problem(changed, problem.ring, folder=problem.folder)
         return
-    for choice in _quadrupole_choices(problem):
+    for choice in Quadrupoles.of(problem.ring.lattice).for_tunes():
         # A magnet has one family, so a linear family stands in for those that share a magnet with it.
         found = TuneSettings(**targets, quadrupoles=choice).families
         magnets = [{*find_magnets(problem.ring.lattice, each.match or each.name)} for each in found]
@@ -134,11 +131,3 @@ def _with_quadrupoles(problem: Problem, tunes: Array) -> Iterator[Problem]:
             others = [table for table in settings.family if table.name not in linear]
             changes = {"tunes": TuneSettings(**targets, quadrupoles=[*chosen]), "family": others}
             yield Problem(settings.model_copy(update=changes), problem.ring, folder=problem.folder)
-
-
-def _quadrupole_choices(problem: Problem) -> list[list[Any]]:
-    overview, quadrupoles = (import_module(f"variator.proposal.{name}") for name in ("overview", "quadrupoles"))
-    lattice = problem.ring.lattice
-    optics = linear_optics(lattice)
-    seen = overview.Overview(problem.ring, None, optics, discover(lattice, optics), lattice, np.full(2, np.nan))
-    return [*quadrupoles.quadrupole_choices(seen)]

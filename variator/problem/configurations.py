@@ -19,8 +19,6 @@ _SAME_ENERGY = 1e-6
 """Relative. Files round the energy, and some give the momentum."""
 _SAME_MAGNETS = 1e-3
 """Relative. Files round lengths and strengths, and one magnet in a few hundred must still be missed."""
-_NO_LIMIT = 2.0
-"""The largest change that a key of `[tunes]` can allow."""
 
 
 @contextmanager
@@ -76,13 +74,10 @@ def lattice_keys(table: ConfigurationSettings, main: LatticeSettings) -> Lattice
 
 
 def own_settings(table: ConfigurationSettings, main: Settings) -> Settings:
-    """The problem as it stands for one configuration. Phase advances and named straights are the main lattice's."""
+    """The problem as it stands for one configuration. Phase advances and straights are the main lattice's."""
     tunes = main.tunes
     if tunes:
-        changes: dict[str, object] = {"straights": None, "free_optics": main.free_optics or None}
-        if tunes.straights is not None:
-            changes |= {"straight_beta_change": _NO_LIMIT, "straight_dispersion_change": _NO_LIMIT}
-        tunes = tunes.model_copy(update=changes)
+        tunes = tunes.model_copy(update={"straights": [], "free_optics": main.free_optics or None})
     lattice = lattice_keys(table, main.lattice)
     return main.model_copy(update={"lattice": lattice, "tunes": tunes, "phase": [], "configuration": []})
 

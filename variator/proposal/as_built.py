@@ -19,8 +19,8 @@ from variator.errors.machine import Machine
 from variator.evaluation.model import Model
 from variator.evaluation.tunes import TuneKnobs
 from variator.proposal.free_optics import FreeOptics, free_optics
+from variator.proposal.limits import TUNE_REACH, tune_range
 from variator.proposal.propose import Proposal
-from variator.proposal.quadrupoles import TUNE_REACH, every_family, gradient_bends, quadrupole_choices, tune_range
 from variator.tracking.kernels.coordinates import X, Y
 from variator.tracking.tracker import OpticsError
 
@@ -90,7 +90,7 @@ def propose_as_built(proposal: Proposal, *, for_gain: bool = True, optics: Seque
 
 
 def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float]], bends: Sequence[str]) -> None:
-    families = every_family(proposal.overview, bends)
+    families = proposal.overview.quadrupoles.every_family(bends)
     try:
         optics = free_optics(proposal, families, ranges, bends_are_free=bool(bends))
     except (InputError, OpticsError):
@@ -98,7 +98,9 @@ def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float
     if optics and optics.variables:
         found.tunes, found.optics, found.assumed["quadrupoles"] = optics.tunes, optics, optics.assumption
         return
-    cure = " Free some bends with --bend-gradients." * bool(gradient_bends(proposal.overview) and not bends)
+    cure = " Free some bends with --bend-gradients." * bool(
+        proposal.overview.quadrupoles.gradient_bends() and not bends
+    )
     found.left_out.append(
         f"free optics, as {len(families)} quadrupole families can do no more than set the tunes and hold α and the "
         f"dispersion in the straights.{cure}"
@@ -107,7 +109,7 @@ def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float
 
 def _add_tunes(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float]]) -> None:
     """Free the working point, with the first choice of quadrupoles that moves both tunes."""
-    for quadrupoles in quadrupole_choices(proposal.overview):
+    for quadrupoles in proposal.overview.quadrupoles.for_tunes():
         table = {"quadrupoles": quadrupoles, **ranges}
         with suppress(InputError, OpticsError):
             problem = proposal.problem(tunes=table)

@@ -8,7 +8,6 @@ from variator.evaluation.tunes import TuneKnobs
 from variator.problem import Problem
 from variator.proposal.pairs import SextupolePair, find_pairs
 from variator.proposal.propose import Proposal
-from variator.proposal.quadrupoles import gradient_bends
 
 LIMITS = {"beta_change": 0.5, "dispersion_change": 0.2}
 """Wider than those for the tunes alone. A waist may move, since the largest β has a limit of its own."""
@@ -36,7 +35,7 @@ def free_optics(
     settings = problem.settings.tunes
     assert settings is not None
     tunes |= {"gradient_change": settings.gradient_change, **settings.limits}
-    left = [] if bends_are_free else gradient_bends(overview)
+    left = [] if bends_are_free else overview.quadrupoles.gradient_bends()
     return FreeOptics(tunes, find_pairs(overview), variables, _assumption(problem, variables, left))
 
 

@@ -18,6 +18,10 @@ OFFSET = 0.03  # in δ, of the off-momentum apertures
 ORBIT = 0.001  # in m, the largest nonlinear part of the off-momentum orbit
 MIN_LINEAR = 0.002  # in m, the least linear aperture
 
+TUNE_REACH = 0.15
+"""How far each tune may go from the lattice's own."""
+_CLEARANCE = 0.05
+"""Of the tunes from the walls of their box, where no footprint would fit."""
 _STEP = 0.0005
 """In δ, of the scan of the tunes, and the finest unit of a proposed range."""
 _USEFUL_RANGE = 0.015
@@ -116,3 +120,10 @@ def _nonlinear_orbit(point: WorkingPoint, optics: Optics) -> float:
     """In m: the largest departure of the horizontal orbit in `optics` from the dispersion times δ."""
     shift = optics.orbit_along[:, 0] - point.optics.orbit_along[:, 0]
     return float(np.abs(shift - point.dispersion[:, 0] * optics.delta).max())
+
+
+def tune_range(tune: float, low: float, high: float) -> list[float]:
+    """About `tune`, inside the tune box from `low` to `high`."""
+    lowest = min(max(tune - TUNE_REACH, low + _CLEARANCE), tune)
+    highest = max(min(tune + TUNE_REACH, high - _CLEARANCE), tune)
+    return [math.floor(round(100 * lowest, 6)) / 100, math.ceil(round(100 * highest, 6)) / 100]

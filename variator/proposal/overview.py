@@ -11,6 +11,7 @@ from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import ORDERS, multipole, set_multipole
 from ringmoga_lattices.families.discover import Found, discover
 from ringmoga_lattices.families.idle import other_devices
+from ringmoga_lattices.families.quadrupoles import Quadrupoles
 from ringmoga_lattices.optics.linear import Array, LinearOptics, chromaticity_of, linear_optics
 from ringmoga_lattices.optics.period import NEARLY, one_period
 from ringmoga_lattices.quiet import quiet
@@ -33,6 +34,10 @@ class Overview:
     """One true period, with every family's magnets told from the others'. It may lack the ring's cavities."""
     natural_chromaticity: Array
     """With the families' sextupole terms off."""
+
+    @property
+    def quadrupoles(self) -> Quadrupoles:
+        return Quadrupoles(self.ring.lattice, self.optics, self.families)
 
     def emittance(self) -> float | None:
         """The natural horizontal emittance in m rad, if the ring has one."""

@@ -37,7 +37,7 @@ _FIRST_LOOKS = 12
 
 @dataclass(frozen=True)
 class TrackedLifetime(Measure):
-    """1 − the lifetime over the Touschek lifetime of the start's linear bucket. With free optics, only its earned share."""
+    """1 − the lifetime over the Touschek lifetime of the start's linear bucket."""
 
     how: LifetimeSampling
     reference_hours: float

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.families.quadrupoles import Quadrupoles
 from variator.arrays import Array
 from variator.evaluation.constraints import tune_box
 from variator.evaluation.faults import FARTHEST_TUNE
@@ -19,7 +20,7 @@ from variator.problem import Problem
 from variator.problem.objectives import ObjectiveSettings
 from variator.problem.optics import PhaseSettings, TuneSettings
 from variator.problem.places import Phase
-from variator.proposal.quadrupoles import every_family, quadrupole_choices, tune_range
+from variator.proposal.limits import tune_range
 from variator.studies.phases import known_phases, overview_of
 from variator.studies.scan.axes import TUNE_AXES, Axis, find_axes
 from variator.studies.scan.reach import phase_ranges
@@ -98,7 +99,7 @@ def make_plan(subject: Subject, request: Request) -> ScanPlan:
         notices = (
             f"The problem has no [tunes], so the {what} are moved with {names}. Name others with --quadrupoles.",
         )
-    return ScanPlan(scanned, strengths, tunes, axes, own, x, y, notices)
+    return ScanPlan(scanned, strengths, tunes, axes, own, x, y, notices + subject.main_lattice_only)
 
 
 def _tune_range(problem: Problem, plane: int, tunes: Array) -> Range:
@@ -160,10 +161,10 @@ def _scanned_problem(
 
 def _found_quadrupoles(problem: Problem, *, only_tunes: bool) -> Iterator[list[Any]]:
     """As `init` finds them. A phase advance needs those in the arcs too, as with `--optics`."""
-    overview = overview_of(problem)
+    quadrupoles = Quadrupoles.of(problem.ring.lattice)
     if not only_tunes:
-        yield every_family(overview)
-    yield from quadrupole_choices(overview)
+        yield quadrupoles.every_family()
+    yield from quadrupoles.for_tunes()
 
 
 def _table(spans: dict[str, Any], quadrupoles: list[Any]) -> TuneSettings:

@@ -1,9 +1,11 @@
-"""The quadrupole families that move the working point, or all the optics; and how far to let the tunes go."""
+"""The quadrupole families that move the working point, or all the optics."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any, Self
 
 import at
 import numpy as np
@@ -11,15 +13,10 @@ import numpy as np
 from ringmoga_lattices.elements.rolls import roll
 from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import ORDERS, magnets_by_name, multipole
+from ringmoga_lattices.families.discover import Found, discover
 from ringmoga_lattices.families.naming import describe, free_name
-from variator.arrays import Array
-from variator.problem.names import find_named
-from variator.proposal.overview import Overview
+from ringmoga_lattices.optics.linear import Array, LinearOptics, linear_optics
 
-TUNE_REACH = 0.15
-"""How far each tune may go from the lattice's own."""
-_CLEARANCE = 0.05
-"""Of the tunes from the walls of their box, where no footprint would fit."""
 _LITTLE_DISPERSION = 0.05
 """Of the largest. There a quadrupole leaves the emittance alone."""
 _LEAST_SHARE = 0.1
@@ -45,56 +42,80 @@ Magnets = list[list[int]]
 """For each of some names, the positions of its elements."""
 
 
-def tune_range(tune: float, low: float, high: float) -> list[float]:
-    """About `tune`, inside the tune box from `low` to `high`."""
-    lowest = min(max(tune - TUNE_REACH, low + _CLEARANCE), tune)
-    highest = max(min(tune + TUNE_REACH, high - _CLEARANCE), tune)
-    return [math.floor(round(100 * lowest, 6)) / 100, math.ceil(round(100 * highest, 6)) / 100]
+@dataclass(frozen=True)
+class Quadrupoles:
+    """Those of one lattice. Each family is a name, or a table with a name and a `match`, as a problem file has it."""
+
+    lattice: at.Lattice
+    optics: LinearOptics
+    others: Sequence[Found]
+    """The sextupole and octupole families, whose names are taken."""
+
+    @classmethod
+    def of(cls, lattice: at.Lattice) -> Self:
+        optics = linear_optics(lattice)
+        return cls(lattice, optics, discover(lattice, optics))
+
+    def for_tunes(self) -> list[list[Any]]:
+        """Lists for `tunes.quadrupoles`, to be tried in turn: those outside the dispersion, then all.
+
+        Where only a few stand outside, they belong to special cells, as for injection, and the rest serve.
+        """
+        lattice, dispersion = self.lattice, np.abs(self.optics.dispersion)
+        quadrupoles = _names_where(lattice, _is_quadrupole)
+        outside = [indices for indices in quadrupoles if _has_little(dispersion, indices)]
+        hold = _hold_on_tunes(self.lattice, self.optics.beta)
+        first = outside
+        if not _can_move_tunes(lattice, hold, outside, quadrupoles):
+            first = [indices for indices in quadrupoles if not _has_little(dispersion, indices)]
+        sets = [first] if first == quadrupoles else [first, quadrupoles]
+        choices = [self._families(hold, _by_name_if_few(lattice, magnets)) for magnets in sets]
+        return [choice for choice in choices if len(choice) >= 2]
+
+    def every_family(self, bends: Sequence[str] = ()) -> list[Any]:
+        """All quadrupoles, and the gradient bends that fit these patterns, as a list for `tunes.quadrupoles`.
+
+        Magnets that are alike stay on one supply whatever their names, so the ring keeps every symmetry that it has.
+        """
+        lattice = self.lattice
+        magnets = _names_where(lattice, lambda element: _is_quadrupole(element) and _is_centred(element))
+        with_gradients = _names_where(lattice, _is_gradient_bend)
+        named: set[int] = set()
+        for pattern in bends:
+            fitting = {i for i, *_ in with_gradients if _fits(lattice[i].FamName, pattern)}
+            if not fitting:
+                known = ", ".join(self.gradient_bends()[:8]) or "none"
+                raise InputError(f"--bend-gradients: {pattern!r} is no bend with a gradient. The lattice has {known}.")
+            named |= fitting
+        magnets = sorted(magnets + [indices for indices in with_gradients if indices[0] in named])
+        for share in _ALIKE:
+            groups = _alike(lattice, magnets, share)
+            if len(groups) <= _MOST_OF_FREE_OPTICS:
+                break
+        return self._families(_hold_on_tunes(self.lattice, self.optics.beta), groups)
+
+    def gradient_bends(self) -> list[str]:
+        lattice = self.lattice
+        return [lattice[indices[0]].FamName for indices in _names_where(lattice, _is_gradient_bend)]
+
+    def _families(self, hold: Array, groups: list[Magnets]) -> list[Any]:
+        """A name or a table for each of the `groups` that is no sliver."""
+        lattice = self.lattice
+        holds = [hold[np.concatenate(members)].sum() for members in groups]
+        all_names, families = sorted(magnets_by_name(lattice)), []
+        used = {found.family.name.casefold() for found in self.others}
+        for members, own in zip(groups, holds, strict=True):
+            if own < _SLIVER * max(holds):
+                continue
+            names = [lattice[indices[0]].FamName for indices in members]
+            stem, match = describe(names, all_names)
+            name = free_name(stem, ORDERS["quadrupole"], used)
+            families.append(name if [name] == names else {"name": name, "match": [*match]})
+        return families
 
 
-def quadrupole_choices(overview: Overview) -> list[list[Any]]:
-    """Lists for `tunes.quadrupoles`, to be tried in turn: those outside the dispersion, then all.
-
-    Where only a few stand outside the dispersion, they belong to special cells, as for injection, and the rest serve.
-    """
-    lattice, dispersion = overview.ring.lattice, np.abs(overview.optics.dispersion)
-    quadrupoles = _names_where(lattice, _is_quadrupole)
-    outside = [indices for indices in quadrupoles if _has_little(dispersion, indices)]
-    hold = _hold_on_tunes(overview)
-    first = outside
-    if not _can_move_tunes(lattice, hold, outside, quadrupoles):
-        first = [indices for indices in quadrupoles if not _has_little(dispersion, indices)]
-    sets = [first] if first == quadrupoles else [first, quadrupoles]
-    choices = [_families(overview, hold, _by_name_if_few(lattice, magnets)) for magnets in sets]
-    return [choice for choice in choices if len(choice) >= 2]
-
-
-def every_family(overview: Overview, bends: Sequence[str] = ()) -> list[Any]:
-    """All quadrupoles, and the gradient bends that fit these patterns, as a list for `tunes.quadrupoles`.
-
-    Magnets that are alike stay on one supply whatever their names, so the ring keeps every symmetry that it has.
-    """
-    lattice = overview.ring.lattice
-    magnets = _names_where(lattice, lambda element: _is_quadrupole(element) and _is_centred(element))
-    with_gradients = _names_where(lattice, _is_gradient_bend)
-    named: set[int] = set()
-    for pattern in bends:
-        fitting = {*find_named(lattice, pattern, "--bend-gradients")} & {indices[0] for indices in with_gradients}
-        if not fitting:
-            known = ", ".join(gradient_bends(overview)[:8]) or "none"
-            raise InputError(f"--bend-gradients: {pattern!r} is no bend with a gradient. The lattice has {known}.")
-        named |= fitting
-    magnets = sorted(magnets + [indices for indices in with_gradients if indices[0] in named])
-    for share in _ALIKE:
-        groups = _alike(lattice, magnets, share)
-        if len(groups) <= _MOST_OF_FREE_OPTICS:
-            break
-    return _families(overview, _hold_on_tunes(overview), groups)
-
-
-def gradient_bends(overview: Overview) -> list[str]:
-    lattice = overview.ring.lattice
-    return [lattice[indices[0]].FamName for indices in _names_where(lattice, _is_gradient_bend)]
+def _fits(name: str, pattern: str) -> bool:
+    return name.casefold() == pattern.casefold() or fnmatchcase(name.casefold(), pattern.casefold())
 
 
 def _names_where(lattice: at.Lattice, holds: Callable[[at.Element], bool]) -> Magnets:
@@ -102,9 +123,8 @@ def _names_where(lattice: at.Lattice, holds: Callable[[at.Element], bool]) -> Ma
     return [indices for indices in magnets_by_name(lattice).values() if all(holds(lattice[i]) for i in indices)]
 
 
-def _hold_on_tunes(overview: Overview) -> Array:
+def _hold_on_tunes(lattice: at.Lattice, beta: Array) -> Array:
     """(elements, 2): β |K L| of each quadrupole, in the plane that it focuses."""
-    lattice, beta = overview.ring.lattice, overview.optics.beta
     strengths = np.array([multipole(element, 1) * (element.Length or 1.0) for element in lattice])
     return np.asarray(np.maximum(np.outer(strengths, [1, -1]), 0) * (beta[:-1] + beta[1:]) / 2)
 
@@ -170,19 +190,3 @@ def _alike(lattice: at.Lattice, magnets: Magnets, share: float) -> list[Magnets]
         else:
             groups.append([indices])
     return groups
-
-
-def _families(overview: Overview, hold: Array, groups: list[Magnets]) -> list[Any]:
-    """A name or a table for each of the `groups` that is no sliver."""
-    lattice = overview.ring.lattice
-    holds = [hold[np.concatenate(members)].sum() for members in groups]
-    all_names, families = sorted(magnets_by_name(lattice)), []
-    used = {found.family.name.casefold() for found in overview.families}
-    for members, own in zip(groups, holds, strict=True):
-        if own < _SLIVER * max(holds):
-            continue
-        names = [lattice[indices[0]].FamName for indices in members]
-        stem, match = describe(names, all_names)
-        name = free_name(stem, ORDERS["quadrupole"], used)
-        families.append(name if [name] == names else {"name": name, "match": [*match]})
-    return families
