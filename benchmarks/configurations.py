@@ -1,9 +1,9 @@
 """What a search on two configurations wins back of a wiggler's cost: `python benchmarks/configurations.py OUT`.
 
-It searches the area of `sls12` with the families and ranges of `examples/as-built.toml`, without errors. A wiggler's
-kick map then goes into one straight, with the lowest of `FIELDS` that costs that solution `COST` of its area. A second
-search has both lattices, and starts from the first one's solutions. pyAT alone judges the exported rings, on other rays
-than the searches'. Finished runs are kept.
+It searches the area of `sls12` with the families, ranges and errors of `examples/as-built.toml`, and with the coupling
+corrected. A wiggler's kick map then goes into one straight, with the lowest of `FIELDS` that costs that solution `COST`
+of its area. A second search has both lattices. The exported rings are judged as problems of their own: on other seeds,
+which are corrected anew, and on other rays. Finished runs are kept.
 """
 
 import argparse
@@ -14,22 +14,21 @@ from pathlib import Path
 
 import at
 import numpy as np
-from as_built import TURNS, area_by_pyat
 from at.constants import clight
 
 import lattices
 import ringmoga
+from variator.errors import RingSource
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/as-built.toml"
-FIELDS = np.arange(0.8, 4.0, 0.05)
+FIELDS = np.arange(1.0, 4.0, 0.125)
 """In T."""
 COST = 0.2
 LENGTH, PERIOD, ROLL_OFF = 2.0, 0.06, 50.0
 """In m, m and 1/m. The field falls as cos(ROLL_OFF x), as under narrow poles."""
-RAYS = 24
-"""pyAT's. The results have 11, and share only the outermost two with these."""
-FINE_AREA = {"measure": "area", "rays": 41}
-"""For choosing the field. On 11 rays one early loss would pass for the wiggler's cost."""
+RAYS, TURNS = 24, 200
+"""Of the judge. The results have 11 rays, and share only the outermost two with these."""
+SEEDS = range(1, 7)
 
 
 def wiggler(field, energy):
@@ -56,29 +55,31 @@ def write_closed(field, file):
     lattices.save(at.Lattice(line, energy=cell.energy, periodicity=1), file)
 
 
-def searched(keys, folder, options, start_from=None):
+def searched(keys, folder, options):
     if not (folder / "front.csv").exists():
         began = time.monotonic()
-        search = {"generations": options.generations, "seed": options.seed, "start_from": start_from}
+        search = {"generations": options.generations, "seed": options.seed}
         ringmoga.optimise(keys, folder, workers=options.workers, overwrite=True, **search)
         print(f"The search in {folder} took {time.monotonic() - began:.0f} s.", flush=True)
     return ringmoga.read_run(folder).solution().strengths
 
 
-def judged(keys, strengths, label, out):
-    """The area in mm² of the bare ring and of the closed one."""
-    areas = []
-    for name in "main", "closed":
-        file = ringmoga.export(keys, out / f"{label}-{name}.mat", strengths=strengths, configuration=name)
-        passes = TURNS * at.load_lattice(file).periodicity  # pyAT counts cells
-        areas.append(area_by_pyat(file, ringmoga.dynamic_aperture(file, rays=RAYS, turns=1), passes))
-    print(f"By pyAT, the solution for {label} has {areas[0]:.1f} mm² bare and {areas[1]:.1f} mm² closed.", flush=True)
-    return areas
+def judged(keys, strengths, name, out):
+    """The median area in mm² of the configuration of this name, or of the ideal ring if the problem has no errors."""
+    file = ringmoga.export(keys, out / "judged.json", strengths=strengths, configuration=name)
+    alone = {key: keys[key] for key in ("family", "chromaticity", "errors")} | {"lattice": {"file": str(file)}}
+    problem = ringmoga.load_problem(alone)
+    rings = [problem.lattice()]
+    if keys["objectives"]["with_errors"]:
+        source = RingSource(problem, problem.start)
+        rings = [source.fixed_ring(seed).lattice for seed in SEEDS]
+    return 1e6 * np.median([ringmoga.dynamic_aperture(ring, rays=RAYS, turns=TURNS).area for ring in rings])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
+    parser.add_argument("--ideal", action="store_true", help="without errors")
     parser.add_argument("--generations", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=1)
@@ -89,19 +90,23 @@ if __name__ == "__main__":
 
     bare = tomllib.loads(EXAMPLE.read_text(encoding="utf-8"))
     del bare["beam"]
-    bare |= {"objectives": {"goal": "gain", "apertures": False}, "objective": [{"measure": "area"}]}
+    bare["objectives"] = {"goal": "gain", "apertures": False, "with_errors": not options.ideal}
+    bare["objectives"] |= {} if options.ideal else {"search_seeds": 8, "confirming_seeds": 8}
+    bare |= {"objective": [{"measure": "area"}], "errors": {"quick": True, "correction": {"coupling": True}}}
+    bare["constraints"]["form"] = "bounds"
     both = bare | {"configuration": [{"name": "closed", "file": str(out / "closed.json")}]}
     for_bare = searched(bare, out / "bare", options)
+    best = judged(bare, for_bare, "main", out)
     for field in FIELDS:
         write_closed(field, out / "closed.json")
-        found = ringmoga.evaluate(both | {"objective": [FINE_AREA]}, for_bare).configurations
-        opened, closed = (own.figures[0] for own in found.values())
-        print(f"At {field:g} T the exact model gives {opened:.1f} mm² bare and {closed:.1f} mm² closed.", flush=True)
-        if closed <= (1 - COST) * opened:
+        hurt = judged(both, for_bare, "closed", out)
+        print(f"The bare ring's solution has {best:.1f} mm², and {hurt:.1f} mm² at {field:g} T.", flush=True)
+        if hurt <= (1 - COST) * best:
             break
-    for_both = searched(both, out / "both", options, start_from=out / "bare")
 
-    (best, hurt), found = judged(both, for_bare, "bare", out), judged(both, for_both, "both", out)
-    print(f"The wiggler costs {1 - hurt / best:.0%} of the area.")
-    print(f"Won back: {(found[1] - hurt) / (best - hurt):.0%} in the closed ring, ", end="")
-    print(f"and {(min(found) - hurt) / (best - hurt):.0%} in the worse of the two.")
+    for_both = searched(both, out / "both", options)
+    opened, closed = (judged(both, for_both, name, out) for name in ("main", "closed"))
+    print(f"The solution for both has {opened:.1f} mm² bare and {closed:.1f} mm² closed.")
+    print(
+        f"The wiggler costs {1 - hurt / best:.0%}, of which {(min(opened, closed) - hurt) / (best - hurt):.0%} is won back."
+    )

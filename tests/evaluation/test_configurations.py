@@ -36,6 +36,7 @@ def pyat_optics(file):
     [
         ({}, {"sf": 5.0}),
         (TUNES, {"sf": 5.0, "qf": 1.83}),
+        ({"tunes": {"quadrupoles": ["qf", "qd", "bend"], "free_optics": True}}, {"qf": 1.83, "bend": -0.021}),
         ({"family": [*FAMILIES, {"name": "qf", "role": "linear"}]}, {"qf": 1.83}),
         (
             {
@@ -45,7 +46,7 @@ def pyat_optics(file):
             {"a": -0.1},
         ),
     ],
-    ids=["fixed optics", "tunes", "linear family", "group"],
+    ids=["fixed optics", "tunes", "free optics", "linear family", "group"],
 )
 def test_pyat_finds_the_main_lattices_tunes_in_the_export(tmp_path, tables, changes):
     problem = load_problem(write(tmp_path, **tables))

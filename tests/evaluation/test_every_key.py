@@ -161,6 +161,8 @@ def rows(probe, context, table="", **values):
 
 
 TUNES = {"tunes": {"x": 3.22, "y": 2.36, "quadrupoles": ["qf", "qd"]}}
+OPTICS = {"tunes": TUNES["tunes"] | {"quadrupoles": ["qf", "qd", "bend"], "free_optics": True}}
+PHASE = OPTICS | {"phase": [{"name": "p", "between": ["qf", "sd"], "limit_x": [0.0, 1.0]}]}
 LINEAR = {"family": [{"name": "a", "role": "linear", "bounds": [-1, 1]}, *BASE["family"]]}
 GROUP = LINEAR | {"group": [{"match": "qf", "terms": {"a": 0.1}}]}
 SECOND = {"configuration": [{"name": "second"}]}
@@ -190,6 +192,12 @@ EFFECTS = [
     *rows(evaluated, {}, "chromaticity", x=2.0, y=2.0),
     *rows(evaluated, TUNES, "tunes", x=3.2, y=2.38, gradient_change=1e-3, beta_change=0.1, launch_beta_change=0.2),
     *rows(evaluated, TUNES, "tunes", dispersion_change=0.2, emittance_change=0.1, coupling_distance=0.01),
+    *rows(evaluated, TUNES, "tunes", free_optics=True, largest_beta_growth=0.1, straight_beta_change=0.1),
+    *rows(evaluated, OPTICS, "tunes", straights=["bpm2"], straight_dispersion_change=0.2, compaction_change=0.2,
+          partition_change=0.2),
+    *rows(evaluated, PHASE, "phase", name="q", between=["qf", "qd"], nth=[1, 2], y=0.1, limit_x=[0.1, 1.0],
+          limit_y=[0.0, 1.0]),
+    *rows(evaluated, PHASE | {"phase.limit_x": None}, "phase", x=0.17),
     *rows(magnets, TUNES, "tunes", quadrupoles=["qd", "qf"]),
     *rows(magnets, TUNES | {"tunes.quadrupoles": [{"name": "qf"}, "qd"]}, "tunes.quadrupoles", name="QF", match="bend",
           indices=[18]),
@@ -292,6 +300,8 @@ IDLE = [
     *rows(evaluated, {"aperture.tune_clipping": False}, "aperture", tune_x=[3.2, 3.21]),
     *rows(evaluated, {"constraints": {"form": "bounds"}}, "constraints", orbit=1e-9, momentum_steps=2),
     *rows(evaluated, {}, "constraints", working_point_x=[3.0, 3.1]),
+    *rows(evaluated, TUNES, "tunes", straights=["bpm2"]),
+    *rows(evaluated, {"phase": [{"name": "p", "between": ["qf", "sd"]}]}, "phase", limit_x=[0.0, 0.1]),
     *rows(evaluated, {}, "objectives", search_seeds=3),
     *rows(None, {}, "objectives", emittance=True),
     *rows(None, AREA, "objective", measure="emittance"),

@@ -66,7 +66,7 @@ def beat(ring, ideal):
 
 
 def test_a_confirming_seed_is_the_one_that_is_corrected_at_the_solution(with_seed):
-    strengths, seed = scaled(with_seed, 0.97, 0.98), with_seed.rings[1]
+    strengths, seed = scaled(with_seed, 0.97, 0.98), with_seed.seeds.models[0]
     for row in strengths, with_seed.projected_start, strengths:
         seed.set(row)
         anew = RingSource(with_seed.problem, row).ring(2_000_001).lattice

@@ -90,7 +90,8 @@ def propose_as_built(proposal: Proposal, *, for_gain: bool = True, optics: Seque
 
 
 def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float]], bends: Sequence[str]) -> None:
-    families = proposal.overview.quadrupoles.every_family(bends)
+    quadrupoles = proposal.overview.quadrupoles
+    families = quadrupoles.every_family(bends)
     try:
         optics = free_optics(proposal, families, ranges, bends_are_free=bool(bends))
     except (InputError, OpticsError):
@@ -98,9 +99,7 @@ def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float
     if optics and optics.variables:
         found.tunes, found.optics, found.assumed["quadrupoles"] = optics.tunes, optics, optics.assumption
         return
-    cure = " Free some bends with --bend-gradients." * bool(
-        proposal.overview.quadrupoles.gradient_bends() and not bends
-    )
+    cure = " Free some bends with --bend-gradients." * bool(quadrupoles.gradient_bends() and not bends)
     found.left_out.append(
         f"free optics, as {len(families)} quadrupole families can do no more than set the tunes and hold α and the "
         f"dispersion in the straights.{cure}"
