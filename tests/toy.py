@@ -54,7 +54,7 @@ def write_problem(path, **search):
 class Space:
     size, mutation = 3, np.full(3, 2.0)
     low, high = np.full(3, -10.0), np.full(3, 10.0)
-    is_target = np.zeros(3, bool)
+    is_target = is_optics = np.zeros(3, bool)
     starts_on_target, start_chromaticity = False, (0.0, 0.0)
 
     def __init__(self, start):

@@ -101,7 +101,7 @@ def test_a_solution_keeps_its_other_optics(axes):
     variables = space.variables(problem.start)
     variables[space.is_optics], variables[space.is_target] = 0.3, (76.25, 0.486)
     strengths, missed = space.project(variables, model)
-    assert not missed and variables[space.is_optics].size
+    assert not missed and space.is_optics.any()
 
     plan, mover = planned(Subject(None, problem, strengths), *axes)
     assert mover.strengths_at(plan.own)[0] == pytest.approx(strengths, rel=1e-4, abs=0)

@@ -26,7 +26,7 @@ class Hills:
     """Two figures, whose logarithms are parabolas of this `width` with their tops in different places."""
 
     def __init__(self, size, width, lifetime_top=0.3):
-        self.size, self.width = size, width
+        self.size, self.width, self.is_optics = size, width, np.zeros(size, bool)
         self.tops = np.full((2, size), width / np.sqrt(size))
         self.tops[1, 0] = lifetime_top * width if lifetime_top > 0 else lifetime_top * width * np.sqrt(size)
 
@@ -41,6 +41,7 @@ class Hills:
             low=np.full(self.size, -0.5),
             high=np.full(self.size, 0.5),
             is_target=np.zeros(self.size, bool),
+            is_optics=self.is_optics,
             variables=lambda strengths: strengths,
             reflected=lambda variables: variables,
             sample=lambda rng, count: rng.uniform(-0.5, 0.5, (count, self.size)),
@@ -88,6 +89,18 @@ def test_it_climbs_through_noise_whatever_the_number_of_families_and_the_scale(s
     states = hills.search(200)
     best = hills.figures(hills.tops.mean(axis=0)).prod()
     assert hills.favourites(states[-1]).prod(axis=1).max() > 0.87 * best > 2
+
+
+def test_touchy_optics_do_not_shorten_the_first_step_of_the_sextupoles():
+    class Touchy(Hills):
+        def figures(self, x):
+            return super().figures(x * np.where(self.is_optics, 20, 1))
+
+    hills = Touchy(12, 0.3)
+    hills.is_optics[6:] = True
+    first = Race.from_data(hills.search(2, noise=0.01)[-1].memory["race"]).start.gaussian
+    steps = first.sigma * np.sqrt(np.diag(first.covariance))
+    assert steps[:6].min() > 0.03 and steps[6:].max() < 0.005
 
 
 def test_the_step_does_not_collapse_and_poor_children_are_given_up():
