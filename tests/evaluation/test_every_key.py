@@ -276,11 +276,12 @@ ELSEWHERE = {
     **dict.fromkeys(["search.generations", "search.asynchronous"], "search/test_runs.py"),
     **dict.fromkeys(["search.minutes", "search.candidates"], "search/test_gain.py"),
     **dict.fromkeys(["search.selector", "search.selector_param"], "search/test_selectors.py"),
+    "tunes.held_within": "optics/test_free_optics.py",
     "search.patience": "search/test_islands.py",
     "errors.lattices": "tolerance/test_given.py",
     "errors.momentum_points": "tolerance/test_study.py",
 }  # fmt: skip
-"""Keys that name files or steer processes, and where their effect is tested."""
+"""Keys that name files, steer processes or need another ring, and where their effect is tested."""
 
 NO_PAPER_OBJECTIVES = {"objectives.apertures": False, "objective": [{"measure": "reach", "side": "y"}]}
 WALLED = [element.update(EApertures=np.array([0.03, 0.02])) or element for element in cell()]
@@ -300,7 +301,7 @@ IDLE = [
     *rows(evaluated, {"aperture.tune_clipping": False}, "aperture", tune_x=[3.2, 3.21]),
     *rows(evaluated, {"constraints": {"form": "bounds"}}, "constraints", orbit=1e-9, momentum_steps=2),
     *rows(evaluated, {}, "constraints", working_point_x=[3.0, 3.1]),
-    *rows(evaluated, TUNES, "tunes", straights=["bpm2"]),
+    *rows(evaluated, TUNES, "tunes", straights=["bpm2"], held_within=0.1),
     *rows(evaluated, {"phase": [{"name": "p", "between": ["qf", "sd"]}]}, "phase", limit_x=[0.0, 0.1]),
     *rows(evaluated, {}, "objectives", search_seeds=3),
     *rows(None, {}, "objectives", emittance=True),

@@ -126,7 +126,18 @@ def test_waists_are_held_in_straights_that_no_symmetry_holds():
     found = optics(evaluator.problem.lattice(batch.strengths[0]))[[0, len(cell)]]
     assert np.abs(batch.strengths[0, -5:] / batch.strengths[0, 2:7] - 1).max() > 0.01
     assert np.abs(found.alpha).max() < 2e-3
-    np.testing.assert_allclose(found.dispersion[:, 0], optics(cell).dispersion[0, 0], rtol=0, atol=3e-5)
+    np.testing.assert_allclose(found.dispersion[:, 0], optics(cell).dispersion[0, 0], rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("within", [None, 0.002])
+def test_a_straight_that_too_few_families_cannot_hold_makes_a_child_infeasible(within):
+    evaluator = Evaluator(problem_of({"quadrupoles": QUADRUPOLES[4:6], "x": [76.1, 76.45], "held_within": within}))
+    child = evaluator.evaluate([[76.45, 27.26]], track=False)
+    before, after = (optics(evaluator.problem.lattice(row)).dispersion[:, 0] for row in (None, child.strengths[0]))
+    moved = abs(after[0] - before[0]) / before.max()
+    found = dict(zip(evaluator.constraint_names, child.constraints[0], strict=True))
+    assert 1 - found["straights"] == pytest.approx(moved / (within or 0.01), rel=0.02)  # with its margin of 1 %
+    assert found["straights"] < 0
 
 
 @pytest.mark.parametrize("free_optics", [True, None])
@@ -155,7 +166,6 @@ def test_a_phase_advance_is_a_limit_wherever_particles_are_launched(launch, betw
 @pytest.mark.parametrize(
     ("tunes", "phase", "message"),
     [
-        ({"quadrupoles": QUADRUPOLES[3:5]}, [], "too few to hold α and the dispersion"),
         ({"quadrupoles": QUADRUPOLES[:2], "free_optics": None}, [PAIR | {"x": 1.5}], "phase 'pair'.*cannot set its x"),
         ({"straights": ["QF1A"]}, [], "'QF1A' is not in free space"),
         ({"straights": ["nowhere"]}, [], "tunes.straights: no element is called 'nowhere'"),
@@ -186,5 +196,5 @@ def test_free_axes_keep_what_is_held_and_touch_the_limits(seed):
 
 
 def test_figures_that_repeat_or_cannot_move_take_no_condition():
-    figures = np.array([[5.0, 0, 0], [-5, 0, 0], [0, 7, 0], [5, 7, 0], [0, 0, 0.01]])
+    figures = np.array([[5.0, 0, 0], [-5, 0, 0], [0, 7, 0], [5, 7, 0], [0, 0, 0.5]])
     assert len(independent_sums(np.eye(3), figures)) == 2

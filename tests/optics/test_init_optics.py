@@ -59,6 +59,22 @@ def test_a_hybrid_gets_all_its_quadrupoles_and_its_pairs_and_keeps_its_mirror_sy
     ]
 
 
+@pytest.mark.parametrize("flaw", ["a special cell", "fitted gradients"])
+def test_a_ring_that_is_only_nearly_symmetric_keeps_its_tune_ranges_and_its_directions(flaw):
+    cell, rng = lattices.builtin("ebs"), np.random.default_rng(0)
+    ring = at.Lattice([element.deepcopy() for _ in range(4) for element in cell], energy=cell.energy, periodicity=8)
+    for number, magnet in enumerate(ring.select(at.Quadrupole)):
+        if flaw == "fitted gradients" or number < 2:
+            magnet.FamName += f"_{number}"
+            magnet.K *= 1.002 if flaw == "a special cell" else 1 + 2e-4 * rng.normal()
+    init(str(saved(ring)), "--optics")
+    evaluator = Evaluator(load_problem("p.toml"))
+    children = evaluator.evaluate(evaluator.space.sample(rng, 12), track=False)
+    of_the_optics = ~np.isin(evaluator.constraint_names, ["bounds", "coupling_distance"])
+    assert evaluator.space.is_optics.sum() >= 4
+    assert (children.constraints[:, of_the_optics] >= 0).all(axis=1).mean() >= 0.5
+
+
 def test_the_pairs_have_the_phase_advance_of_pyat_and_other_rings_have_none():
     ring = lattices.builtin("ebs")
     (pair,) = find_pairs(overview(Path("ebs")))

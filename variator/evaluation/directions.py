@@ -6,8 +6,8 @@ from variator.arrays import Array
 
 _ROUNDS = 100
 """Of the ellipsoid's iteration. Its axes are then good to a per cent."""
-_NEGLIGIBLE = 0.3
-"""Of what a held figure may move. If all of them together move by less, no direction is spent on them."""
+_WEAK = 2.0
+"""Of what a held figure may move. One that moves by less is left to a limit, which only shortens some directions."""
 
 
 def inner_ellipsoid(limits: Array) -> Array:
@@ -35,7 +35,7 @@ def free_axes(limits: Array, held: Array) -> Array:
 
 
 def independent_sums(limits: Array, figures: Array) -> Array:
-    """(sums, figures): the fewest weighted sums that hold all rows of `figures @ step`, where the `limits` allow steps.
+    """(sums, figures): weighted sums that hold `figures @ step` where the `limits` allow steps, the strongest first.
 
     A symmetric ring has many straights, but few conditions: most of them hold by themselves once the others do.
     """
@@ -43,7 +43,7 @@ def independent_sums(limits: Array, figures: Array) -> Array:
     sums = []
     if left.size:
         for weights in np.linalg.svd(left, full_matrices=False)[0].T:
-            if np.linalg.norm(left, axis=1).max() < _NEGLIGIBLE:
+            if np.linalg.norm(left, axis=1).max() < _WEAK:
                 break
             left = left - np.outer(weights, weights @ left)
             sums.append(weights * np.abs(weights).max())

@@ -9,17 +9,24 @@ from variator.arrays import Array
 from variator.evaluation.model import Model, WorkingPoint
 from variator.evaluation.motion import in_straights, phase_advances
 from variator.evaluation.optics import Radiation, Twiss
-from variator.problem.optics import COUPLING_DISTANCE, LIMITS_OF_ANY_TUNES, LIMITS_OF_FREE_OPTICS, TuneSettings, ends
+from variator.problem.optics import (
+    COUPLING_DISTANCE,
+    HELD_WITHIN,
+    LIMITS_OF_ANY_TUNES,
+    LIMITS_OF_FREE_OPTICS,
+    TuneSettings,
+    ends,
+)
 from variator.tracking.tracker import OpticsError
 
 HELD = "straights"
 """The constraint that α and the dispersion stay as they are in the straights that have them at zero."""
 LIMITS_OF_TUNES = (*LIMITS_OF_ANY_TUNES, *LIMITS_OF_FREE_OPTICS, HELD, "coupling_distance")
 """All the constraints that `[tunes]` can bring."""
-ZERO = 0.02
-"""A smaller α in both planes is meant to be zero, as is a dispersion below this share of the largest at both ends."""
-HELD_WITHIN = 0.01
-"""How far either may then move. Matching does far better, unless the quadrupoles cannot hold all straights at once."""
+ZERO_ALPHA = 0.02
+"""A straight with less in both planes is meant to have its waists in the middle."""
+ZERO_DISPERSION = 0.05
+"""Of the largest. Fitted gradients leave waves of some per cent in straights that are meant to have none."""
 
 _MAY_FALL = "emittance_change", "largest_beta_growth"
 _OWN_SHARE = 0.9
@@ -44,11 +51,12 @@ class OpticsChanges:
         point = model.working_point()
         self.limits = settings.limits | ({HELD: 1.0} if settings.free_optics else {})
         self.tunes, self._twiss, self._radiation = point.optics.tunes, Twiss.of(point), Radiation.of(model, point)
+        self._within = settings.held_within or HELD_WITHIN
         self._straights = in_straights(model, point, model.problem.straights)
-        self.has_waists = (np.abs(self._straights.alpha) < ZERO).all(axis=1)
+        self.has_waists = (np.abs(self._straights.alpha) < ZERO_ALPHA).all(axis=1)
         """For each straight."""
         relative = self._straights.dispersion / self._twiss.largest_dispersion
-        self.is_achromatic = (np.abs(relative) < ZERO).all(axis=1)
+        self.is_achromatic = (np.abs(relative) < ZERO_DISPERSION).all(axis=1)
 
     def measure(self, model: Model, point: WorkingPoint) -> dict[str, Array]:
         """By the name of each limit: the relative changes that it limits, with their signs."""
@@ -79,7 +87,7 @@ class OpticsChanges:
         """How far α and the dispersion have moved where they were zero, each over what it may."""
         straights = in_straights(model, point, model.problem.straights)
         alpha = (straights.alpha - self._straights.alpha)[self.has_waists]
-        return np.append(alpha, self._dispersion_change(straights.dispersion)[self.is_achromatic]) / HELD_WITHIN
+        return np.append(alpha, self._dispersion_change(straights.dispersion)[self.is_achromatic]) / self._within
 
     def _dispersion_change(self, dispersion: Array) -> Array:
         return (dispersion - self._straights.dispersion) / self._twiss.largest_dispersion

@@ -24,10 +24,18 @@ _TOLERANCE = 1e-6
 """How near the tunes must come to their targets: far nearer than any aperture would notice."""
 _HELD_UNIT = 1e-3
 """What a straight may move counts as so much of a tune, so it is matched to a thousandth of that."""
+_HELD_WEIGHT = 0.25
+"""In choosing the knobs, a straight that moves as far as it may costs as much as this relative change of β."""
+_USUAL_STEP = 0.1
+"""In tune. Holding the straights should leave so much within the limits."""
+_DEARER = 2.0
+"""Where such a step meets a limit anyway, holding them may cost so many times as much."""
 _STEPS = 12
 """Of the matching. That is enough to cross half an integer in the longest steps, and then to converge."""
 _STEPS_A_CONDITION = 2
 """So many more are allowed for each further condition, whose slopes Broyden's method has to learn."""
+_PARTS = 0.3, 0.65, 1.0
+"""The shares of a step at which it is matched, if that fails at once."""
 _LONGEST_STEP = 0.1
 """In tune. Longer ones could jump into a stop band."""
 _WORST_CONDITION = 1e4
@@ -81,18 +89,16 @@ class TuneKnobs:
             changes.append(self._changes.measure(model, point) if self._changes else {})
         response, beat = np.column_stack(targets), np.column_stack(beats)
 
+        _check_independent(problem, response)
         if self._changes:
             slopes = {name: np.column_stack([c[name] for c in changes]) / _GRADIENT_STEP for name in changes[0]}
             held = slopes.pop(HELD)
             limits = [slope / self._changes.limits[name] for name, slope in slopes.items()]
             walls = np.vstack([*limits, np.eye(len(gradients)) / settings.gradient_change])
-            self._sums = _HELD_UNIT * independent_sums(walls, held)
-            response = np.vstack([response, self._sums @ held])
-        _check_independent(problem, response)
-        # Least squares under the conditions, by Lagrange's multipliers.
-        cost = beat.T @ beat + _GRADIENT_WEIGHT * np.eye(len(gradients))
-        cheapest = np.linalg.solve(cost, response.T)
-        knobs = cheapest @ np.linalg.inv(response @ cheapest)
+            beat = np.vstack([beat, _HELD_WEIGHT * held / np.sqrt(max(len(held), 1))])
+            self._sums = _HELD_UNIT * _affordable_sums(response, beat, walls, held)
+            response, walls = np.vstack([response, self._sums @ held]), np.vstack([walls, held])
+        knobs = _cheapest_knobs(response, beat)
         self._knobs = gradients[:, None] * knobs
 
         axes = free_axes(walls, response) if self._changes else np.empty((len(gradients), 0))
@@ -119,12 +125,29 @@ class TuneKnobs:
         return np.append(self._targets_at(model, point), held)
 
     def match(self, model: Model, strengths: Array, target: Array) -> bool:
-        """Change the gradients in `strengths` until they meet the `target`, by Broyden's method. False if never.
+        """Change the gradients in `strengths` until they meet the `target`. False if they never do.
 
         The `target` has the tunes, and then the `phase_targets`.
         """
-        count = self._knobs.shape[1]
-        target = np.append(target, np.zeros(count - len(target)))
+        target, given = np.append(target, np.zeros(self._knobs.shape[1] - len(target))), strengths.copy()
+        if (reached := self._converge(model, strengths, target)) or not self.directions.size:
+            return reached
+        # A long step also moves the tunes by its square, perhaps into a stop band. So it is taken in parts.
+        start, own = model.problem.start, np.append(self.own, np.zeros(len(target) - len(self.own)))
+        given[self._families] += (self._knobs * (target - own)).sum(axis=1)
+        square = np.zeros(len(start))
+        for share in _PARTS:
+            straight_on = given + (share - 1) * (given - start)
+            strengths[:] = straight_on + share**2 * square
+            if not self._converge(model, strengths, target + (share - 1) * (target - own)):
+                strengths[:] = given
+                return False
+            square = (strengths - straight_on) / share**2
+        return True
+
+    def _converge(self, model: Model, strengths: Array, target: Array) -> bool:
+        """By Broyden's method."""
+        count = len(target)
         found, slopes = self.measure(model, strengths), np.eye(count)
         for _ in range(_STEPS + _STEPS_A_CONDITION * (count - 2)):
             missing = np.abs(target - found).max()
@@ -149,8 +172,34 @@ class TuneKnobs:
         return np.append(point.optics.tunes, [advances[phase.number, phase.plane] for phase in self._phases])
 
 
+def _cheapest_knobs(response: Array, beat: Array) -> Array:
+    """(families, conditions): least squares of the `beat` under the conditions, by Lagrange's multipliers."""
+    cost = beat.T @ beat + _GRADIENT_WEIGHT * np.eye(beat.shape[1])
+    cheapest = np.linalg.solve(cost, response.T)
+    return np.asarray(cheapest @ np.linalg.inv(response @ cheapest))
+
+
+def _affordable_sums(response: Array, beat: Array, walls: Array, held: Array) -> Array:
+    """Of the conditions that hold the straights, those that still let the tunes move.
+
+    In a ring that is only nearly symmetric, the weakest ones would take huge gradients. They are left to a limit.
+    """
+
+    def price(conditions: Array) -> float:
+        """The largest share of a limit that a usual step in a tune takes."""
+        return float(_USUAL_STEP * np.abs(walls @ _cheapest_knobs(conditions, beat)[:, :2]).max())
+
+    sums, most = independent_sums(np.vstack([walls, response / _USUAL_STEP]), held), max(_DEARER * price(response), 1.0)
+    kept: list[int] = []
+    for number in range(len(sums)):
+        conditions = np.vstack([response, sums[[*kept, number]] @ held])
+        if _are_independent(conditions) and price(conditions) <= most:
+            kept.append(number)
+    return sums[kept]
+
+
 def _check_independent(problem: Problem, response: Array) -> None:
-    """The rows of the `response` are the tunes, the `phase_targets` and the conditions of the straights."""
+    """The rows of the `response` are the tunes, and then the `phase_targets`."""
     names = ", ".join(repr(name) for name, role in zip(problem.names, problem.roles, strict=True) if role == "tune")
     if not np.linalg.cond(response[:2]) < _WORST_CONDITION:
         raise InputError(
@@ -164,11 +213,6 @@ def _check_independent(problem: Problem, response: Array) -> None:
                 f"phase {problem.phases[phase.number].settings.name!r}: {names} cannot set its {'xy'[phase.plane]} "
                 "apart from the tunes and the phases before it. Name more in tunes.quadrupoles, or leave that out."
             )
-    if not _are_independent(response):
-        raise InputError(
-            f"tunes.free_optics: {names} are too few to hold α and the dispersion in the straights beside the tunes"
-            f"{' and the phases' if phases else ''}. Name more quadrupoles, or fewer straights in tunes.straights."
-        )
 
 
 def _are_independent(response: Array) -> bool:

@@ -39,6 +39,10 @@ LIMITS_OF_FREE_OPTICS = {
 }
 """Their defaults with `free_optics`. Without it they are limits only where they are given."""
 
+HELD_WITHIN = 0.01
+"""Matching does far better on a symmetric ring. This is for what the quadrupoles cannot hold in every straight."""
+
+_FREE_OPTICS = Needs(lambda key: bool(key.table.free_optics), "without tunes.free_optics. Leave that out.")
 _STRAIGHTS_COUNT = Needs(
     lambda key: any(name.startswith("straight") for name in key.table.limits),
     "without tunes.free_optics or a limit on the straights. Leave that out.",
@@ -65,6 +69,8 @@ class TuneSettings(Table):
     """Whether all else that these quadrupoles can do is searched too."""
     straights: Annotated[list[str] | None, _STRAIGHTS_COUNT] = Field(None, max_length=1000)
     """Elements that stand in them; all long free stretches if not given."""
+    held_within: Annotated[Change | None, _FREE_OPTICS] = None
+    """How far α, and the dispersion over the largest, may move where they are zero; `HELD_WITHIN` if not given."""
     gradient_change: Change = 0.15
     beta_change: Change = 0.25
     """Anywhere in the ring."""

@@ -101,8 +101,8 @@ def _add_optics(found: AsBuilt, proposal: Proposal, ranges: dict[str, list[float
         return
     cure = " Free some bends with --bend-gradients." * bool(quadrupoles.gradient_bends() and not bends)
     found.left_out.append(
-        f"free optics, as {len(families)} quadrupole families can do no more than set the tunes and hold α and the "
-        f"dispersion in the straights.{cure}"
+        "free optics, as the quadrupole families can do no more than set the tunes and hold α and the dispersion in "
+        f"the straights.{cure}"
     )
 
 

@@ -27,6 +27,7 @@ _WIDTH = 110
 _UNITS = {"energy": "eV", "current": "A in a bunch", "emittance_y": "m"}
 _ON_THE_OPTICS = {
     "free_optics": "within these limits, each relative to the lattice as given",
+    "held_within": "α, and the dispersion over the largest, in the straights that have them at zero",
     "beta_change": "anywhere",
     "dispersion_change": "anywhere, over the largest",
     "emittance_change": "it may fall freely",
