@@ -172,6 +172,7 @@ def test_a_phase_advance_is_a_limit_wherever_particles_are_launched(launch, betw
         ({}, [PAIR | {"between": ["SF2A", "SF9"]}], "phase 'pair': no element is called 'SF9'"),
         ({}, [PAIR | {"nth": [33, 1]}], "the ring has 32 of 'SF2A'"),
         ({}, [PAIR, PAIR | {"name": "PAIR"}], "two .* tables are called"),
+        ({}, [PAIR | {"name": "my pair"}], "one word of letters"),
         ({}, [PAIR | {"x": 1.5, "limit_x": [1.4, 1.6]}], "limit_x limits nothing"),
     ],
 )

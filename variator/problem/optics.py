@@ -1,8 +1,9 @@
 """`[chromaticity]`, `[tunes]` and `[[phase]]`: targets that every individual is given, and limits on its optics."""
 
+import re
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from variator.problem.magnets import MagnetChoice
 from variator.problem.marks import VARYING_OPTICS, Needs
@@ -110,7 +111,7 @@ class TuneSettings(Table):
 class PhaseSettings(Table):
     """A phase advance, in turns, from the middle of one element to that of another."""
 
-    name: str = Field(pattern=r"^[\w.-]{1,100}$")
+    name: str = Field(max_length=100)
     between: Annotated[list[str], Pair]
     nth: Annotated[list[Annotated[int, Field(ge=1)]], Pair] = Field([1, 1])
     """Which of the first name it is from the lattice's start, and which of the second from there on."""
@@ -118,6 +119,13 @@ class PhaseSettings(Table):
     y: Target | None = None
     limit_x: Annotated[Interval | None, VARYING_OPTICS] = None
     limit_y: Annotated[Interval | None, VARYING_OPTICS] = None
+
+    @field_validator("name")
+    @classmethod
+    def _one_word(cls, name: str) -> str:
+        if not re.fullmatch(r"[\w.-]+", name):
+            raise ValueError('a name is one word of letters, digits, "_", "." and "-"')
+        return name
 
     @model_validator(mode="after")
     def _target_or_limit(self) -> Self:
