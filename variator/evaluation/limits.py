@@ -75,7 +75,7 @@ class OpticsChanges:
             "compaction_change": compaction,
             "partition_change": partition,
         }
-        if len(self.limits) > len(LIMITS_OF_ANY_TUNES):
+        if self.limits.keys() - LIMITS_OF_ANY_TUNES:  # only further limits need the straights
             straights = in_straights(model, point, model.problem.straights)
             changes["largest_beta_growth"] = twiss.beta.max(axis=0) / self._twiss.beta.max(axis=0) - 1
             changes["straight_beta_change"] = straights.beta / self._straights.beta - 1

@@ -19,8 +19,6 @@ from variator.problem.optics import TuneSettings
 from variator.tracking.tracker import Optics, OpticsError
 
 UNREACHED = "the tunes cannot be reached"
-_ON_AXIS = 1e-9
-"""In m, rms. Off the axis the sextupoles move the tunes too."""
 
 
 class Rematch:
@@ -51,7 +49,7 @@ class Rematch:
         self.as_read, self.problem = choice, _starting_from(choice, start)
         self.problem.optics_vary = main.optics_vary  # quadrupoles that only rematch it are no variables
         self._knobs = TuneKnobs(self.problem, Model(self.problem))
-        self._is_fixed = not main.optics_vary and _is_on_axis(main_optics) and _is_on_axis(_optics(self.problem))
+        self._is_fixed = not (main.optics_vary or main_optics.off_axis or _optics(self.problem).off_axis)
         notice = f"its tunes, {_pair(own_tunes)}, are rematched to the main lattice's with {tried}."
         self.notices = (notice,) if _pair(own_tunes) != _pair(tunes) else ()
 
@@ -91,10 +89,6 @@ def _optics(problem: Problem) -> Optics:
         return Model(problem).tracker.optics()
     except OpticsError as error:
         raise InputError(f"the lattice as it stands has {error}. Check it with `ringmoga check`.") from None
-
-
-def _is_on_axis(optics: Optics) -> bool:
-    return bool(optics.orbit_along.std(axis=0).max() <= _ON_AXIS)
 
 
 def _pair(tunes: Array) -> str:

@@ -23,8 +23,6 @@ _CHROMATICITY_TOLERANCE = 1e-4
 """How near the chromaticity must come to its target. No machine sets it more finely."""
 _CORRECTIONS = 4
 """The chromaticity is nearly linear in the sextupoles, so an individual that needs more corrections is given up."""
-_ON_AXIS = 1e-9
-"""In m, rms: an orbit that varies by less is rounding."""
 _ON_TARGET = 0.005, 0.0005
 """How far the lattice's own chromaticity may miss its target, and a tune or a phase. A slight move can cost a ray."""
 _OPTICS_REACH = 0.7
@@ -61,7 +59,7 @@ class Space:
         """(directions, families): the changes of the gradients that leave all `MATCHED` as they are."""
 
         # Off the axis, every family feeds down to the optics, and the chromaticity is not quite linear in them.
-        self._off_axis = bool(optics.orbit_along.std(axis=0).max() > _ON_AXIS)
+        self._off_axis = optics.off_axis
         acting = [i for i, f in enumerate(problem.families) if f.order == 2 or (self._off_axis and f.order > 2)]
         self._start, self.start_chromaticity = problem.start, model.chromaticity(problem.start)
         self.response = np.zeros((2, len(roles)))

@@ -114,7 +114,7 @@ class TuneKnobs:
 
     def measure(self, model: Model, strengths: Array) -> Array:
         """Set the strengths and find all conditions; those of the straights should be 0. NaN without optics."""
-        if self._knobs.shape[1] == 2:
+        if self._knobs.shape[1] == 2:  # the tunes alone, which are quicker to find
             return model.tunes(strengths)
         model.set(strengths)
         try:

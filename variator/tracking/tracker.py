@@ -33,6 +33,8 @@ EXACT_ORBIT = 1e-13
 """In m or rad: the last of Newton's steps, wherever two orbits or tunes are subtracted."""
 _CLOSE_ORBIT = 1e-9
 """In m or rad: the last of Newton's steps where only the tunes themselves count."""
+_ON_AXIS = 1e-9
+"""In m, rms: an orbit that varies by less is rounding."""
 _NEAR_AXIS = 0.005
 """Within this |δ|, an orbit that is not found from the axis is taken not to exist."""
 _STEPS_OUT = 12
@@ -78,6 +80,11 @@ class Optics:
     def orbit_along(self) -> Array:
         """(observation points, 2): x and y of the closed orbit, in m."""
         return self.along[:, :, tables.ORBIT]
+
+    @property
+    def off_axis(self) -> bool:
+        """Whether there is a closed orbit to speak of, on which sextupoles feed down to the optics."""
+        return bool(self.orbit_along.std(axis=0).max() > _ON_AXIS)
 
     @property
     def envelopes(self) -> Array:
