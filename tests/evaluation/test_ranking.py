@@ -33,6 +33,11 @@ def test_the_greatest_gain_comes_first_only_if_it_is_worse_in_nothing():
     assert by_gain(1, 1).order(objectives).tolist()[0] == 0
 
 
+def test_a_copy_of_the_start_that_gains_by_rounding_does_not_lead_a_real_gain():
+    objectives = of_ratios((1 + 1e-9, 1 + 1e-9), (1.13, 0.995))
+    assert by_gain(1, 1).order(objectives, START).tolist() == [1, 0]
+
+
 def test_a_sum_is_weighted_and_ignores_the_start():
     objectives = np.array([[0.1, 0.7], [0.45, 0.45]])
     assert Ranking.plain(2).order(objectives, START).tolist() == [0, 1]

@@ -12,6 +12,8 @@ from variator.arrays import Array, Indices, Mask
 
 TIE = 0.01
 """A figure that is below the start's by less than this share is within the scatter of its sampling."""
+NO_GAIN = 5e-4
+"""A solution must lower the start's cost by this much. For less, nobody should change a magnet."""
 _LEAST_SHARE = 1e-3
 """The floor of figure / scale, which keeps its logarithm finite where nothing survives."""
 
@@ -57,7 +59,7 @@ class Ranking:
         cost = self.cost(objectives)
         if start is None or not self.by_gain:
             return np.argsort(cost, kind="stable")
-        gains = cost < self.cost(start)
+        gains = cost <= self.cost(start) - NO_GAIN
         kinds = [self.no_worse(objectives, start) & gains, self.no_worse(objectives, start, slack=TIE) & gains]
         rank = np.select([*kinds, self.no_worse(objectives, start)], [0, 1, 2], default=3)
         return np.lexsort((cost, rank))

@@ -11,6 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from variator.evaluation import Evaluator
+from variator.evaluation.ranking import NO_GAIN
 from variator.evaluation.reading import Reader, performance_of
 from variator.evaluation.results import Evaluation, violation
 from variator.search.dispatch import Models
@@ -29,8 +30,6 @@ CANDIDATES_FOR_GAIN = 7
 """For a gain, where the best island's centre and flanks are the likely solutions."""
 FROM_THE_ARCHIVE = 3
 """At least so many of the archive are compared with the strategy's favourites, in case it has overlooked one."""
-NO_GAIN = 5e-4
-"""A solution must lower the start's cost by this much. For less, nobody should change a magnet."""
 
 
 def usual_candidates(fast: Evaluator) -> int:
