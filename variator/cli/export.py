@@ -24,7 +24,10 @@ log = logging.getLogger(__name__)
 def command(
     folder: Path, id_: int | None, output: Path, settings_only: bool, whole: bool, configuration: str | None
 ) -> None:
-    """Write the lattice with the strengths of a run's solution. A whole one has the problem's chamber and RF."""
+    """Write the lattice with the strengths of a run's solution, or as FILE.csv its magnet table.
+
+    A whole lattice has the problem's chamber and RF.
+    """
     from variator.runs.export import export_solution
     from variator.runs.run import Run
 

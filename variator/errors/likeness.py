@@ -173,8 +173,8 @@ def _families(machine: Machine, given: GivenRing) -> Iterator[_Family]:
     varied, bounds = defaultdict(set), defaultdict[int, float](float)
     for index, order in problem.multipoles(machine.strengths):
         varied[index].add(order)
-    for family, ends in zip(problem.families, problem.bounds, strict=True):
-        bounds[family.order] = max(bounds[family.order], np.abs(ends).max())
+    for family, size in zip(problem.families, problem.scales, strict=True):
+        bounds[family.order] = max(bounds[family.order], size)
 
     alike = defaultdict(list)
     for position, number in machine.magnet_at.items():

@@ -63,7 +63,7 @@ class Constraints:
         """`tunes` lie in the default tune box. `margin` narrows it, so that what a fast `model` passes really holds."""
         self._settings = settings = problem.settings.constraints
         self._bounds, self._scan = problem.bounds, settings.form == "scan"
-        self._span = np.abs(problem.bounds).sum(axis=1)
+        self._span = np.maximum(np.abs(problem.bounds).sum(axis=1), problem.scales)
         self._box = tune_box(tunes, settings.tune_x, settings.tune_y)
         steps = np.arange(1, settings.momentum_steps + 1) / settings.momentum_steps
         self._deltas = [steps * end for end in settings.momentum_range]

@@ -74,7 +74,7 @@ def _out_of_reach(evaluator: Evaluator) -> Iterator[Fault]:
     offset = space.start_chromaticity - space.response @ problem.start
     # The unknowns are the strengths, and by how much the worse plane misses its range. The strengths are in units of
     # their bounds, since the solver takes a response below 1e-9 for zero, which is that of a very short magnet.
-    units = np.abs(problem.bounds).max(axis=1)
+    units = problem.scales
     response, bounds = space.response * units, problem.bounds / units[:, None]
     rows = np.column_stack([np.vstack([response, -response]), -np.ones(4)])
     limits = np.concatenate([ranges[:, 1] - offset, offset - ranges[:, 0]])

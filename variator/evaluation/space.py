@@ -47,7 +47,9 @@ class Space:
         self._model, self._optics_vary = model, problem.optics_vary
         self._chromatic = np.flatnonzero(roles == "chromatic")
         self._free = np.flatnonzero((roles == "harmonic") | (roles == "linear"))
-        self._steps = np.abs(problem.bounds).max(axis=1) * _STEP
+        self._held = np.flatnonzero(roles == "held")
+        self._held_at = problem.bounds[self._held, 0]
+        self._steps = problem.scales * _STEP
 
         model.set(problem.start)
         optics = model.working_point().optics
@@ -141,6 +143,7 @@ class Space:
         variables = np.asarray(variables, dtype=float)
         strengths = np.tile(self._start, (*variables.shape[:-1], 1))
         strengths[..., self._free] = variables[..., : len(self._free)]
+        strengths[..., self._held] = self._held_at
         strengths[..., self._chromatic] = _times(variables[..., self._omega], self._null.T)
         strengths += _times(variables[..., self._optics], self._directions)
         target = self.targets(variables)[..., CHROMATICITY]

@@ -86,7 +86,7 @@ def _wild_ranges(problem: Problem) -> Iterator[Fault]:
     for table, family, (low, high), bounds in tables:
         lengths = [problem.ring.lattice[index].Length or 1.0 for index in family.indices]
         kick = max(abs(low), abs(high)) * min(lengths, default=0.0) * _KICK_RADIUS**family.order
-        if table.role == "chromatic" and problem.roles.count("chromatic") == 2:  # the chromaticity fixes them
+        if table.part == "held" or (table.part == "chromatic" and problem.roles.count("chromatic") == 2):  # fixed
             continue
         if kick > _LARGEST_KICK:
             yield Fault(

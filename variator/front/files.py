@@ -58,7 +58,7 @@ def export(
     Args:
         source: A solution or a run; a problem with `strengths`; or a lattice, to change its format.
         path: Its extension names the format: .json, .mat, .m, .repr, .madx, .lte or .xsuite.json for the whole
-            lattice; .str, .param, .bmad, .opa, .lat or .py for the strengths alone.
+            lattice; .str, .param, .bmad, .opa, .lat or .py for the strengths alone; .csv for the magnet table.
         strengths: In place of the source's own.
         settings_only: Write only the strengths that differ, in the language of the designer's file.
         whole: Write the whole lattice where the extension alone would mean settings, as `--lattice` does.
@@ -75,6 +75,8 @@ def export(
     if subject := given.subject:
         problem, values = subject.problem, subject.strengths
         export_solution(problem, values, path, settings_only=settings_only, whole=whole, configuration=configuration)
+    elif path.suffix.lower() == ".csv":
+        raise InputError(f"{path}: a magnet table lists a problem's families. Give a problem or a run, not a lattice.")
     elif configuration is not None:
         raise InputError("configuration: a lattice alone has none. Give a problem or a run in its place.")
     else:

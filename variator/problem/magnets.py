@@ -2,15 +2,34 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from variator.problem.marks import PAPER_SEARCH, Needs
-from variator.problem.table import Interval, Match, Positive, Table
+from variator.problem.table import Interval, Match, Pair, Positive, Table
+
+_WIDEST_BORE = 0.5
+"""In m. A larger number was meant in mm."""
 
 _FREE = Needs(
-    lambda key: key.table.role != "chromatic" or sum(family.role == "chromatic" for family in key.settings.family) > 2,
+    lambda key: key.table.role != "chromatic" or sum(family.part == "chromatic" for family in key.settings.family) > 2,
     "on two chromatic families alone, which the chromaticity fixes. Leave that out.",
 )
+_VARIES = Needs(lambda key: key.table.part != "held", "on a family that equal bounds hold. Leave that out.")
+_THIN = Needs(
+    lambda key: key.problem.has_thin_magnets(key.table.name), "on magnets that have a length already. Leave that out."
+)
+
+
+def _not_reversed(pair: list[float]) -> list[float]:
+    if pair[0] > pair[1]:
+        raise ValueError("must be [low, high] with low < high, or two equal numbers to hold the family")
+    return pair
+
+
+def _in_metres(bore: float) -> float:
+    if bore > _WIDEST_BORE:
+        raise ValueError("must be the radius in m, as 0.011 for 11 mm")
+    return bore
 
 
 class MagnetChoice(Table):
@@ -34,9 +53,18 @@ class FamilySettings(MagnetChoice):
     role: Literal["chromatic", "harmonic", "linear"] = "harmonic"
     order: Literal["quadrupole", "sextupole", "octupole", "decapole"] | None = None
     """A quadrupole for the role "linear", else a sextupole, if not given."""
-    bounds: Interval | None = None
-    initial: Annotated[Interval | None, _FREE] = None
-    mutation: Annotated[Positive | None, PAPER_SEARCH, _FREE] = None
+    bounds: Annotated[list[float], Pair, AfterValidator(_not_reversed)] | None = None
+    """Equal ends hold the family at that strength."""
+    initial: Annotated[Interval | None, _VARIES, _FREE] = None
+    mutation: Annotated[Positive | None, _VARIES, PAPER_SEARCH, _FREE] = None
+    equal: bool | None = None
+    """Whether all its magnets have one strength, in place of the lattice's ratios."""
+    bore: Annotated[Positive, AfterValidator(_in_metres)] | None = None
+    """The radius at the pole tips, in m."""
+    max_pole_tip: Positive | None = None
+    """In T."""
+    length: Annotated[Positive | None, _THIN] = None
+    """The magnetic length in m of a magnet that is thin in the lattice."""
 
     @model_validator(mode="after")
     def _order_fits_role(self) -> Self:
@@ -44,7 +72,14 @@ class FamilySettings(MagnetChoice):
             raise ValueError('a chromatic family must have order = "sextupole"')
         if (self.role == "linear") != (self.multipole == "quadrupole"):
             raise ValueError('role = "linear" and order = "quadrupole" go together')
+        if self.max_pole_tip is not None and self.bore is None:
+            raise ValueError("max_pole_tip needs the bore, which is the radius in m")
         return self
+
+    @property
+    def part(self) -> str:
+        """What it does in a search: its role, or "held"."""
+        return "held" if self.bounds and self.bounds[0] == self.bounds[1] else self.role
 
     @property
     def multipole(self) -> str:

@@ -18,9 +18,11 @@ from ringmoga_lattices.families import (
     Family,
     family_at,
     find_magnets,
+    is_as_given,
     multipole,
     nth_in_each_cell,
     set_multipole,
+    with_one_strength,
 )
 from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.text import read_text
@@ -29,6 +31,7 @@ from variator.problem.configurations import check_energy, check_shared, labelled
 from variator.problem.magnets import FamilySettings, GroupSettings
 from variator.problem.names import find_named, has_aperture
 from variator.problem.places import find_phases, find_straights
+from variator.problem.pole_tips import bounds_by_pole_tip
 from variator.problem.settings import ConfigurationSettings, Settings
 
 DEFAULT_CHAMBER = (0.010, 0.010)
@@ -79,13 +82,16 @@ class Problem(Displayable):
         quadrupoles = [FamilySettings(**dict(choice), role="linear") for choice in choices]
         tables = [*settings.family, *quadrupoles]
         self.names = tuple(table.name for table in tables)
-        self.roles: tuple[str, ...] = (*(table.role for table in settings.family), *("tune" for _ in quadrupoles))
+        self.roles: tuple[str, ...] = (*(table.part for table in settings.family), *("tune" for _ in quadrupoles))
         self.optics_vary = settings.optics_vary
         self.groups = tuple(self._group(group) for group in settings.group)
         self.families = tuple(self._family(i, table) for i, table in enumerate(tables))
         self._check_families()
         self.start = np.array([family.strength for family in self.families])
-        self.bounds = np.array([self._bounds(i, table) for i, table in enumerate(tables)])
+        self.bounds = np.array([self._bounds(i, table) for i, table in enumerate(tables)], dtype=float)
+        self.scales = np.abs(self.bounds).max(axis=1)
+        """The size of each family's strengths, which is never zero."""
+        self.scales[self.scales == 0] = DEFAULT_BOUND
         self.initial = np.array([table.initial or bounds for table, bounds in zip(tables, self.bounds, strict=True)])
         widths = np.ptp(self.bounds, axis=1) / 10
         self.mutation = np.array([table.mutation or width for table, width in zip(tables, widths, strict=True)])
@@ -100,6 +106,11 @@ class Problem(Displayable):
         """The text of the user's Python files, by name."""
 
         self.notices = ring.notices
+        if made_equal := [f.name for f in self.families if not is_as_given(ring.lattice, f)]:
+            self.notices += (
+                f"equal = true starts the unequal magnets of {', '.join(made_equal)} at their mean, so the start is "
+                "not the lattice as given. `ringmoga compare` sets a solution beside that.",
+            )
         chamber, own_apertures = settings.lattice.chamber, any(map(has_aperture, ring.lattice))
         self.chamber = tuple(chamber) if isinstance(chamber, list) else ()
         self.unbounded = chamber == "none" and not own_apertures
@@ -125,6 +136,9 @@ class Problem(Displayable):
     def find_elements(self, match: str | Sequence[str], key: str) -> list[int]:
         """The positions of the elements whose name is, or fits, one of `match`, which the problem's `key` gave."""
         return find_named(self.ring.lattice, match, key)
+
+    def has_thin_magnets(self, name: str) -> bool:
+        return any(not self.ring.lattice[index].Length for index in self.families[self._number_of(name)].indices)
 
     def strengths(self, given: Strengths) -> NDArray[np.float64]:
         """One for each family, in the order of `names`. Families that a mapping leaves out keep the lattice's own."""
@@ -222,13 +236,16 @@ class Problem(Displayable):
             indices = settings.indices or find_magnets(lattice, settings.match or settings.name)
             if settings.nth:
                 indices = nth_in_each_cell(lattice, indices, settings.nth, self.settings.lattice.cells)
-            return family_at(lattice, settings.name, ORDERS[settings.multipole], indices)
+            family = family_at(lattice, settings.name, ORDERS[settings.multipole], indices)
+            return with_one_strength(lattice, family) if settings.equal else family
         except InputError as error:
             table = "tunes.quadrupoles" if self.roles[number] == "tune" else "family"
             raise InputError(f"{table} {settings.name!r}: {error}") from None
 
     def _bounds(self, number: int, settings: FamilySettings) -> Sequence[float]:
         strength, tunes = self.families[number].strength, self.settings.tunes
+        if settings.max_pole_tip is not None:
+            return bounds_by_pole_tip(self.ring.lattice, self.families[number], settings)
         if settings.bounds is not None:
             return settings.bounds
         if settings.role != "linear":
@@ -245,7 +262,7 @@ class Problem(Displayable):
         return sorted(((1 - change) * strength, (1 + change) * strength))
 
     def _group(self, settings: GroupSettings) -> Group:
-        linear = {name.casefold(): i for i, name in enumerate(self.names) if self.roles[i] == "linear"}
+        linear = {table.name.casefold(): i for i, table in enumerate(self.settings.family) if table.role == "linear"}
         powers = np.zeros((len(settings.terms), len(self.names)), dtype=np.int64)
         for row, monomial in zip(powers, settings.terms, strict=True):
             for factor in [] if monomial.strip() == "1" else monomial.split("*"):

@@ -1,7 +1,7 @@
 """Families: magnets that share one strength."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
@@ -86,6 +86,23 @@ def family_at(lattice: at.Lattice, name: str, order: int, indices: Sequence[int]
     strength = max(values, key=abs)
     weights = tuple(value / strength if strength else 1.0 for value in values)
     return Family(name, order, tuple(indices), weights, strength)
+
+
+def with_one_strength(lattice: at.Lattice, family: Family) -> Family:
+    """The same magnets, all at one strength, which keeps the sum of their integrated strengths."""
+    lengths = [lattice[index].Length for index in family.indices]
+    if any(lengths) and not all(lengths):
+        raise InputError("thin and thick magnets cannot have one strength. Make two families of them, or remove equal.")
+    if len(set(family.weights)) < 2:
+        return family
+    mean = np.average(family.weights, weights=np.abs(lengths) if all(lengths) else None)
+    return replace(family, weights=(1.0,) * len(lengths), strength=family.strength * float(mean))
+
+
+def is_as_given(lattice: at.Lattice, family: Family) -> bool:
+    """Whether the family's own strength gives its magnets what they have in the lattice."""
+    given = [multipole(lattice[index], family.order) for index in family.indices]
+    return bool(np.allclose(np.multiply(family.weights, family.strength), given, rtol=1e-9, atol=0))
 
 
 def whole_magnets(lattice: at.Lattice, indices: Sequence[int]) -> list[list[int]]:

@@ -100,9 +100,10 @@ class TermFit:
         self._beating, orbit = self._off_momentum(widest)
         self._orbit = compressed(orbit / (self._amplitudes[0] * optics.envelopes[:, 0].max())) / np.sqrt(len(orbit))
         middle, half = problem.bounds.mean(axis=1), np.ptp(problem.bounds, axis=1) / 2
-        shares = np.column_stack([self._origin - middle, self._steps.T]) / half[:, None]
+        moved = np.abs(self._steps).any(axis=0)
+        shares = np.column_stack([self._origin - middle, self._steps.T])[moved] / half[moved, None]
         self._walls = [
-            walled(linear(shares[np.abs(self._steps).any(axis=0)]), -_BOUND_SHARE, _BOUND_SHARE, _WALL),
+            walled(linear(shares), -_BOUND_SHARE, _BOUND_SHARE, _WALL),
             walled(linear(orbit / limits.orbit), -_ORBIT_SHARE, _ORBIT_SHARE, _WALL / np.sqrt(len(orbit))),
         ]
 
