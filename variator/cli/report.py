@@ -14,15 +14,16 @@ if TYPE_CHECKING:
 @click.option("--top", type=click.IntRange(min=0), default=5, show_default=True, metavar="N",
               help="Shortlist the N best solutions, each with its lifetime.")  # fmt: skip
 @click.option("--quick", is_flag=True, help="A first look: 11 rays, and coarse maps.")
+@click.option("--title", metavar="TEXT", help="The page's heading; by default the lattice and the solution.")
 @study_options
-def command(runner: "Runner", top: int, quick: bool) -> Outcome:
+def command(runner: "Runner", top: int, quick: bool, title: str | None) -> Outcome:
     """Study a run's solution, or a problem's lattice as it stands.
 
     Writes report.html, report.json and report-figures/*.pdf.
     """
     from variator.pages.report import write_report
 
-    page = write_report(runner, top=top, quick=quick)
+    page = write_report(runner, top=top, quick=quick, title=title)
     subject, data, lines = runner.subject, page.data, []
     for_gain = subject.problem.settings.for_gain
     compared = data["with_errors"] or data.get("configurations")

@@ -17,6 +17,7 @@ from variator.displayable import Displayable
 from variator.evaluation.summary import median_in_words, worst_in_words
 from variator.pages.style import Picture, render, styled
 from variator.runs.storage import remove_file, replace_files
+from variator.studies.origin import default_title
 from variator.studies.runner import Runner, Task
 
 FORMAT = 1
@@ -48,7 +49,7 @@ def write_page(
     """Write NAME.json, NAME-figures/*.pdf and NAME.html for the page of this `kind`.
 
     The template NAME.html sees `data` as the JSON holds it, and the `context`. Without such a template, the page shows
-    its table and its figures.
+    its table and its figures. A `title` in the context replaces the default, which names the lattice and the solution.
     """
     name, subject, out = kind._name, runner.subject, runner.out
     pictures = runner.map(None, {key: Task("Figures", _draw, (drawing,)) for key, drawing in drawings.items()})
@@ -57,6 +58,7 @@ def write_page(
     page = kind(out / f"{name}.html", plain_data({"format": FORMAT, **data, "notices": notices, "figures": files}))
     context |= {"page": name, "data": page.data, "table": page.table, "pictures": pictures, "notices": notices}
     context |= {"subject": subject, "settings": subject.problem.settings, "lattice": subject.problem.ring.lattice}
+    context["title"] = context.get("title") or default_title(subject)
     html = _templates().select_template([f"{name}.html", "plain.html"]).render(version=version("ringmoga"), **context)
 
     contents = {out / files[key]: picture.pdf for key, picture in pictures.items()}

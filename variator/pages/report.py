@@ -24,6 +24,7 @@ from variator.pages.style import styled
 from variator.pages.tables import by_column
 from variator.problem import Problem
 from variator.runs.run import PROBLEM
+from variator.studies.origin import default_title
 from variator.studies.report.study import Findings, study_solution
 from variator.studies.report.tracked import JOURNAL, Case
 from variator.studies.runner import Runner
@@ -60,7 +61,8 @@ class Report(Page):
         return apertures.by_momentum(pairs, f"solution {self.data['id']}" if start else "dynamic aperture")
 
 
-def write_report(runner: Runner, *, top: int, quick: bool = False) -> Report:
+def write_report(runner: Runner, *, top: int, quick: bool = False, title: str | None = None) -> Report:
+    """The default `title` names the lattice and the solution."""
     found = study_solution(runner, top=top, quick=quick)
     problem, run, cases = runner.subject.problem, runner.subject.run, found.cases
     drawings = _tracking_figures(problem, found) | _lattice_figures(problem, cases)
@@ -74,11 +76,13 @@ def write_report(runner: Runner, *, top: int, quick: bool = False) -> Report:
     if with_errors := [(case.label, case.with_errors) for case in cases if case.with_errors]:
         drawings["with-errors"] = partial(gains, with_errors)
     drawings |= _search_figures(runner.subject, cases, found.evaluator)
+    title = " ".join((title or "").split()) or default_title(runner.subject)
     page = write_page(
         Report,
         runner,
-        found.data,
+        {"title": title, **found.data},
         drawings,
+        title=title,
         area_sampling=str(found.evaluator.measurement.area),
         samplings=found.evaluator.samplings,
         folder=run and shlex.quote(str(run.path)),

@@ -9,6 +9,7 @@ from variator.arrays import Array
 from variator.evaluation import Evaluator
 from variator.evaluation.reading import Reader, performance_of
 from variator.runs.run import PROBLEM
+from variator.studies.inputs import study_inputs
 from variator.studies.report.configurations import configuration_numbers
 from variator.studies.report.numbers import report_numbers
 from variator.studies.report.optics import optics_numbers
@@ -51,6 +52,8 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     start = compared[0].strengths if subject.run else subject.problem.start
     data |= optics_numbers(subject.problem, chosen.strengths, start)
     data["configurations"] = configuration_numbers(runner, evaluator, compared)
+    with_errors = chosen.with_errors
+    data["inputs"] = study_inputs(subject, seeds=len(with_errors.seeds) if with_errors else None)
     data["notices"] = [*evaluator.notices]
     for part in chosen.momentum_aperture, evaluator.start.beam:
         data["notices"] += part.notices if part else ()
