@@ -46,6 +46,7 @@ nav:
       - The stored beam: beam.md
       - Tolerance studies: tolerance.md
       - Working points: scan.md
+      - From a front to a decision: decision.md
       - Other selectors: selectors.md
       - Cores and clusters: clusters.md
       - Python: python.md

@@ -139,7 +139,7 @@ def instead(evaluator=Toy):
         patch("variator.search.islands.box.DrivingStart") as driving_start,
     ):
         driving_start.return_value.propose.return_value = []
-        driving_start.return_value.valley_at_the_start.return_value = np.eye(3)
+        driving_start.return_value.valley.return_value = np.eye(3)
         yield
 
 

@@ -29,6 +29,7 @@ from variator.problem import Settings
 from variator.problem.catalogue import MEASURES, OWN_FUNCTION
 from variator.problem.marks import Needs, idle_keys
 from variator.problem.reader import _table_in
+from variator.runs.magnet_table import magnet_rows
 from variator.search.selector.program import SelectorProgram
 from variator.studies.journal import digest
 from variator.studies.subject import Subject
@@ -43,6 +44,7 @@ BASE = {
     "family": [{"name": "oct", "order": "octupole"}, {"name": "sf", "role": "chromatic"},
           {"name": "sd", "role": "chromatic"}],
 }  # fmt: skip
+THIN = at.ThinMultipole("thin", [0] * 4, [0, 0, 0, 1.0])
 BUNCH = {
     "emittance_x": 1e-8,
     "emittance_y": 1e-9,
@@ -76,6 +78,10 @@ def problem_of(changes):
 def magnets(problem):
     ring = problem.ring.lattice
     return problem.names, problem.families, problem.groups, ring.energy, [element.PassMethod for element in ring]
+
+
+def magnet_table(problem):
+    return magnet_rows(problem, problem.start)
 
 
 def configurations(problem):
@@ -262,6 +268,10 @@ EFFECTS = [
     *rows(magnets, {"family.match": ["oct", "sd"]}, "family", nth=[1]),
     *rows(evaluated, {"family.order": "sextupole"}, "family", role="chromatic"),
     *rows(evaluated, PAPER, "family", bounds=[-1, 1], initial=[-1, 1], mutation=1.0),
+    *rows(magnets, {"family.match": ["oct", "sd"]}, "family", equal=True),
+    *rows(magnet_table, {}, "family", bore=0.01),
+    *rows(magnet_table, {"family.bore": 0.01}, "family", max_pole_tip=0.5),
+    *rows(magnet_table, {"ring": cell(THIN), "family.match": "thin"}, "family", length=0.1),
     *rows(magnets, GROUP, "group", match="qd", terms={"a": 0.2}),
 ]  # fmt: skip
 
@@ -311,6 +321,8 @@ IDLE = [
     *rows(evaluated, NO_PAPER_OBJECTIVES, "objective", weight=3),
     *rows(evaluated, {"requirement": [{"measure": "area", "at_least": 1e-5}]}, "requirement", weights=[2, 1]),
     *rows(evaluated, {"family": BASE["family"][1:]}, "family", initial=[-1, 1]),
+    *rows(evaluated, {"family.bounds": [0, 0]}, "family", initial=[-1, 1]),
+    *rows(magnet_table, {}, "family", length=0.2),
     *rows(None, {}, "search", eta=2.0),
     *rows(None, {"search.selector_param": "mine.txt"}, "search", tournament=2),
     *rows(corrected, {}, "errors.correction", skews="sd", max_skew=1e-7, coupling_cutoff=0.5),

@@ -56,7 +56,7 @@ class Hills:
         )
         with patch("variator.search.islands.box.DrivingStart") as fits:
             fits.return_value.propose.return_value = []
-            fits.return_value.valley_at_the_start.return_value = np.eye(self.size)
+            fits.return_value.valley.return_value = np.eye(self.size)
             return CostlyIslands(SearchSettings(population=100, offspring=32), evaluator)
 
     def search(self, generations, noise=0.07, draws=True):

@@ -1,7 +1,7 @@
 """What the commands of the studies share: their subject, their workers, their progress and their last lines."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from variator.workers import Engine
 
 if TYPE_CHECKING:
     from variator.pages.page import Page
+    from variator.studies.runner import Runner
     from variator.studies.subject import Subject
 
 Outcome = tuple["Page | None", list[str]]
@@ -43,21 +44,28 @@ def study_options(function: Callable[..., Outcome]) -> Callable[..., None]:
     @wraps(function)
     def study(*, source: Path, id_: int | None, out: Path | None, engine: Engine, **options: Any) -> None:
         subject = open_subject(source, id_)
-        from variator.cli._progress import live_progress
-        from variator.front.sources import tell
-        from variator.studies.runner import Runner
-
-        tell(subject.notices)
-        try:
-            with live_progress(to_stderr=True) as display:
-                page, lines = function(Runner.of(subject, out, engine, display.step), **options)
-        except KeyboardInterrupt:
-            click.echo("Interrupted. What was finished is kept: give the same command to go on.", err=True)
-            raise
-        if page:
-            tell(notice for notice in page.data["notices"] if notice not in subject.notices)
-            name = page.path.stem
-            lines = [*lines, f"Wrote {page.path}, with {name}.json and {name}-figures/ beside it."]
-        click.echo("\n".join(lines))
+        carry_out_study(partial(function, **options), subject, out, engine, told=subject.notices)
 
     return study
+
+
+def carry_out_study(
+    study: Callable[["Runner"], Outcome], subject: "Subject", out: Path | None, engine: Engine, *, told: Sequence[str]
+) -> None:
+    """Show its progress, its notices and its last lines. Those that are `told` come before the long work."""
+    from variator.cli._progress import live_progress
+    from variator.front.sources import tell
+    from variator.studies.runner import Runner
+
+    tell(told)
+    try:
+        with live_progress(to_stderr=True) as display:
+            page, lines = study(Runner.of(subject, out, engine, display.step))
+    except KeyboardInterrupt:
+        click.echo("Interrupted. What was finished is kept: give the same command to go on.", err=True)
+        raise
+    if page:
+        tell(notice for notice in page.data["notices"] if notice not in told)
+        name = page.path.stem
+        lines = [*lines, f"Wrote {page.path}, with {name}.json and {name}-figures/ beside it."]
+    click.echo("\n".join(lines))

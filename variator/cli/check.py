@@ -105,8 +105,8 @@ def _asked_phase(overview: "Overview", ends: tuple[str, str]) -> "Phase":
 
 def _data(overview: "Overview") -> dict[str, Any]:
     from ringmoga_lattices.elements.bends import model_of
+    from ringmoga_lattices.families import ORDER_NAMES
     from ringmoga_lattices.formats.opinion import second_opinion
-    from variator.proposal.overview import ORDER_NAMES
 
     lattice = overview.ring.lattice
     opinion, notices = second_opinion(overview.ring, overview.optics)

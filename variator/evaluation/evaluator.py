@@ -1,6 +1,6 @@
 """The one path from strengths to constraints and objectives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Literal
@@ -150,23 +150,15 @@ class Evaluator:
         individuals = np.asarray(variables, dtype=float)
         if individuals.ndim == 2:  # one candidate each
             individuals = individuals[:, None]
-        count, at_start = len(individuals), self._at_start if track else []
-        chosen, strengths = np.empty((count, self.space.size)), np.empty((count, len(self.problem.names)))
-        constraints = np.full((count, len(self.constraint_names)), _UNMEASURED if track else 0.0)
-        objectives, reasons, screened = np.tile(self.reference, (count, 1)), [], np.zeros(count, dtype=bool)
-        focus = np.full((count, len(self.first_focus) if track else 0), np.nan)
-        for i, candidates in enumerate(individuals):
-            chosen[i], child = self._choose(candidates)
-            strengths[i], untracked, reason = np.nan_to_num(child.strengths), len(child.constraints), child.reason
-            constraints[i, :untracked] = child.constraints
-            if track and not child.violation:
-                guide = guides[i] if guides else Guide()
-                constraints[i, untracked:] = child.meet_requirements(guide, draw, at_start)
-                if (constraints[i] >= 0).all():
-                    objectives[i], reason, _, screened[i] = child.track(guide, draw, screens=self.screens)
-                focus[i] = child.focus
-            reasons.append(reason)
-        return Batch(strengths, constraints, objectives, tuple(reasons), screened, chosen, focus)
+        return self._batch(map(self._choose, individuals), len(individuals), track, draw, guides)
+
+    def evaluate_strengths(
+        self, strengths: Array, *, draw: int | None = None, guides: Sequence[Guide] = (), slack: ArrayLike = 0.0
+    ) -> Batch:
+        """As `evaluate`, for rows of strengths that are not projected. `slack` is added to the constraints."""
+        unknown = np.zeros(self.space.size)
+        children = ((unknown, Child(self.configurations, self.main.check(row))) for row in strengths)
+        return self._batch(children, len(strengths), True, draw, guides, slack)
 
     def describe(self, strengths: ArrayLike) -> Evaluation:
         """These strengths as given, on all rings, without projection, and with objectives even if infeasible."""
@@ -209,6 +201,35 @@ class Evaluator:
         if all(requirement.limit.value != "start" for requirement in self.requirements):
             return []
         return [self.read(number, self.space.baseline) for number in range(len(self.rings))]
+
+    def _batch(
+        self,
+        children: Iterator[tuple[Array, Child]],
+        count: int,
+        track: bool,
+        draw: int | None,
+        guides: Sequence[Guide],
+        slack: ArrayLike = 0.0,
+    ) -> Batch:
+        """Each child comes with its variables, and is made only when the one before it has been tracked."""
+        at_start = self._at_start if track else []
+        chosen, strengths = np.empty((count, self.space.size)), np.empty((count, len(self.problem.names)))
+        constraints = np.full((count, len(self.constraint_names)), _UNMEASURED if track else 0.0)
+        objectives, reasons, screened = np.tile(self.reference, (count, 1)), [], np.zeros(count, dtype=bool)
+        focus = np.full((count, len(self.first_focus) if track else 0), np.nan)
+        allowed = np.broadcast_to(slack, len(self.constraint_names))
+        for i, (variables, child) in enumerate(children):
+            chosen[i] = variables
+            strengths[i], untracked, reason = np.nan_to_num(child.strengths), len(child.constraints), child.reason
+            constraints[i, :untracked] = child.constraints + allowed[:untracked]
+            if track and (constraints[i, :untracked] >= 0).all():
+                guide = guides[i] if guides else Guide()
+                constraints[i, untracked:] = child.meet_requirements(guide, draw, at_start) + allowed[untracked:]
+                if (constraints[i] >= 0).all():
+                    objectives[i], reason, _, screened[i] = child.track(guide, draw, screens=self.screens)
+                focus[i] = child.focus
+            reasons.append(reason)
+        return Batch(strengths, constraints, objectives, tuple(reasons), screened, chosen, focus)
 
     def _choose(self, candidates: Array) -> tuple[Array, Child]:
         """The first feasible row of variables, or else the least infeasible."""

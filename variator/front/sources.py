@@ -1,7 +1,7 @@
 """From whatever a user passes to one ring: a lattice alone, or a problem with strengths."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -25,6 +25,7 @@ from variator.problem.beam import BeamSettings
 from variator.problem.problem import Strengths
 from variator.problem.reader import parse_table
 from variator.runs.run import Run, Solution
+from variator.studies.compare.study import MOST_DESIGNS
 from variator.studies.subject import Subject
 from variator.tracking.six.rf import Rf
 
@@ -61,6 +62,34 @@ def subject_of(source: ProblemSource, strengths: Strengths | None = None, *, id:
     if isinstance(strengths, Mapping):
         strengths = dict(zip(subject.problem.names, subject.strengths, strict=True)) | dict(strengths)
     return replace(subject, strengths=subject.problem.strengths(strengths), id=None, run=None)
+
+
+def named_designs(sources: Sequence[ProblemSource] | Mapping[str, ProblemSource]) -> dict[str, Subject]:
+    """What `compare` sets side by side. A text may be DIR:ID. Each is named as given, or by its key."""
+    pairs = [*sources.items()] if isinstance(sources, Mapping) else [(_name_of(source), source) for source in sources]
+    if not 2 <= len(pairs) <= MOST_DESIGNS:
+        cure = " A run's own problem.toml stands for its start." * (len(pairs) < 2)
+        raise InputError(f"compare takes 2 to {MOST_DESIGNS} designs, and not {len(pairs)}.{cure}")
+    designs: dict[str, Subject] = {}
+    for number, (name, source) in enumerate(pairs, 1):
+        id_ = None
+        if isinstance(source, str | PathLike) and not Path(source).exists():
+            folder, _, digits = str(source).rpartition(":")
+            if not (Path(folder).is_dir() and folder and digits.isdecimal()):
+                raise InputError(f"{source}: no such file or folder. Give a run folder, DIR:ID or a problem file.")
+            source, id_ = folder, int(digits)
+        while str(name) in designs:
+            name = f"{name} ({number})"
+        designs[str(name)] = subject_of(source, id=id_)
+    return designs
+
+
+def _name_of(source: ProblemSource) -> str:
+    if isinstance(source, Solution):
+        return f"{source.folder}:{source.id}"
+    if isinstance(source, Run):
+        return str(source.path)
+    return str(source) if isinstance(source, str | PathLike) else "problem"
 
 
 def open_problem(source: ProblemSource) -> Problem:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ringmoga_lattices.families import ORDERS
+from ringmoga_lattices.families import ORDER_NAMES
 from variator.analysis import DrivingTerms, Lifetime, MomentumAperture
 from variator.analysis.apertures import Aperture
 from variator.analysis.frequencies import FrequencyMap
@@ -22,10 +22,9 @@ _COORDINATES = ("x", "px", "y", "py", "delta", "ct")
 
 @table_of.register
 def _problem(problem: Problem) -> pd.DataFrame:
-    order_names = {order: name for name, order in ORDERS.items()}
     columns = {
         "role": problem.roles,
-        "order": [order_names[family.order] for family in problem.families],
+        "order": [ORDER_NAMES[family.order] for family in problem.families],
         "strength": problem.start,
         "low": problem.bounds[:, 0],
         "high": problem.bounds[:, 1],

@@ -8,7 +8,7 @@ import numpy as np
 
 import ringmoga_lattices
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.families import ORDERS, multipole, set_multipole
+from ringmoga_lattices.families import multipole, set_multipole
 from ringmoga_lattices.families.discover import Found, discover
 from ringmoga_lattices.families.idle import other_devices
 from ringmoga_lattices.families.quadrupoles import Quadrupoles
@@ -19,7 +19,6 @@ from ringmoga_lattices.ring import Ring
 from ringmoga_lattices.rings import NAMES
 from variator.beam.radiation import natural_emittance
 
-ORDER_NAMES = {order: name for name, order in ORDERS.items()}
 _LISTED = 6
 """Of the names in a notice; more would hide its point."""
 

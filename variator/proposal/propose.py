@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.families import ORDER_NAMES
 from ringmoga_lattices.families.discover import Found
 from variator.arrays import Array
 from variator.beam.ring_constants import ring_constants
@@ -18,7 +19,7 @@ from variator.problem import Problem
 from variator.problem.reader import parse_settings
 from variator.proposal.launch import Launch, find_launch
 from variator.proposal.limits import OFFSET, Limits, find_limits, round_up
-from variator.proposal.overview import ORDER_NAMES, Overview
+from variator.proposal.overview import Overview
 from variator.proposal.widening import flatten_tunes
 from variator.tracking.tracker import OpticsError
 

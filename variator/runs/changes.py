@@ -36,7 +36,7 @@ def setting_changes(old: Settings, new: Settings, *, allowed: Collection[str]) -
     if was != now:
         yield f"the configurations were {', '.join(was) or 'none'} and are now {', '.join(now) or 'none'}"
         return
-    before, after = (dict(_flat(settings.model_dump(), "")) for settings in (old, new))
+    before, after = (dict(flat_keys(settings.model_dump())) for settings in (old, new))
     for key in before | after:
         plain = re.sub(r"\[.*\]", "", key)  # as `allowed` has it
         if plain not in allowed and key.partition(".")[0] not in allowed and before.get(key) != after.get(key):
@@ -59,13 +59,14 @@ def in_words(found: Iterator[str]) -> str:
     return "; ".join(first[:3]) + "; and more" * (len(first) > 3)
 
 
-def _flat(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+def flat_keys(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables as pairs such as ("errors.girder.x", 6e-05)."""
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _flat(item, f"{key}.{name}" if key else name)
+            yield from flat_keys(item, f"{key}.{name}" if key else name)
     elif isinstance(value, list) and value and isinstance(value[0], dict):
         for number, item in enumerate(value, 1):
-            yield from _flat(item, f"{key}[{item.get('name', number)}]")
+            yield from flat_keys(item, f"{key}[{item.get('name', number)}]")
     elif value != []:
         yield key, value
 

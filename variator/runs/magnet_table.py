@@ -3,13 +3,11 @@
 import math
 from typing import Any
 
-from ringmoga_lattices.families import ORDERS
+from ringmoga_lattices.families import ORDER_NAMES
 from variator.arrays import Array
 from variator.problem import Problem
 from variator.problem.pole_tips import magnet_kinds, pole_tip_field
 from variator.runs.tables import as_text, csv_bytes
-
-_ORDER_NAMES = {order: name for name, order in ORDERS.items()}
 
 
 def magnet_rows(problem: Problem, strengths: Array) -> list[dict[str, Any]]:
@@ -27,7 +25,7 @@ def magnet_rows(problem: Problem, strengths: Array) -> list[dict[str, Any]]:
             has_field = table.bore is not None and kind.length is not None
             row = {
                 "family": family.name,
-                "order": _ORDER_NAMES[order],
+                "order": ORDER_NAMES[order],
                 "count": count,
                 "length_m": kind.length,
                 "k_name": f"k{order}" if kind.length else f"k{order}l",

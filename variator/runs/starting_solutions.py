@@ -1,6 +1,7 @@
 """Old solutions as the start of a new search."""
 
 import logging
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation.ranking import Ranking
 from variator.problem import Problem
+from variator.problem.regrouping import followed_strengths
 from variator.runs import run
 from variator.runs.manifest import read_manifest
 from variator.runs.storage import read_state
@@ -55,23 +57,46 @@ def _from_run(path: Path, problem: Problem) -> dict[str, Array]:
     if (path / run.STATE).exists():
         rows += read_state(path / run.STATE)[0].archive.ranked(old.ranking).strengths.tolist()
     names = [name.casefold() for name in read_manifest(path)["families"]]
-    columns = dict(zip(names, np.reshape(rows, (-1, len(names))).T, strict=True))
-    if not any(name.casefold() in columns for name in problem.names):
+    solutions = np.reshape(rows, (-1, len(names)))
+    by_name = dict(zip(names, solutions.T, strict=True))
+    columns = {name: by_name[name.casefold()] for name in problem.names if name.casefold() in by_name}
+    columns |= _by_magnets(old, solutions, problem)
+    if not columns:
         raise InputError(f"{path}: has none of this problem's families, but {', '.join(names)}. Choose another run.")
-    return {name: columns[name.casefold()] for name in problem.names if name.casefold() in columns}
+    return columns
+
+
+def _by_magnets(old: run.Run, solutions: Array, problem: Problem) -> dict[str, Array]:
+    """For the families whose magnets the old run varied. Nothing if its folder was edited, and only has names."""
+    try:
+        return followed_strengths(old.problem, solutions, problem)
+    except InputError:
+        return {}
 
 
 def _from_table(path: Path, problem: Problem, ranking: Ranking | None) -> dict[str, Array]:
     """In the file's order, or by the objectives where it has them: as the problem ranks them, if they are as many."""
-    names = run.objective_columns(20)
-    columns = read_columns(path, problem.names, optional=names)
+    names, old = run.objective_columns(20), _run_beside(path)
+    old_names = read_manifest(old.path)["families"] if old else []
+    wanted = {name.casefold(): name for name in [*old_names, *problem.names]}
+    columns = read_columns(path, [*wanted.values()], optional=names)
     objectives = [columns.pop(name) for name in names if name in columns]
+    if old and all(wanted[name.casefold()] in columns for name in old_names):
+        columns |= _by_magnets(old, np.column_stack([columns[wanted[name.casefold()]] for name in old_names]), problem)
     if not objectives:
         return columns
     if ranking is None or len(objectives) != len(ranking.weights):
         ranking = Ranking.plain(len(objectives))
     order = ranking.order(np.column_stack(objectives))
     return {name: column[order] for name, column in columns.items()}
+
+
+def _run_beside(path: Path) -> run.Run | None:
+    """The run whose own table this is."""
+    if path.name in (run.FRONT, run.INDIVIDUALS):
+        with suppress(InputError):
+            return run.Run(path.parent)
+    return None
 
 
 def _arrange(path: Path, columns: dict[str, Array], problem: Problem) -> Array:

@@ -3,8 +3,10 @@
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +15,7 @@ from variator.evaluation.model import Model
 from variator.evaluation.proof import StartProof
 from variator.studies.journal import Journal, digest, fingerprint
 from variator.studies.subject import Subject
-from variator.workers import Engine, Proof, Reporter, silent
+from variator.workers import Engine, Pool, Proof, Reporter, silent
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -28,6 +30,10 @@ class Task(NamedTuple):
     arguments: tuple[Any, ...] = ()
     batch: int = 1
     """How many tasks of this step go to a worker together. More than one suits tasks of milliseconds."""
+
+
+Map = Callable[[Mapping[Any, Task]], dict[Any, Any]]
+"""Gives the result of each task, under the task's key."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,29 @@ class Runner:
 
         Workers first pass the `proof`. By default they must give the subject's optics, unless there is no context.
         """
+        with self.workers(context, journal=journal, options=options, proof=proof) as mapped:
+            return mapped(tasks)
+
+    @contextmanager
+    def workers(
+        self, context: Any, *, journal: str | None = None, options: Any = None, proof: Proof | None = None
+    ) -> Iterator[Map]:
+        """A `map` that may be called many times, for a study whose later tasks depend on the earlier ones.
+
+        The workers keep their context, and the trackers in it. They are started for the first task that is not done.
+        """
         kept = Journal(self.out / journal / f"{fingerprint(self.subject, options)}.txt") if journal else None
+        with ExitStack() as stack:
+
+            @cache
+            def pool() -> Pool:
+                usual = proof is None and context is not None
+                asked = StartProof(Model(self.subject.problem, base=self.subject.strengths)) if usual else proof
+                return stack.enter_context(self.engine(context, asked))
+
+            yield partial(self._map, pool, kept)
+
+    def _map(self, open_pool: Callable[[], Pool], kept: Journal | None, tasks: Mapping[Key, Task]) -> dict[Key, Any]:
         names = {key: digest([task.work, task.arguments]) for key, task in tasks.items() if kept}
         results = {key: kept.records[name] for key, name in names.items() if kept and name in kept.records}
 
@@ -85,20 +113,18 @@ class Runner:
 
         first = tasks[batches[0][0]].step
         self.progress(first, done[first], totals[first])  # a live display shows the step that it heard of last
-        if proof is None and context is not None:
-            proof = StartProof(Model(self.subject.problem, base=self.subject.strengths))
-        with self.engine(context, proof) as pool:
-            for keys in batches:
-                pool.submit(_work, [tasks[key] for key in keys], tag=keys)
-            for _ in batches:
-                keys, found = pool.take()
-                self.subject.check_still_there()
-                results.update(zip(keys, found, strict=True))
-                if kept:
-                    kept.add({names[key]: results[key] for key in keys})
-                step = tasks[keys[0]].step
-                done[step] += len(keys)
-                self.progress(step, done[step], totals[step])
+        pool = open_pool()
+        for keys in batches:
+            pool.submit(_work, [tasks[key] for key in keys], tag=keys)
+        for _ in batches:
+            keys, found = pool.take()
+            self.subject.check_still_there()
+            results.update(zip(keys, found, strict=True))
+            if kept:
+                kept.add({names[key]: results[key] for key in keys})
+            step = tasks[keys[0]].step
+            done[step] += len(keys)
+            self.progress(step, done[step], totals[step])
         return {key: results[key] for key in tasks}
 
     def forget(self, journal: str) -> None:

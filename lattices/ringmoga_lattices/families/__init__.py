@@ -12,6 +12,7 @@ from ringmoga_lattices.errors import InputError
 
 ORDERS = {"quadrupole": 1, "sextupole": 2, "octupole": 3, "decapole": 4}
 """The index of each multipole in `PolynomB`."""
+ORDER_NAMES = {order: name for name, order in ORDERS.items()}
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,8 @@ class DrivingStart:
                     guesses.append(fit.solve(start, weights))
         return guesses
 
-    def valley_at_the_start(self) -> Array:
-        """A covariance that is narrow where a step from the lattice's own strengths would excite driving terms.
+    def valley(self, base: Array | None = None) -> Array:
+        """A covariance that is narrow where a step from the variables `base`, or the lattice's, excites driving terms.
 
         A step d raises the sum of squares by about dᵀ JᵀJ d, where J is the Jacobian of the residuals. So the variance
         along an eigenvector of JᵀJ goes as 1 over its eigenvalue. Compare Li et al., arXiv:2603.23836.
@@ -64,7 +64,7 @@ class DrivingStart:
         if self._space.size > _MOST_VARIABLES:
             return covariance
         with suppress(OpticsError):
-            fit = self._fit_as_given
+            fit = self._fit_as_given if base is None else TermFit(self._evaluator, base)
             if not fit.fitted.any():
                 return covariance
             curvatures, axes = np.linalg.eigh(fit.curvature_at_base(Weights()))

@@ -133,7 +133,7 @@ class CostlyIslands:
         candidates, valleys = self._box.first_candidates(rng, count, min(MOST_FITS, round(FITTED_SHARE * count)))
         memory: dict[str, Any] = {"valleys": valleys}
         if self._tries_steps:
-            shape = self._box.driving_start.valley_at_the_start()
+            shape = self._box.driving_start.valley()
             is_target, is_optics = self._space.is_target, self._space.is_optics
             lengths, steps = trial_steps(rng, shape, round(STEPS_SHARE * count))
             anywhere = rng.random((round(TARGETS_SHARE * count) if is_target.any() else 0, self._space.size))

@@ -1,0 +1,1 @@
+"""Several designs on the same seeds, with each difference beside its scatter."""

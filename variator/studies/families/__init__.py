@@ -1,0 +1,1 @@
+"""What each family is worth, and how few power supplies will do."""

@@ -1,0 +1,100 @@
+"""Cutting each family in two, so that one problem can stand for every way of wiring the magnets."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.families import Family, whole_magnets
+from ringmoga_lattices.optics.linear import LinearOptics, linear_optics
+from variator.arrays import Array, Mask
+from variator.problem import Problem
+from variator.problem.magnets import FamilySettings
+from variator.problem.regrouping import choice_of
+
+_UNLIKE = 0.1
+"""Magnets whose optics differ by less act alike, as those of the cells of a nearly symmetric ring do."""
+_BESIDE = 0.5
+"""In m. The optics this far to each side tell a magnet from its mirror image."""
+_NO_DISPERSION = 1e-3
+
+
+class Half(NamedTuple):
+    table: FamilySettings
+    family: int
+    """The number of the family that it comes from."""
+    share: float
+    """Its strength for a unit of that family's."""
+
+
+def varied_families(problem: Problem) -> list[int]:
+    """The numbers of those that need a supply of their own, and that the study may change."""
+    return [number for number, role in enumerate(problem.roles) if role in ("chromatic", "harmonic")]
+
+
+def halves_of(problem: Problem, strengths: Array) -> list[Half]:
+    """Of each `[[family]]` in turn: two, or one if it cannot be split. The first keeps the family's name."""
+    optics, halves = linear_optics(problem.lattice(strengths)), []
+    taken = {name.casefold() for name in problem.names}
+    for number, table in enumerate(problem.settings.family):
+        family = problem.families[number]
+        parts = _two_parts(problem, family, optics) if number in varied_families(problem) else []
+        choices = [choice_of(problem, part, [table]) for part in parts]
+        if not (parts and all(choices)):
+            halves.append(Half(table, number, 1.0))
+            continue
+        second = f"{table.name}_2"
+        while second.casefold() in taken:
+            second += "_2"
+        taken.add(second.casefold())
+        weights = dict(zip(family.indices, family.weights, strict=True))
+        for name, part, choice in zip((table.name, second), parts, choices, strict=True):
+            share = max((weights[index] for index in part), key=abs)
+            ranges = {"bounds": problem.bounds[number], "initial": problem.initial[number]}
+            keys = {"name": name, **(choice or {}), **{k: sorted((share * v).tolist()) for k, v in ranges.items()}}
+            halves.append(Half(table.model_copy(update=keys), number, share))
+    return halves
+
+
+def with_families(problem: Problem, tables: Sequence[FamilySettings], **settings: Any) -> Problem:
+    """The same problem with other families, and other tables in `settings`."""
+    further = [own.ring for own in problem.configurations.values()]
+    changed = problem.settings.model_copy(update={"family": [*tables], **settings})
+    try:
+        return Problem(changed, problem.ring, folder=problem.folder, further=further)
+    except InputError as error:
+        raise InputError(f"its families cannot be regrouped: {error}") from None
+
+
+def _two_parts(problem: Problem, family: Family, optics: LinearOptics) -> list[list[int]]:
+    """The positions in each. Magnets are parted by β and dispersion, or else mirror images by their slopes."""
+    magnets = whole_magnets(problem.ring.lattice, family.indices)
+    weights = dict(zip(family.indices, family.weights, strict=True))
+    if not all(weights.values()):  # a part of magnets at zero would have no ratios to keep
+        return []
+    lattice, dispersion = problem.ring.lattice, optics.dispersions[:, 0]
+    s = lattice.get_s_pos(range(len(lattice) + 1))
+    functions = [*np.log(optics.beta.T), dispersion / max(np.abs(dispersion).max(), _NO_DISPERSION)]
+    middles = np.array([(s[slices[0]] + s[slices[-1] + 1]) / 2 for slices in magnets])
+    before, within, after = (
+        np.column_stack([np.interp((middles + shift) % s[-1], s, values) for values in functions])
+        for shift in (-_BESIDE, 0.0, _BESIDE)
+    )
+    for places in within, after - before:
+        if (in_second := _across_the_widest_gap(places)).any():
+            sides = ~in_second, in_second
+            return [[index for n in np.flatnonzero(side) for index in magnets[n]] for side in sides]
+    return []
+
+
+def _across_the_widest_gap(places: Array) -> Mask:
+    """Which rows lie on the other side than the first, along their longest axis. None if no gap is `_UNLIKE` wide."""
+    centred = places - places.mean(axis=0)
+    along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+    ordered = np.sort(along)
+    gaps = np.diff(ordered)
+    if not gaps.max(initial=0.0) > _UNLIKE:
+        return np.zeros(len(places), dtype=bool)
+    above = along > ordered[gaps.argmax()]
+    return np.asarray(above != above[0])
