@@ -145,6 +145,13 @@ class TuneKnobs:
             square = (strengths - straight_on) / share**2
         return True
 
+    def at(self, model: Model, strengths: Array) -> Array:
+        """(2, families): the changes of these `strengths` that move one tune by 1, and hold all other conditions."""
+        slopes = self._slopes(model, strengths, self.measure(model, strengths))
+        knobs = np.zeros((2, len(strengths)))
+        knobs[:, self._families] = (self._knobs @ np.linalg.inv(slopes))[:, :2].T
+        return knobs
+
     def _converge(self, model: Model, strengths: Array, target: Array) -> bool:
         """By Broyden's method."""
         count = len(target)

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import at
@@ -16,6 +16,7 @@ from ringmoga_lattices.formats.bmad import settings as bmad_settings
 from ringmoga_lattices.formats.bmad import writer as bmad_writer
 from ringmoga_lattices.formats.elegant import settings as elegant_settings
 from ringmoga_lattices.formats.elegant import writer as elegant_writer
+from ringmoga_lattices.formats.mad import knobs as mad_knobs
 from ringmoga_lattices.formats.mad import settings as mad_settings
 from ringmoga_lattices.formats.mad import writer as mad_writer
 from ringmoga_lattices.formats.opa import settings as opa_settings
@@ -99,6 +100,23 @@ def export(ring: Ring, changed: at.Lattice, path: Path, *, settings_only: bool, 
         with quiet():
             changed = with_stable_phase(changed, checked(Ring(changed)).lattice, for_pyat=True)
     return save(changed, path)
+
+
+def knobs_for_madx(ring: Ring, changed: at.Lattice, knobs: Sequence[mad_knobs.Knob]) -> tuple[str, tuple[str, ...]]:
+    """The text that sets `changed` and its knobs, and notices. It is for the ring's deck, or else for `save`'s."""
+    notices, why = Notices(), "The lattice is no MAD-X deck"
+    with quiet():
+        if ring.format == "madx":
+            try:
+                text = mad_knobs.for_the_deck(ring, changed, knobs)
+                _notice_other_bends(ring, changed, notices)
+                return text, notices.lines()
+            except InputError as error:
+                why = f"In its own deck, {str(error).removesuffix('. Export the whole lattice.')}"
+        notices.add(f"{why}. So the knobs are for the MAD-X lattice that `ringmoga export` writes of these strengths")
+        if bends.model_of(changed) == "standard":
+            notices.add(bends.other_chromaticity("standard", "curved"))
+        return mad_knobs.for_the_export(checked(Ring(changed)).lattice, knobs), notices.lines()
 
 
 def writes_settings(ring: Ring, path: Path, *, settings_only: bool, whole: bool) -> bool:

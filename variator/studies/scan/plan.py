@@ -1,31 +1,27 @@
 """What a scan covers, and the problem in which its axes are variables."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from ringmoga_lattices.errors import InputError
-from ringmoga_lattices.families.quadrupoles import Quadrupoles
 from variator.arrays import Array
 from variator.evaluation.constraints import tune_box
 from variator.evaluation.faults import FARTHEST_TUNE
 from variator.evaluation.model import Model
 from variator.evaluation.motion import phase_advances
-from variator.evaluation.tunes import TuneKnobs
 from variator.problem import Problem
 from variator.problem.objectives import ObjectiveSettings
 from variator.problem.optics import PhaseSettings, TuneSettings
 from variator.problem.places import Phase
 from variator.proposal.limits import tune_range
 from variator.studies.phases import known_phases, overview_of
+from variator.studies.quadrupoles import found_notice, with_quadrupoles
 from variator.studies.scan.axes import TUNE_AXES, Axis, find_axes
 from variator.studies.scan.reach import phase_ranges
 from variator.studies.subject import Subject
-from variator.tracking.tracker import OpticsError
 
 FARTHEST_PHASE = 0.25
 """In turns, from the present phase advance. An axis beyond that is a mistake, such as one in units of π."""
@@ -70,8 +66,6 @@ def make_plan(subject: Subject, request: Request) -> ScanPlan:
     tunes = model.tunes(subject.strengths)
     if np.isnan(tunes).any():
         raise InputError("these strengths have no stable optics, so there is nothing to scan. Choose another solution.")
-    if problem.settings.tunes and request.quadrupoles:
-        raise InputError("--quadrupoles: the problem names its own under [tunes]. Leave the option out.")
     only_tunes = {name.casefold() for name in request.axes} <= {*TUNE_AXES}
     phases = problem.phases if only_tunes else known_phases(problem, overview_of(problem))
     axes, advances = find_axes(request.axes, phases), phase_advances(model, model.working_point(), phases)
@@ -93,12 +87,7 @@ def make_plan(subject: Subject, request: Request) -> ScanPlan:
         ranges = [given or (low, high) for given, (low, high) in zip(ranges, reaches.tolist(), strict=True)]
     x, y = (np.linspace(low, high, count) for (low, high), count in zip(np.array(ranges), request.points, strict=True))
 
-    notices: tuple[str, ...] = ()
-    if not (problem.settings.tunes or request.quadrupoles):
-        what, names = "tunes" if only_tunes else "optics", ", ".join(scanned.names[len(problem.names) :])
-        notices = (
-            f"The problem has no [tunes], so the {what} are moved with {names}. Name others with --quadrupoles.",
-        )
+    notices = () if request.quadrupoles else found_notice(problem, scanned, "tunes" if only_tunes else "optics")
     return ScanPlan(scanned, strengths, tunes, axes, own, x, y, notices + subject.main_lattice_only)
 
 
@@ -146,29 +135,9 @@ def _scanned_problem(
         changes = {"tunes": tunes, "phase": phases, "objectives": objectives, "objective": [], "requirement": []}
         return Problem(problem.settings.model_copy(update=changes), problem.ring, folder=problem.folder)
 
-    if problem.settings.tunes:
-        return with_tunes(problem.settings.tunes.model_copy(update=spans))
-    if request.quadrupoles:
-        return with_tunes(_table(spans, list(request.quadrupoles)))
-    for quadrupoles in _found_quadrupoles(problem, only_tunes=only_tunes):
-        with suppress(InputError, OpticsError):
-            scanned = with_tunes(_table(spans, quadrupoles))
-            TuneKnobs(scanned, Model(scanned))
-            return scanned
-    what = "both tunes. Name two families or more" if only_tunes else "the phase advance beside the tunes. Name some"
-    raise InputError(f"no quadrupoles were found that can set {what} with --quadrupoles.")
-
-
-def _found_quadrupoles(problem: Problem, *, only_tunes: bool) -> Iterator[list[Any]]:
-    """As `init` finds them. A phase advance needs those in the arcs too, as with `--optics`."""
-    quadrupoles = Quadrupoles.of(problem.ring.lattice)
-    if not only_tunes:
-        yield quadrupoles.every_family()
-    yield from quadrupoles.for_tunes()
-
-
-def _table(spans: dict[str, Any], quadrupoles: list[Any]) -> TuneSettings:
-    try:
-        return TuneSettings.model_validate({**spans, "quadrupoles": quadrupoles})
-    except ValidationError:
-        raise InputError("--quadrupoles: name from 2 to 100 families, with commas between them.") from None
+    scanned = with_quadrupoles(problem, request.quadrupoles, with_tunes, spans, only_tunes=only_tunes)
+    if scanned is None:
+        what = "both tunes. Name two families or more"
+        what = what if only_tunes else "the phase advance beside the tunes. Name some"
+        raise InputError(f"no quadrupoles were found that can set {what} with --quadrupoles.")
+    return scanned

@@ -7,7 +7,7 @@ follows that one, as in `k1 := -qf->k1`, is fixed at the value that it had.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from math import factorial, isclose, sin
 from typing import Any, NamedTuple
@@ -34,13 +34,39 @@ class Driver(NamedTuple):
     offset: float
 
 
+class Sum(NamedTuple):
+    """A `constant`, and any knob variables times their `slopes`."""
+
+    constant: float
+    slopes: Mapping[str, float] = {}
+
+    def times(self, factor: float) -> "Sum":
+        return Sum(self.constant * factor, {knob: slope * factor for knob, slope in self.slopes.items()})
+
+    def asked_of(self, driver: Driver) -> "Sum":
+        """What its variable must be for a strength to be this."""
+        slopes = {knob: slope / driver.slope for knob, slope in self.slopes.items()}
+        return Sum((self.constant - driver.offset) / driver.slope, slopes)
+
+    def is_close(self, other: "Sum") -> bool:
+        if self.slopes.keys() != other.slopes.keys():
+            return False
+        pairs = [(self.constant, other.constant), *((slope, other.slopes[knob]) for knob, slope in self.slopes.items())]
+        return all(isclose(*pair, rel_tol=1e-12) for pair in pairs)
+
+    def __str__(self) -> str:
+        # MAD-X skips a formula with two signs in a row.
+        terms = (f"\n  {'-' if slope < 0 else '+'} {abs(slope)!r} * {knob}" for knob, slope in self.slopes.items())
+        return repr(self.constant) + "".join(terms)
+
+
 class Setting(NamedTuple):
     """The new `value` of `PolynomB[order]` in MAD's units, for the attribute `key` of a magnet."""
 
     magnet: str
     order: int
     key: str
-    value: float
+    value: Sum
     driver: Driver | None
 
 
@@ -72,44 +98,53 @@ def describe(values: Values, used: dict[str, Definition], unrolled: set[str]) ->
 def settings_text(ring: Ring, changed: at.Lattice) -> str:
     """The statements that give the file's magnets the `PolynomB` of `changed`."""
     magnets, changes = ring.source["magnets"], by_name(ring.lattice, changed)
-    settings = [_setting(magnets, name, *term) for name, terms in changes.items() for term in terms.items()]
-    variables = _variables(settings, ring.source["users"])
-    lines = [f"{variable} := {value!r}" for variable, value in variables.items()]
+    settings = [
+        setting_of(magnets, name, order, Sum(term)) for name, terms in changes.items() for order, term in terms.items()
+    ]
+    ending = "\n" if ring.format == "mad8" else ";\n"
+    head = "! New strengths (k2 = 2 b3, k3 = 6 b4). Call this file after the lattice.\n"
+    return head + "".join(line + ending for line in statements(settings, ring.source))
+
+
+def statements(settings: list[Setting], source: Mapping[str, Any]) -> list[str]:
+    """For a deck that `describe` gave this `source`. The `settings` of one magnet stand together."""
+    magnets, variables = source["magnets"], _variables(settings, source["users"])
+    lines = [f"{variable} := {value}" for variable, value in variables.items()]
     direct = [one for one in settings if not (one.driver and one.driver.variable in variables)]
     moved = {(one.magnet.lower(), "knl" if "knl" in magnets[one.magnet.lower()] else one.key) for one in direct}
-    for name, key, leaders, text in ring.source.get("followers", ()):  # older runs have none
+    for name, key, leaders, text in source.get("followers", ()):  # older runs have none
         if (name.lower(), key) not in moved and any(magnet in leaders for magnet, _ in moved):
             lines.append(f"{name}, {key} {':=' if text.startswith('{') else '='} {text}")
     for name, own in groupby(direct, key=lambda one: one.magnet):
         if "knl" in magnets[name.lower()]:
-            knl = dict(enumerate(magnets[name.lower()]["knl"])) | {one.order: repr(one.value) for one in own}
+            knl = dict(enumerate(magnets[name.lower()]["knl"])) | {one.order: str(one.value) for one in own}
             lines.append(f"{name}, knl := {{{', '.join(knl.get(order, '0') for order in range(max(knl) + 1))}}}")
         else:
-            lines.append(", ".join([name, *(f"{one.key} = {one.value!r}" for one in own)]))
-    ending = "\n" if ring.format == "mad8" else ";\n"
-    head = "! New strengths (k2 = 2 b3, k3 = 6 b4). Call this file after the lattice.\n"
-    return head + "".join(line + ending for line in lines)
+            terms = (f"{one.key} {':=' if one.value.slopes else '='} {one.value}" for one in own)
+            lines.append(", ".join([name, *terms]))
+    return lines
 
 
-def _setting(magnets: dict[str, Any], name: str, order: int, strength: float) -> Setting:
+def setting_of(magnets: dict[str, Any], name: str, order: int, strength: Sum) -> Setting:
+    """That which gives one of the described `magnets` this `PolynomB[order]`."""
     magnet = magnets.get(name.lower(), {"keys": []})
     for key in (f"k{order}", f"k{order}l", f"k{order}s"):
         if key in magnet["keys"]:
             driver = Driver(*magnet["drivers"][key]) if key in magnet["drivers"] else None
-            return Setting(name, order, key, strength * factorial(order) * magnet.get("sign", 1.0), driver)
+            return Setting(name, order, key, strength.times(factorial(order) * magnet.get("sign", 1.0)), driver)
     raise no_such_term(name, order)
 
 
-def _variables(settings: list[Setting], users: dict[str, int]) -> dict[str, float]:
+def _variables(settings: list[Setting], users: dict[str, int]) -> dict[str, Sum]:
     """The new value of each variable whose `users` all change, and all ask the same of it."""
     asked = defaultdict(list)
     for *_, value, driver in settings:
         if driver:
-            asked[driver.variable].append((value - driver.offset) / driver.slope)
+            asked[driver.variable].append(value.asked_of(driver))
     return {
         variable: values[0]
         for variable, values in asked.items()
-        if len(values) == users[variable] and all(isclose(value, values[0], rel_tol=1e-12) for value in values)
+        if len(values) == users[variable] and all(value.is_close(values[0]) for value in values)
     }
 
 

@@ -14,8 +14,8 @@ from ringmoga_lattices.formats.axes import MAD_AXES
 from ringmoga_lattices.formats.mad import vocabulary
 from ringmoga_lattices.formats.remarks import heading
 from ringmoga_lattices.formats.syntax.words import words
-from ringmoga_lattices.formats.writing.definitions import Statement, define, lines_of
-from ringmoga_lattices.formats.writing.pieces import Piece
+from ringmoga_lattices.formats.writing.definitions import Statement, Written, define, lines_of
+from ringmoga_lattices.formats.writing.pieces import Piece, pieces_of
 from ringmoga_lattices.notices import Notices
 
 _RESERVED = (vocabulary.ELEMENTS | vocabulary.COMMANDS | vocabulary.SYNTAX) | words(
@@ -23,13 +23,12 @@ _RESERVED = (vocabulary.ELEMENTS | vocabulary.COMMANDS | vocabulary.SYNTAX) | wo
     "ripple distribution rviewer getorbit putorbit getkick putkick getdisp putdisp readcorr sddsin sxfread use_macro "
     "fill_knob"
 )
+_BEND_ORDERS = 1, 2
 
 
 def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
     """The file, whose line `ring` is the whole ring."""
-    written, order = define(
-        lattice, notices, translate=_translate, show=_show, bend_orders=(1, 2), own_bend=CURVED, reserved=_RESERVED
-    )
+    written, order = definitions(lattice, notices)
     lines = [
         *heading(notices),
         f"beam, particle=electron, energy={lattice.energy / 1e9!r};",
@@ -39,6 +38,18 @@ def lattice_text(lattice: at.Lattice, notices: Notices) -> str:
         "use, sequence=ring;\n",
     ]
     return "\n".join(lines)
+
+
+def definitions(lattice: at.Lattice, notices: Notices) -> tuple[dict[str, Written], list[str]]:
+    """As `define` gives them. The names are those of the `statements_of` each element in turn."""
+    language: dict[str, Any] = {"bend_orders": _BEND_ORDERS, "own_bend": CURVED, "reserved": _RESERVED}
+    return define(lattice, notices, translate=_translate, show=_show, **language)
+
+
+def statements_of(element: at.Element, lattice: at.Lattice) -> list[Statement]:
+    """Of the pieces as which one element is written."""
+    pieces = pieces_of(element, lattice, _BEND_ORDERS, Notices())
+    return [statement for piece in pieces for statement in _translate(piece)]
 
 
 def _show(name: str, statement: Statement) -> str:
