@@ -57,14 +57,17 @@ def half_ranges(problem: Problem) -> Array:
 
 
 def find_basis(subject: Subject, quadrupoles: Sequence[str]) -> Basis:
-    problem, notices = _with_tunes(subject.problem, quadrupoles)
+    tunes = Model(subject.problem).tunes(subject.strengths)
+    if np.isnan(tunes).any():
+        raise InputError("these strengths have no stable optics, so they have no knobs. Choose another solution.")
+    problem, notices = _with_tunes(subject.problem, quadrupoles, tunes)
     strengths, model = np.append(subject.strengths, problem.start[len(subject.strengths) :]), Model(problem)
     try:
         Space(problem, model)  # it refuses families that cannot set both chromaticities or both tunes
         model.set(strengths)
         off_axis = model.working_point().optics.off_axis
-    except OpticsError:
-        raise InputError("these strengths have no stable optics, so they have no knobs. Choose others.") from None
+    except OpticsError as error:
+        raise InputError(f"the lattice has {error}, so it has no knobs. Check it with `ringmoga check`.") from None
 
     roles, sizes = np.array(problem.roles), half_ranges(problem)
     response = np.zeros((2, len(strengths)))
@@ -87,11 +90,12 @@ def find_basis(subject: Subject, quadrupoles: Sequence[str]) -> Basis:
     return Basis(problem, strengths, knobs, notices)
 
 
-def _with_tunes(problem: Problem, quadrupoles: Sequence[str]) -> tuple[Problem, tuple[str, ...]]:
+def _with_tunes(problem: Problem, quadrupoles: Sequence[str], own: Array) -> tuple[Problem, tuple[str, ...]]:
     def with_tunes(tunes: TuneSettings) -> Problem:
         return Problem(problem.settings.model_copy(update={"tunes": tunes}), problem.ring, folder=problem.folder)
 
-    tuned = with_quadrupoles(problem, quadrupoles, with_tunes, {}, only_tunes=True)
+    targets = {} if problem.settings.tunes else dict(zip("xy", own.tolist(), strict=True))
+    tuned = with_quadrupoles(problem, quadrupoles, with_tunes, targets, only_tunes=True)
     if tuned is None:
         cure = "Name two families or more with --quadrupoles."
         return problem, (f"There are no tune knobs, as no quadrupoles were found that can set both tunes. {cure}",)
