@@ -47,6 +47,7 @@ nav:
       - Tolerance studies: tolerance.md
       - Working points: scan.md
       - From a front to a decision: decision.md
+      - Knobs: knobs.md
       - Other selectors: selectors.md
       - Cores and clusters: clusters.md
       - Python: python.md

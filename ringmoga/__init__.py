@@ -31,12 +31,14 @@ if TYPE_CHECKING:
         survival_map,
     )
     from variator.front.analysis_6d import beam_parameters, injection, lifetime, momentum_aperture, touschek_lifetime
+    from variator.front.decisions import compare, families, knobs
     from variator.front.files import export, load_lattice
     from variator.front.problems import evaluate, load_problem, optimise, read_run
-    from variator.front.studies import compare, families, report, scan, tolerance
+    from variator.front.studies import report, scan, tolerance
     from variator.front.tracker import Tracker
     from variator.pages.compare import Compare
     from variator.pages.families import Families
+    from variator.pages.knobs import Knobs
     from variator.pages.report import Report
     from variator.pages.scan import Scan
     from variator.pages.tolerance import Tolerance
@@ -47,23 +49,25 @@ __version__ = "0.3.0"
 
 __all__ = [
     "Aperture", "Beam", "Compare", "DrivingTerms", "Evaluation", "Families", "Footprint", "FrequencyMap", "Injection",
-    "InputError", "Lifetime", "MomentumAperture", "MomentumMap", "Optics", "OpticsError", "Portrait", "Problem",
-    "Report", "Run", "Scan", "Solution", "SurvivalMap", "Tolerance", "Tracker", "Tracks", "amplitude_footprint",
-    "beam_parameters", "chromatic_footprint", "compare", "dynamic_aperture", "evaluate", "export", "families",
-    "frequency_map", "injection", "lifetime", "load_lattice", "load_problem", "momentum_aperture", "momentum_map",
-    "optimise", "phase_portrait", "read_run", "report", "resonance_driving_terms", "scan", "survival_map", "tolerance",
-    "touschek_lifetime",
+    "InputError", "Knobs", "Lifetime", "MomentumAperture", "MomentumMap", "Optics", "OpticsError", "Portrait",
+    "Problem", "Report", "Run", "Scan", "Solution", "SurvivalMap", "Tolerance", "Tracker", "Tracks",
+    "amplitude_footprint", "beam_parameters", "chromatic_footprint", "compare", "dynamic_aperture", "evaluate",
+    "export", "families", "frequency_map", "injection", "knobs", "lifetime", "load_lattice", "load_problem",
+    "momentum_aperture", "momentum_map", "optimise", "phase_portrait", "read_run", "report", "resonance_driving_terms",
+    "scan", "survival_map", "tolerance", "touschek_lifetime",
 ]  # fmt: skip
 
 # Each is loaded on first use: most import pyAT and numba, which take seconds.
 _HOMES = {
     "ringmoga_lattices.errors": ["InputError"],
     "variator.front.files": ["export", "load_lattice"],
-    "variator.front.studies": ["compare", "families", "report", "scan", "tolerance"],
+    "variator.front.studies": ["report", "scan", "tolerance"],
+    "variator.front.decisions": ["compare", "families", "knobs"],
     "variator.front.problems": ["evaluate", "load_problem", "optimise", "read_run"],
     "variator.analysis.results": ["Footprint", "MomentumMap", "Optics", "Portrait", "SurvivalMap", "Tracks"],
     "variator.pages.compare": ["Compare"],
     "variator.pages.families": ["Families"],
+    "variator.pages.knobs": ["Knobs"],
     "variator.pages.report": ["Report"],
     "variator.pages.scan": ["Scan"],
     "variator.pages.tolerance": ["Tolerance"],

@@ -20,6 +20,7 @@ WITH_EXAMPLES = FUNCTIONS | {
     "Run.solution": ringmoga.Run.solution,
 }
 COLUMNS_OF_PAGES = {"report": "solution", "tolerance": "lifetime_hours", "scan": "area"}
+COLUMNS_OF_PAGES |= {"compare": "acceptance", "families": "worth", "knobs": "tune_x"}
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)

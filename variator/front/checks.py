@@ -1,7 +1,7 @@
 """Checking the plain arguments of the public functions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -26,6 +26,13 @@ def number(name: str, value: Any) -> float:
     if not (isinstance(value, Real) and math.isfinite(value)):
         raise InputError(f"{name} = {value!r:.60}: give a finite number.")
     return float(value)
+
+
+def names(name: str, given: Any) -> tuple[str, ...]:
+    listed = (given,) if isinstance(given, str) else given
+    if not (isinstance(listed, Sequence) and all(isinstance(item, str) for item in listed)):
+        raise InputError(f"{name} = {given!r:.60}: give a list of names.")
+    return tuple(listed)
 
 
 def numbers(name: str, values: Any) -> Array:

@@ -1,27 +1,23 @@
-"""The studies, which each write a page: the report, the tolerance study, the scan, and those for a decision."""
+"""The studies, which each write a page: the report, the tolerance study and the scan."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
 
 from ringmoga_lattices.errors import InputError
 from variator.front import checks as check
-from variator.front.sources import ProblemSource, named_designs, subject_of, tell
-from variator.pages.compare import Compare, write_compare
-from variator.pages.families import Families, write_families
+from variator.front.sources import ProblemSource, subject_of, tell
 from variator.pages.page import AnyPage
 from variator.pages.report import Report, write_report
 from variator.pages.scan import Scan, write_scan
 from variator.pages.tolerance import Tolerance, write_tolerance
 from variator.problem.problem import Strengths
-from variator.studies.compare.study import USUAL_SEEDS
-from variator.studies.families.study import USUAL_GENERATIONS
 from variator.studies.runner import Runner
 from variator.studies.scan.plan import Request
 from variator.workers import connect
 
-_MOST_SEEDS = 100_000
+MOST_SEEDS = 100_000
 _MOST_IN_A_SCAN = 100
 """Seeds, and points along each axis."""
 
@@ -53,7 +49,7 @@ def report(
         ('report.html', True)
     """
     write = partial(write_report, top=check.whole("top", top, 0), quick=quick)
-    return _study(write, source, strengths, out, count=workers, dask=dask, mpi=mpi)
+    return run_study(write, source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 
 def tolerance(
@@ -82,8 +78,8 @@ def tolerance(
         >>> page.data["summary"]["corrected"]
         2
     """
-    seeds = None if seeds is None else check.whole("seeds", seeds, 1, _MOST_SEEDS)
-    return _study(partial(write_tolerance, seeds=seeds), source, strengths, out, count=workers, dask=dask, mpi=mpi)
+    seeds = None if seeds is None else check.whole("seeds", seeds, 1, MOST_SEEDS)
+    return run_study(partial(write_tolerance, seeds=seeds), source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 
 def scan(
@@ -121,9 +117,6 @@ def scan(
         >>> len(page.table())
         4
     """
-    names = (quadrupoles,) if isinstance(quadrupoles, str) else quadrupoles
-    if not (isinstance(names, Sequence) and all(isinstance(name, str) for name in names)):
-        raise InputError(f"quadrupoles = {quadrupoles!r:.60}: give a list of names.")
     if isinstance(axes, str) or not (isinstance(axes, Sequence) and [*map(type, axes)] == [str, str]):
         raise InputError(f'axes = {axes!r:.60}: give two names, such as ("tune_x", "pair_x").')
     _pair("points", points)
@@ -133,73 +126,10 @@ def scan(
         y=None if y is None else _pair("y", y),
         points=(columns, rows),
         seeds=check.whole("seeds", seeds, 1, _MOST_IN_A_SCAN),
-        quadrupoles=tuple(names),
+        quadrupoles=check.names("quadrupoles", quadrupoles),
         axes=tuple(axes),
     )
-    return _study(partial(write_scan, request=request), source, strengths, out, count=workers, dask=dask, mpi=mpi)
-
-
-def compare(
-    sources: Sequence[ProblemSource] | Mapping[str, ProblemSource],
-    out: str | PathLike[str] | None = None,
-    *,
-    seeds: int = USUAL_SEEDS,
-    workers: int | None = None,
-    dask: str | None = None,
-    mpi: bool = False,
-) -> Compare:
-    """Set designs beside the first, on the same seeds, and write `compare.html`, as `ringmoga compare` does.
-
-    Args:
-        sources: Two to ten solutions, runs or problems, or their paths, or "DIR:ID"; or a dict of those by name.
-        out: The folder to write into; the working folder if not given.
-        seeds: How many rings with errors; 0 compares the ideal rings.
-        workers: As for `optimise`, and so are `dask` and `mpi`.
-
-    Examples:
-        >>> page = ringmoga.compare({"before": "ideal.toml", "after": "run"}, seeds=0)
-        >>> list(page.table().index)
-        ['before', 'after']
-    """
-    if isinstance(sources, str) or not isinstance(sources, Sequence | Mapping):
-        raise InputError(f"sources: give a list of designs, or a dict of them by name; not {check.kind_of(sources)}.")
-    folder, seeds = check.path("out", out or "."), check.whole("seeds", seeds, 0, _MOST_SEEDS)
-    with connect(count=workers, dask=dask, mpi=mpi) as engine:
-        designs = named_designs(sources)
-        page = write_compare(Runner.of(next(iter(designs.values())), folder, engine), designs, seeds)
-    tell(page.data["notices"])
-    return page
-
-
-def families(
-    source: ProblemSource,
-    out: str | PathLike[str] | None = None,
-    *,
-    strengths: Strengths | None = None,
-    supplies: int | None = None,
-    generations: int = USUAL_GENERATIONS,
-    workers: int | None = None,
-    dask: str | None = None,
-    mpi: bool = False,
-) -> Families:
-    """Find what each family is worth, and write `families.html` and `reduced.toml`, as `ringmoga families` does.
-
-    Args:
-        source: A solution, a run or a problem, or the path of one.
-        out: The folder to write into; the run's if not given, or the working folder for a problem.
-        strengths: In place of the source's own.
-        supplies: Of the reduced problem; if not given, the fewest that lose no more than 5 %.
-        generations: Of each brief search.
-        workers: As for `optimise`, and so are `dask` and `mpi`.
-
-    Examples:
-        >>> page = ringmoga.families("run", generations=1)
-        >>> page.table().loc["sf", "verdict"]
-        'needed'
-    """
-    supplies = None if supplies is None else check.whole("supplies", supplies, 2)
-    write = partial(write_families, generations=check.whole("generations", generations, 1, 10_000), supplies=supplies)
-    return _study(write, source, strengths, out, count=workers, dask=dask, mpi=mpi)
+    return run_study(partial(write_scan, request=request), source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 
 def _pair(name: str, values: Any) -> tuple[float, float]:
@@ -209,7 +139,7 @@ def _pair(name: str, values: Any) -> tuple[float, float]:
     return found[0], found[1]
 
 
-def _study(
+def run_study(
     write: Callable[[Runner], AnyPage], source: ProblemSource, strengths: Strengths | None, out: Any, **workers: Any
 ) -> AnyPage:
     folder = None if out is None else check.path("out", out)
