@@ -36,7 +36,8 @@ TAUGHT = {
         MomentumAperture MomentumMap Optics OpticsError Portrait Problem Report Run Scan Solution SurvivalMap Tolerance
         Tracker Tracks amplitude_footprint beam_parameters chromatic_footprint dynamic_aperture evaluate export
         frequency_map injection lifetime load_lattice load_problem momentum_aperture momentum_map optimise
-        phase_portrait read_run report resonance_driving_terms scan survival_map tolerance touschek_lifetime""",
+        phase_portrait read_run report resonance_driving_terms scan survival_map tolerance touschek_lifetime
+        Compare Families Knobs compare families knobs""",
 }
 
 

@@ -30,6 +30,7 @@ from variator.studies.families.trials import Outcome
 from variator.studies.families.wiring import Supply, Switchboard
 from variator.studies.subject import Subject
 
+_HEADING = "# Written by `ringmoga families`. Run it with --start-from the .csv file of the same name.\n"
 _LONGEST_NAME = 200
 _OF_THE_MAGNETS = "bore", "max_pole_tip", "length"
 
@@ -43,7 +44,7 @@ def write_rewired(subject: Subject, board: Switchboard, design: Outcome, path: P
     columns = followed_strengths(board.halved, design.strengths[None], problem)
     columns = dict(zip(board.halved.names, design.strengths[:, None], strict=True)) | columns  # with `[[group]]`s' own
     rows = [map(as_text, problem.names), [float(columns[name][0]) for name in problem.names]]
-    write_output(path, tomli_w.dumps(_keys(subject, problem, path)).encode(), subject.problem.files)
+    write_output(path, (_HEADING + tomli_w.dumps(_keys(subject, problem, path))).encode(), subject.problem.files)
     write_output(path.with_suffix(".csv"), csv_bytes(rows), subject.problem.files)
     return path
 
@@ -93,7 +94,7 @@ def _table(board: Switchboard, supply: Supply, strengths: Array) -> FamilySettin
             keys |= dict.fromkeys(_OF_THE_MAGNETS)
     if widths := [np.ptp(table.initial) for table in tables if table.initial]:
         about = board.strength(supply, strengths) + np.array([-0.5, 0.5]) * min(widths)
-        keys["initial"] = np.clip(about, low, high).tolist()
+        keys["initial"] = [float(f"{end:.6g}") for end in np.clip(about, low, high)]
     return tables[0].model_copy(update=keys)
 
 

@@ -122,7 +122,11 @@ class Switchboard:
         """Along the `valley`, to strengths that fit the wiring."""
         conditions = self._conditions(wiring)
         step = np.linalg.lstsq(conditions @ self.valley.T, -conditions @ strengths, rcond=_MISSED)[0]
-        return step if np.abs(conditions @ (strengths + step @ self.valley)).max() < _MISSED else None
+        return (
+            np.asarray(step, dtype=float)
+            if np.abs(conditions @ (strengths + step @ self.valley)).max() < _MISSED
+            else None
+        )
 
     def _within_bounds(self, wiring: Wiring, guess: Array, directions: Array) -> Array | None:
         fed = [number for supply in wiring for number in supply]
