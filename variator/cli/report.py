@@ -36,10 +36,40 @@ def command(runner: "Runner", top: int, quick: bool, title: str | None) -> Outco
     lines.append(_verdict(f"Solution {subject.id}" if subject.run else "The lattice", data, for_gain))
     if data["start"] and compared:
         lines.append(compared["verdict"])
+    lines += _losses(data)
     if subject.problem.settings.beam is None:
         where = subject.run.path / "problem.toml" if subject.run else subject.path
         lines.append(f"No lifetime: add a [beam] table with current (A a bunch) and emittance_y (m) to {where}.")
     return page, lines
+
+
+def _losses(data: dict[str, Any]) -> list[str]:
+    """What got worse, what is not met, and the resonances that the working point is close to."""
+    from variator.evaluation.performance import NOTICEABLE
+    from variator.studies.report.changes import WORSE
+    from variator.studies.report.resonances import CLOSE
+
+    lines = []
+    if worse := [row for row in data["changes"] if row["verdict"] == WORSE]:
+        lines += ["Worse than the start:", *(f"  {_change(row)}" for row in worse)]
+    elif data["start"]:
+        lines.append(f"No figure is worse than the start's by more than {100 * NOTICEABLE:g} %.")
+    if missed := [row["label"] for row in data["margins"] if not row["met"]]:
+        lines.append(f"Not met: {'; '.join(missed)}.")
+    close = [line for line in data["resonances"] if abs(line["offset"]) < CLOSE]
+    if close:
+        named = (f"{line['name']} (at {line['line'][2] + line['offset']:.3f})" for line in close)
+        lines.append(f"Close to a resonance: {', '.join(named)}.")
+    return lines
+
+
+def _change(row: dict[str, Any]) -> str:
+    before, after = (
+        "none" if row[key] is None else f"{row['factor'] * row[key]:.{row['decimals']}f}"
+        for key in ("start", "solution")
+    )
+    share = "" if row["share"] is None else f" ({100 * row['share']:+.0f} %)"
+    return f"{row['label']}: {before} to {after} {row['unit'].replace('²', '^2')}".rstrip() + share
 
 
 def _verdict(label: str, case: dict[str, Any], for_gain: bool) -> str:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from ringmoga_lattices.errors import InputError
 from variator.displayable import Displayable
+from variator.evaluation.performance import NOTICEABLE
 from variator.evaluation.summary import median_in_words, worst_in_words
 from variator.pages.style import Picture, render, styled
 from variator.runs.storage import remove_file, replace_files
@@ -110,6 +111,13 @@ def change(before: float | None, after: float | None, spec: str = ".4g", scale: 
     return f"× {number(factor, '.1f')}" if factor >= 2 else f"{number(factor - 1, '+.0f', 100)} %"
 
 
+def tone(before: float | None, after: float | None, more_is_better: bool = True) -> str:
+    """The class "better" or "worse" for a noticeable change. The templates' function `tone`."""
+    if before is None or after is None or abs(after - before) <= NOTICEABLE * abs(before):
+        return ""
+    return "better" if (after > before) == more_is_better else "worse"
+
+
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("variator.pages"),
@@ -119,7 +127,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = environment.globals["number"] = number
-    environment.globals |= {"median_in_words": median_in_words, "worst_in_words": worst_in_words}
+    environment.globals |= {"median_in_words": median_in_words, "worst_in_words": worst_in_words, "tone": tone}
     environment.filters["change"] = change
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment

@@ -1,6 +1,5 @@
 """The report's page."""
 
-import shlex
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -12,6 +11,9 @@ from matplotlib.figure import Figure
 from variator.analysis.apertures import Aperture
 from variator.evaluation import Evaluator
 from variator.evaluation.constraints import clipping_box, tune_box
+from variator.evaluation.measures.aperture import MM2
+from variator.evaluation.performance import NOTICEABLE
+from variator.pages.chooser import Frame, export_command, folder_argument
 from variator.pages.figures import apertures, driving_terms, search, tunes
 from variator.pages.figures.apertures import injections
 from variator.pages.figures.beam import voltage_and_profile
@@ -25,6 +27,8 @@ from variator.pages.tables import by_column
 from variator.problem import Problem
 from variator.runs.run import PROBLEM
 from variator.studies.origin import default_title
+from variator.studies.report.changes import AT_A_BOUND, families_at_bounds
+from variator.studies.report.resonances import CLOSE, NEAR
 from variator.studies.report.study import Findings, study_solution
 from variator.studies.report.tracked import JOURNAL, Case
 from variator.studies.runner import Runner
@@ -75,7 +79,7 @@ def write_report(runner: Runner, *, top: int, quick: bool = False, title: str | 
         drawings["injection"] = partial(injections, cases)
     if with_errors := [(case.label, case.with_errors) for case in cases if case.with_errors]:
         drawings["with-errors"] = partial(gains, with_errors)
-    drawings |= _search_figures(runner.subject, cases, found.evaluator)
+    drawings |= _front_in_area_and_hours(found.data) | _search_figures(runner.subject, cases, found.evaluator)
     title = " ".join((title or "").split()) or default_title(runner.subject)
     page = write_page(
         Report,
@@ -85,7 +89,13 @@ def write_report(runner: Runner, *, top: int, quick: bool = False, title: str | 
         title=title,
         area_sampling=str(found.evaluator.measurement.area),
         samplings=found.evaluator.samplings,
-        folder=run and shlex.quote(str(run.path)),
+        folder=run and folder_argument(run),
+        export_command=run and partial(export_command, run),
+        frame=found.data["outlines"] and Frame(found.data["outlines"]),
+        at_bounds=families_at_bounds(found.data["families"], found.data["strengths"]),
+        thresholds={"same": NOTICEABLE, "bound": AT_A_BOUND, "near": NEAR, "close": CLOSE},
+        start_was_moved=not found.evaluator.space.starts_on_target,
+        noisy=found.evaluator.noisy,
         problem_file=run and run.path / PROBLEM,
     )
     runner.forget(JOURNAL)  # its maps take megabytes
@@ -123,6 +133,22 @@ def _lattice_figures(problem: Problem, cases: Sequence[Case]) -> dict[str, Drawi
         "build-up": partial(driving_terms.build_up, shown),
         "distortion": partial(driving_terms.distortion, shown),
     }
+
+
+def _front_in_area_and_hours(data: dict[str, Any]) -> dict[str, Drawing]:
+    """For a front whose objectives have no figures in those units, if the run has measured both."""
+    front, both = data["front"], data["with_errors"] or data["configurations"]
+    points = np.array([[solution["area"], solution["lifetime_hours"]] for solution in front], dtype=float)
+    if len(front) < 2 or front[0]["objective_figures"] or np.isnan(points).any() or not data["total_lifetime_hours"]:
+        return {}
+    if both:
+        column = "median" if data["with_errors"] else "ideal"
+        marks = [[both[case][key][column] for key in ("area", "lifetime_hours")] for case in ("solution", "start")]
+    else:
+        marks = [[case["aperture_area"], case["total_lifetime_hours"] or 0.0] for case in (data, data["start"])]
+    chosen, start = ((MM2 * area, hours) for area, hours in marks)
+    names, units, label = ("area", "lifetime"), ("mm²", "h"), f"solution {data['id']}"
+    return {"front-merit": partial(search.front, points * [MM2, 1], chosen, start, names, label, units)}
 
 
 def _search_figures(subject: Subject, cases: Sequence[Case], evaluator: Evaluator) -> dict[str, Drawing]:

@@ -106,7 +106,7 @@ def _bounds(problem: Problem, overview: Overview, start: Array) -> Iterator[Assu
     names = [
         table.name
         for table in problem.settings.family
-        if not getattr(table, "max_pole_tip", None) and (table.bounds is None or (table.name, table.bounds) in proposed)
+        if not table.max_pole_tip and (table.bounds is None or (table.name, table.bounds) in proposed)
     ]
     if names:
         whose = "all families" if len(names) == len(problem.settings.family) else listed(names)

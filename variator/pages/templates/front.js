@@ -1,42 +1,45 @@
-// Shows the strengths of the solution nearest the pointer. It only reveals what the page holds, and writes no text.
-const plot = document.querySelector("#figure-front .plot");
-const spots = [...plot.querySelectorAll(".spot")];
+// Shows the solution that is chosen on the front, or the one under the pointer.
+// It only reveals what the page holds, and writes no text.
+const menu = document.getElementById("choice");
+const spots = [...document.querySelectorAll("#front .spot")];
+const panels = [...document.querySelectorAll("#front .solution")];
 const REACH = 18;
-let held = false;
 
 function nearest(event) {
   let found = null, least = REACH;
-  for (const spot of spots) {
+  for (const spot of event.currentTarget.querySelectorAll(".spot")) {
     const box = spot.getBoundingClientRect();
     const distance = Math.hypot(box.x + box.width / 2 - event.clientX, box.y + box.height / 2 - event.clientY);
-    if (distance < least) [found, least] = [spot, distance];
+    if (distance < least) [found, least] = [Number(spot.dataset.row), distance];
   }
   return found;
 }
 
-function show(spot) {
-  for (const other of spots) other.classList.toggle("lit", other.dataset.row === spot?.dataset.row);
-  for (const tip of document.querySelectorAll(".tip")) tip.hidden = tip.id !== `tip-${spot?.dataset.row}`;
-  if (!spot) return;
-  const tip = document.getElementById(`tip-${spot.dataset.row}`), box = spot.getBoundingClientRect();
-  const page = document.documentElement;
-  const left = box.right + 12 + tip.offsetWidth < page.clientWidth ? box.right + 12 : box.left - 12 - tip.offsetWidth;
-  const top = Math.min(box.top - 20, page.clientHeight - tip.offsetHeight - 8);
-  tip.style.left = `${scrollX + Math.max(left, 4)}px`;
-  tip.style.top = `${scrollY + Math.max(top, 4)}px`;
-  tip.style.pointerEvents = held ? "auto" : "none";
+function show(pointed = null) {
+  const row = pointed ?? menu.selectedIndex;
+  panels.forEach((panel, number) => { panel.hidden = number !== row; });
+  for (const spot of spots) {
+    spot.classList.toggle("lit", Number(spot.dataset.row) === row);
+    spot.classList.toggle("held", Number(spot.dataset.row) === menu.selectedIndex);
+  }
 }
 
-plot.addEventListener("pointermove", event => held || show(nearest(event)));
-plot.addEventListener("pointerleave", () => held || show(null));
-document.addEventListener("click", event => {
-  if (event.target.closest(".tip")) return;
-  const spot = nearest(event);
-  held = spot !== null;
-  show(spot);
-});
-plot.addEventListener("keydown", event => {
-  const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
-  if (step) show(spots[Math.max(spots.findIndex(spot => spot.classList.contains("lit")) + step, 0)]);
-  if (event.key === "Escape") { held = false; show(null); }
-});
+function choose(row) {
+  if (row !== null) menu.selectedIndex = Math.min(Math.max(row, 0), panels.length - 1);
+  show();
+}
+
+for (const plot of document.querySelectorAll("#front .plot")) {
+  plot.addEventListener("pointermove", event => show(nearest(event)));
+  plot.addEventListener("pointerleave", () => show());
+  plot.addEventListener("click", event => choose(nearest(event)));
+  plot.addEventListener("keydown", event => {
+    const now = menu.selectedIndex;
+    const row = { ArrowRight: now + 1, ArrowLeft: now - 1, Home: 0, End: panels.length - 1 }[event.key];
+    if (row === undefined) return;
+    event.preventDefault();
+    choose(row);
+  });
+}
+menu.addEventListener("change", () => show());
+show();

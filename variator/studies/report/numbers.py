@@ -10,6 +10,9 @@ from variator.analysis.driving_terms import sizes_of
 from variator.evaluation import Evaluator
 from variator.evaluation.performance import Comparison, Performance
 from variator.evaluation.ranking import Ranking
+from variator.runs.magnet_table import magnet_rows
+from variator.studies.report.front import front_numbers
+from variator.studies.report.resonances import near_resonances
 from variator.studies.report.sampling import Grids, Sampling
 from variator.studies.report.tracked import Case
 from variator.studies.subject import Subject, strength_units
@@ -30,25 +33,24 @@ def report_numbers(
     front = run.front if run else ()
     ranks = {solution.id: rank for rank, solution in enumerate(front, 1)}
     families = zip(problem.roles, problem.families, strength_units(problem), problem.bounds, strict=True)
+    periodicity = subject.periodicity
+    *start, solution = (_in_full(case, sampling, grids, evaluator, periodicity) for case in compared)
     return {
         "id": subject.id,
-        **_in_full(compared[-1], sampling, grids, evaluator),
-        "start": _in_full(compared[0], sampling, grids, evaluator) if len(compared) > 1 else None,
+        **solution,
+        "start": start[0] if start else None,
         "voltage_scan": compared[-1].voltage_scan,
         "objective_names": evaluator.objective_names,
         "target_chromaticity": [problem.settings.chromaticity.x, problem.settings.chromaticity.y],
         "with_errors": _with_errors(compared) if problem.settings.with_errors else None,
-        "periodicity": subject.periodicity,
+        "periodicity": periodicity,
+        "magnets": magnet_rows(problem, subject.strengths),
         "families": [
             {"name": f.name, "role": role, "order": _ORDER_NAMES[f.order], "unit": unit, "bounds": bounds}
             for role, f, unit, bounds in families
         ],
         "shortlist": [{"id": c.id, "rank": ranks.get(c.id or 0), **_in_brief(c, ranking)} for c in shortlist],
-        "front": [
-            {"id": s.id, "strengths": s.strengths, "objectives": s.objectives, "cost": ranking.cost(s.objectives)}
-            | {"objective_figures": run.figures.get(s.id) if run else None}
-            for s in front
-        ],
+        "front": front_numbers(run, ranking) if run else [],
         "units": evaluator.units,
         "gain": ranking.gain(*(c.evaluation.objectives for c in compared[::-1])) if ranking.by_gain and run else None,
         "history": run.history if run else {},
@@ -83,7 +85,7 @@ def _in_brief(case: Case, ranking: Ranking) -> dict[str, Any]:
     }
 
 
-def _in_full(case: Case, sampling: Sampling, grids: Grids, evaluator: Evaluator) -> dict[str, Any]:
+def _in_full(case: Case, sampling: Sampling, grids: Grids, evaluator: Evaluator, periodicity: int) -> dict[str, Any]:
     evaluation, momentum = case.evaluation, case.momentum_aperture
     footprints = {"chromatic": {"delta": grids.chromatic, "tunes": case.found["chromatic"]}}
     for plane, amplitudes in grids.amplitudes.items():
@@ -92,6 +94,7 @@ def _in_full(case: Case, sampling: Sampling, grids: Grids, evaluator: Evaluator)
         **_in_brief(case, evaluator.ranking),
         "tunes": evaluation.tunes,
         "chromaticity": evaluation.chromaticity,
+        "resonances": near_resonances(evaluation.tunes, periodicity) if np.isfinite(evaluation.tunes).all() else [],
         "constraints": evaluation.constraints,
         "reason": evaluation.reason or None,
         "beam": case.beam and case.beam.data(),

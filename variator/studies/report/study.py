@@ -7,12 +7,16 @@ import numpy as np
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation import Evaluator
+from variator.evaluation.configuration import OnRing
 from variator.evaluation.reading import Reader, performance_of
 from variator.runs.run import PROBLEM
 from variator.studies.inputs import study_inputs
+from variator.studies.report.changes import changes
 from variator.studies.report.configurations import configuration_numbers
+from variator.studies.report.margins import margins
 from variator.studies.report.numbers import report_numbers
 from variator.studies.report.optics import optics_numbers
+from variator.studies.report.outlines import front_outlines, reaches
 from variator.studies.report.sampling import Grids, Sampling
 from variator.studies.report.tracked import Case, track_cases
 from variator.studies.runner import Runner
@@ -39,7 +43,7 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     evaluator.build_rings(runner.engine, runner.progress)
     _ = evaluator.measurement  # a fault in [beam] should show before the long work
     runner.progress("Evaluating", 1, 1)
-    compared, shortlist = _cases(runner, evaluator, top)
+    compared, shortlist, rings = _cases(runner, evaluator, top)
     chosen = compared[-1]
     if np.isnan(chosen.evaluation.tunes).any():
         reason = chosen.evaluation.reason
@@ -52,6 +56,12 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     start = compared[0].strengths if subject.run else subject.problem.start
     data |= optics_numbers(subject.problem, chosen.strengths, start)
     data["configurations"] = configuration_numbers(runner, evaluator, compared)
+    found = reaches(runner, evaluator, [case.strengths for case in compared])
+    for numbers, reach in zip((data, data["start"]), reversed(found), strict=False):
+        numbers["reach"] = reach
+    data["outlines"] = front_outlines(runner, evaluator, sampling.momenta)
+    data["margins"] = margins(evaluator, chosen.evaluation, rings, data)
+    data["changes"] = changes(data, evaluator)
     with_errors = chosen.with_errors
     data["inputs"] = study_inputs(subject, seeds=len(with_errors.seeds) if with_errors else None)
     data["notices"] = [*evaluator.notices]
@@ -60,8 +70,8 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     return Findings(data, compared, sampling, grids, evaluator, start)
 
 
-def _cases(runner: Runner, evaluator: Evaluator, top: int) -> tuple[list[Case], list[Case]]:
-    """The start, if the subject is a run's, and the subject; then the shortlist, which holds the subject too."""
+def _cases(runner: Runner, evaluator: Evaluator, top: int) -> tuple[list[Case], list[Case], list[OnRing]]:
+    """The start, if the subject is a run's, and the subject; the shortlist, which holds it too; and its readings."""
     subject, run = runner.subject, runner.subject.run
     listed: dict[int | None, Array] = {}
     if run:
@@ -78,6 +88,7 @@ def _cases(runner: Runner, evaluator: Evaluator, top: int) -> tuple[list[Case], 
         evaluation = evaluator.conclude(strengths, rings, readings[0] if run else None)
         performance = performance_of(rings) if with_errors else None
         cases.append(Case(id_, evaluation, performance, is_start=bool(run) and id_ is None))
+    place = [*listed].index(subject.id)
     if not run:
-        return cases, []
-    return [cases[0], next(case for case in cases if case.id == subject.id)], cases[1:]
+        return cases, [], readings[place]
+    return [cases[0], cases[place]], cases[1:], readings[place]
