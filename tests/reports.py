@@ -18,6 +18,7 @@ from variator.pages.style import Picture
 from variator.studies.report.sampling import Sampling
 
 NAMES = ['<img src=x onerror="window.ran=1">', "</script><b>$x^{$ & {{ 7*7 }}"]
+TITLE = "</title><b>Review & {{ 7*7 }}"
 BEAM = {"current": 1e-3, "emittance_y": 1e-11, "harmonic_number": 352, "rf_acceptance": 0.03}
 
 

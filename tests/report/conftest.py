@@ -1,6 +1,6 @@
 import pytest
 
-from reports import BEAM, report, write_problem
+from reports import BEAM, TITLE, report, write_problem
 from variator import optimise
 
 
@@ -14,4 +14,4 @@ def run(tmp_path_factory):
 def written(run):
     """The folder, the command's result, the JSON and the page of the one report whose figures are rendered."""
     out = run.path.parent / "out"
-    return out, *report(run.path, out, "--top", 2, rendered=True)
+    return out, *report(run.path, out, "--top", 2, "--title", TITLE, rendered=True)

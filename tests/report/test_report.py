@@ -52,7 +52,7 @@ def test_the_shortlist_is_the_top_of_the_front_with_lifetimes(run, written):
 def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
     out, _, data, page = written
     assert sorted(re.findall(r'<figure id="figure-([\w-]+)"', page)) == sorted(data["figures"])
-    assert len(data["figures"]) == 16
+    assert len(data["figures"]) == 17
     assert "stop at the tune box" in page
     for path in data["figures"].values():
         content = (out / path).read_bytes()
@@ -69,7 +69,7 @@ def test_an_interrupted_report_goes_on_to_the_same_numbers(run, written, tmp_pat
     with patch("variator.pages.report.write_page", side_effect=KeyboardInterrupt):
         assert "give the same command" in invoke(run.path, "--out", tmp_path, "--top", 2).stderr
     result, data, _ = report(run.path, tmp_path, "--top", 2)
-    assert data == written[2]
+    assert data == written[2] | {"title": f"candle, solution {run.front[0].id}"}
     assert "Maps and footprints: 0 of" not in result.stderr and not (tmp_path / "report-parts").exists()
 
 

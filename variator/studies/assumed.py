@@ -22,12 +22,13 @@ from variator.evaluation.model import Model
 from variator.evaluation.space import Space
 from variator.problem import Problem
 from variator.problem.errors import ErrorSettings
+from variator.problem.magnets import FamilySettings
 from variator.problem.optics import TuneSettings, ends
 from variator.problem.settings import ApertureSettings, ConstraintSettings
 from variator.proposal.as_built import CHROMATICITY_REACH
 from variator.proposal.free_optics import LIMITS
 from variator.proposal.launch import find_launch
-from variator.proposal.limits import TUNE_REACH, find_limits, tune_range
+from variator.proposal.limits import TUNE_REACH, find_limits, round_up, tune_range
 from variator.proposal.overview import Overview
 from variator.proposal.propose import CHROMATICITY, _chamber, _families
 from variator.tracking.tracker import OpticsError
@@ -98,19 +99,28 @@ def _optics(problem: Problem, overview: Overview) -> Iterator[Assumption]:
 def _bounds(problem: Problem, overview: Overview, start: Array) -> Iterator[Assumption]:
     """`init` takes twice the strength at the target chromaticity, or twice a typical one."""
     at_target = dict(zip(problem.names, start, strict=True))
-    proposed: list[tuple[str, list[float]]] = []
+    proposed: list[tuple[str, float]] = []
     if families := overview.families:
         own = np.array([found.family.strength for found in families])
         moved = np.array([at_target.get(found.family.name, found.family.strength) for found in families])
-        proposed = [(table["name"], table["bounds"]) for row in (own, moved) for table in _families(families, row)]
-    names = [
-        table.name
-        for table in problem.settings.family
-        if not table.max_pole_tip and (table.bounds is None or (table.name, table.bounds) in proposed)
-    ]
+        proposed = [(table["name"], table["bounds"][1]) for row in (own, moved) for table in _families(families, row)]
+
+    def is_assumed(table: FamilySettings) -> bool:
+        if table.bounds is None:
+            return True
+        low, high = table.bounds
+        return low == -high and any(name == table.name and _are_neighbours(high, bound) for name, bound in proposed)
+
+    names = [table.name for table in problem.settings.family if not table.max_pole_tip and is_assumed(table)]
     if names:
         whose = "all families" if len(names) == len(problem.settings.family) else listed(names)
         yield Assumption("family.bounds", f"The bounds of {whose} are a rule of thumb, not the magnets’ limits.")
+
+
+def _are_neighbours(given: float, proposed: float) -> bool:
+    """As numbers of two digits. A target chromaticity that the user has changed since moves a bound by so much."""
+    low, high = sorted((given, proposed))
+    return low > 0 and round_up(given) == given and high in (low, round_up(1.001 * low))
 
 
 def _limits(problem: Problem, model: Model, start: Array) -> Iterator[Assumption]:

@@ -36,9 +36,10 @@ def origin(subject: Subject, configuration: str | None = None) -> dict[str, Any]
         files = _recorded_files(manifest["configurations"][configuration] if configuration else manifest)
     else:
         files = [{"path": str(file.resolve()), "digest": _digest_now(file)} for file in problem.ring.files]
-    ring = None if files else _builtin_name(problem)
-    name = PurePath(files[0]["path"].replace("\\", "/")).stem if files else ring or problem.ring.lattice.name
-    return {"name": name or subject.title, "files": files, "builtin": ring, "format": problem.ring.format}
+    lattice, ring = problem.ring.lattice, None if files else _builtin_name(problem)
+    name = PurePath(files[0]["path"].replace("\\", "/")).stem if files else ring or lattice.name
+    unnamed = f"{lattice.energy / 1e9:.4g} GeV ring of {lattice.circumference:.0f} m"
+    return {"name": name or unnamed, "files": files, "builtin": ring, "format": problem.ring.format}
 
 
 def _recorded_files(kept: Mapping[str, Any]) -> list[dict[str, Any]]:
