@@ -95,10 +95,7 @@ def test_it_opens_with_the_verdict(page, written):
     assert area == f"{1e6 * data['start']['aperture_area']:.1f} → {1e6 * data['aperture_area']:.1f} mm²"
     assert objectives == f"{sum(data['start']['objectives']):.3f} → {sum(data['objectives']):.3f}"
     assert lifetime.endswith(f"→ {data['lifetime_hours']['tracked']:.2f} h")
-    worse = [row for row in data["changes"] if row["verdict"] == "worse"]
-    assert len(find(page, "#figures-worse tbody tr")) == len(worse) == written[1].stdout.count("\n  ") > 0
-    assert f"→ {worse[0]['factor'] * worse[0]['solution']:.{worse[0]['decimals']}f}" in loss
-    assert worse[0]["label"] in find(page, ".card.alarm")[0].text
+    assert (loss.strip() == "nothing") == all(row["verdict"] != "worse" for row in data["changes"])
 
 
 def test_names_like_markup_stay_text(page):

@@ -3,6 +3,7 @@
 import copy
 import math
 from itertools import product
+from pathlib import Path
 
 import at
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 import ringmoga
 import small_ring
 from lattice_files import tunes
-from reports import quickly
+from reports import quickly, report
 from variator.cli.report import _losses
 from variator.evaluation import Evaluator
 from variator.studies.report.changes import Unit, Wanted, changes, compared
@@ -37,6 +38,17 @@ def test_a_loss_off_momentum_and_a_resonance_come_before_all_gains(run, written)
     lines = _losses(data)
     assert lines[1] == "  Area at δ = +2 %, 40 turns: 39.0 to 12.0 mm^2 (-69 %)"
     assert lines[-1] == "Close to a resonance: 2Qx + 2Qy = 39 (at 38.990)."
+
+
+def test_the_page_and_the_closing_lines_name_what_an_old_run_made_worse(tmp_path):
+    result, data, page = report(Path(__file__).parents[1] / "formats/run-2", tmp_path, "--top", 0)
+    y = data["tunes"][1]
+    assert abs(3 * y - 7) < 0.02 < abs(3 * data["start"]["tunes"][1] - 7)
+    table = page.partition('data-verdict="worse"')[2].partition("</table>")[0]
+    for label in "Natural emittance", "Resonance 3Qy = 7":
+        assert label in table and f"\n  {label}" in result.stdout
+    assert "Area with errors" not in table and page.count('class="card alarm"') == 1
+    assert f"{3 * y:.3f}" in page.partition('id="near-resonances"')[2].partition("The start")[0]
 
 
 @pytest.mark.parametrize(

@@ -70,9 +70,16 @@ def changes(data: Data, evaluator: Evaluator) -> list[dict[str, Any]]:
         if not any(_is_the_same_figure(change, other) for other in found):
             found.append(change)
     found += [*_working_point(old, data), *_resonances(old, data), _at_bounds(old, data)]
-    found.sort(key=lambda change: -abs(change.share or 0.0) if change.verdict == WORSE else math.inf)
+    found.sort(key=_loss, reverse=True)
     rows = [change.data() for change in found if change.solution is not None or change.start is not None]
     return rows if data["start"] else [row | {"start": None, "verdict": None, "share": None} for row in rows]
+
+
+def _loss(change: Change) -> float:
+    """Its size as a share; without end for a figure that is gone, and below 0 for what is no loss."""
+    if change.verdict != WORSE:
+        return -1.0
+    return math.inf if change.solution is None else abs(change.share or 0.0)
 
 
 def compared(

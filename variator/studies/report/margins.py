@@ -14,6 +14,7 @@ from variator.evaluation.constraints import WORST
 from variator.evaluation.limits import HELD, coupling_distance
 from variator.evaluation.results import Evaluation, Standing
 from variator.problem import Problem
+from variator.problem.configurations import MAIN
 from variator.problem.optics import HELD_WITHIN
 
 _PER_CENT, _MM, _PLAIN = (100.0, "%"), (1e3, "mm"), (1.0, "")
@@ -129,8 +130,9 @@ def _on_the_optics(problem: Problem, evaluation: Evaluation, data: Mapping) -> I
         if HELD in values:
             within, words = tunes.held_within or HELD_WITHIN, "α and relative dispersion where straights have none"
             yield HELD, _Limit(words, (1 - values[HELD]) * within, within, False)
-        distance = float(coupling_distance(np.array(evaluation.tunes)))
-        limit = max(distance - values["coupling_distance"], 0.0)
+        main = evaluation.configurations.get(MAIN, evaluation)
+        limit = float(coupling_distance(np.array(main.tunes))) - main.constraints["coupling_distance"]
+        distance = limit + values["coupling_distance"]
         yield "coupling_distance", _Limit("distance of Qx ± Qy from an integer", distance, limit, True)
     boxes = constraints.working_point_x, constraints.working_point_y
     for number, plane in enumerate("xy"):
