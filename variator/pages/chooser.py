@@ -32,14 +32,12 @@ class Frame:
         pairs = zip([0.0, *outline["x"]], [0.0, *outline["y"]], strict=True)
         return " ".join(f"{self._across(x):.1f},{self._down(y):.1f}" for x, y in pairs)
 
-    @property
-    def x_ticks(self) -> list[tuple[float, float]]:
-        """Each in m, with its place."""
-        return [(x, round(self._across(x), 1)) for x in _ticks(-self._x, self._x, 5)]
-
-    @property
-    def y_ticks(self) -> list[tuple[float, float]]:
-        return [(y, round(self._down(y), 1)) for y in _ticks(0, self._y, 4)]
+    def grid(self) -> dict[str, list[tuple[float, float]]]:
+        """For x and for y: each line in m, with its place."""
+        return {
+            "x": [(x, round(self._across(x), 1)) for x in _ticks(-self._x, self._x, 5)],
+            "y": [(y, round(self._down(y), 1)) for y in _ticks(0, self._y, 4)],
+        }
 
     def _across(self, x: float) -> float:
         return self.width * (1 + x / self._x) / 2

@@ -66,9 +66,8 @@ def changes(data: Data, evaluator: Evaluator) -> list[dict[str, Any]]:
     """
     old = data["start"] or data
     found = [*_on_all_rings(data), *_on_the_ideal_ring(old, data), *_of_the_beam(old, data)]
-    for change in (*_objectives(old, data, evaluator), *_requirements(old, data, evaluator)):
-        if not any(_is_the_same_figure(change, other) for other in found):
-            found.append(change)
+    asked_for = *_objectives(old, data, evaluator), *_requirements(old, data, evaluator)
+    found += [change for change in asked_for if not any(_is_the_same_figure(change, other) for other in found)]
     found += [*_working_point(old, data), *_resonances(old, data), _at_bounds(old, data)]
     found.sort(key=_loss, reverse=True)
     rows = [change.data() for change in found if change.solution is not None or change.start is not None]

@@ -24,6 +24,10 @@ def front_numbers(run: Run, ranking: Ranking) -> list[dict[str, Any]]:
 
 def _merits(run: Run) -> dict[str, dict[str, float | None]]:
     """The area and the lifetime that the run measured, by id. An old folder has none, and a report does without."""
+    then, now = run.recorded_settings, run.problem.settings
+    tables = {"beam", "errors"}
+    if then is None or then.model_dump(include=tables) != now.model_dump(include=tables):
+        return {}  # after such an edit they would not go with the report's own figures
     with suppress(InputError, csv.Error):
         rows = csv.DictReader(read_text(run.path / SOLUTIONS).splitlines())
         return {
