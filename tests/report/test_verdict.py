@@ -15,8 +15,12 @@ from lattice_files import tunes
 from reports import quickly, report
 from variator.cli.report import _losses
 from variator.evaluation import Evaluator
+from variator.studies.report import outlines
 from variator.studies.report.changes import Unit, Wanted, changes, compared
 from variator.studies.report.resonances import NEAR, near_resonances
+from variator.studies.runner import Runner
+from variator.studies.subject import Subject
+from variator.workers import connect
 
 
 def test_a_loss_off_momentum_and_a_resonance_come_before_all_gains(run, written):
@@ -135,3 +139,13 @@ def test_margins_are_in_their_own_units(tmp_path):
     assert rows["footprint_positive"]["margin"] is None and "working_point_y" not in rows
     html = page.path.read_text(encoding="utf-8")
     assert "0 of 3" in html and "≥ 5e+04 mm²" in html and "not met" in html
+
+
+def test_a_large_front_gets_coarse_outlines_of_about_the_same_area(run, written, tmp_path, monkeypatch):
+    monkeypatch.setattr(outlines, "_MOST_IN_FULL", 5)
+    with connect(count=1) as engine:
+        runner = Runner.of(Subject.of_run(run), tmp_path, engine)
+        coarse = outlines.front_outlines(runner, Evaluator(run.problem, "exact"), [0.0])
+    assert coarse["rays"] == 7 < written[2]["outlines"]["rays"]
+    areas = [solution["area"] for solution in written[2]["front"]]
+    assert [own[0]["area"] for own in coarse["front"]] == pytest.approx(areas, rel=0.15, abs=0)
