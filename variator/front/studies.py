@@ -29,6 +29,7 @@ def report(
     strengths: Strengths | None = None,
     top: int = 5,
     quick: bool = False,
+    title: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
     mpi: bool = False,
@@ -41,6 +42,7 @@ def report(
         strengths: In place of the source's own.
         top: How many of the run's best solutions are listed, each with its lifetime.
         quick: A first look: 11 rays, and coarse maps.
+        title: The heading; if not given, it names the lattice and the solution.
         workers: As for `optimise`, and so are `dask` and `mpi`.
 
     Examples:
@@ -48,7 +50,9 @@ def report(
         >>> page.path.name, page.data["feasible"]
         ('report.html', True)
     """
-    write = partial(write_report, top=check.whole("top", top, 0), quick=quick)
+    if not isinstance(title, str | None):
+        raise InputError(f"title: give a text, not {check.kind_of(title)}.")
+    write = partial(write_report, top=check.whole("top", top, 0), quick=quick, title=title)
     return run_study(write, source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 

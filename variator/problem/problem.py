@@ -111,6 +111,9 @@ class Problem(Displayable):
                 f"equal = true starts the unequal magnets of {', '.join(made_equal)} at their mean, so the start is "
                 "not the lattice as given. `ringmoga compare` sets a solution beside that.",
             )
+        is_off_its_start = (np.array(self.roles) == "held") & (self.bounds[:, 0] != self.start)
+        if held := [name for name, is_off in zip(self.names, is_off_its_start, strict=True) if is_off]:
+            self.notices += (f"A search holds {', '.join(held)}. The lattice as it stands has other strengths there.",)
         chamber, own_apertures = settings.lattice.chamber, any(map(has_aperture, ring.lattice))
         self.chamber = tuple(chamber) if isinstance(chamber, list) else ()
         self.unbounded = chamber == "none" and not own_apertures

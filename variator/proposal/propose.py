@@ -112,9 +112,9 @@ def propose(overview: Overview, *, ideal: bool = True) -> Proposal:
     target = np.where(uncorrected, CHROMATICITY, kept).tolist()
     if not ideal and min(target) < 0 and ring_constants(overview.period).momentum_compaction > 0:
         target = [max(value, 0.0) for value in target]
-    chamber, launch = _chamber(overview), find_launch(overview)
+    chamber, launch = proposed_chamber(overview), find_launch(overview)
 
-    families = _families(overview.families, np.array([found.family.strength for found in overview.families]))
+    families = proposed_families(overview.families, np.array([found.family.strength for found in overview.families]))
     problem = _problem(overview, chamber, target, aperture={"launch": launch.element}, family=families)
     model = Model(problem)
     try:
@@ -123,7 +123,7 @@ def propose(overview: Overview, *, ideal: bool = True) -> Proposal:
         limits = find_limits(model, start)
     except OpticsError as error:
         raise InputError(f"at a chromaticity of {target[0]:g} / {target[1]:g} the lattice has {error}.") from None
-    families = _families(overview.families, start)
+    families = proposed_families(overview.families, start)
     proposal = Proposal(
         overview, chamber, target, target == kept, bool(uncorrected.any()), launch, families, limits, space.size, start
     )
@@ -148,7 +148,7 @@ def _with_wider_range(proposal: Proposal, space: Space, model: Model) -> Proposa
         return proposal
     if limits.reach < LEAST_RANGE or limits.reach <= proposal.limits.reach:
         return proposal
-    families = _families(proposal.overview.families, fitted)
+    families = proposed_families(proposal.overview.families, fitted)
     return replace(proposal, families=families, limits=limits, start=fitted, own_range=proposal.limits.momentum_range)
 
 
@@ -162,7 +162,7 @@ def _with_feasible_children(proposal: Proposal, space: Space, model: Model) -> P
         feasible = (_is_feasible(constraints, model, space.project(row, model)[0]) for row in children)
         if len([*islice(filter(None, feasible), _ENOUGH_FEASIBLE)]) == _ENOUGH_FEASIBLE:
             break
-        families = _families(proposal.overview.families, proposal.start, narrowing=3.0**-narrowing)
+        families = proposed_families(proposal.overview.families, proposal.start, narrowing=3.0**-narrowing)
         proposal = replace(proposal, families=families, narrowed=True)
     return proposal
 
@@ -175,7 +175,7 @@ def _is_feasible(constraints: Constraints, model: Model, strengths: Array) -> bo
         return False
 
 
-def _chamber(overview: Overview) -> list[float] | None:
+def proposed_chamber(overview: Overview) -> list[float] | None:
     """Wide enough for the paper's acceptance, and for three times the orbit at its momentum offset."""
     lattice, optics = overview.ring.lattice, overview.optics
     covered = sum(e.Length for e in lattice if any(hasattr(e, key) for key in _APERTURE_KEYS))
@@ -187,7 +187,7 @@ def _chamber(overview: Overview) -> list[float] | None:
     return [round(half, 3) for half in half_axes.tolist()]
 
 
-def _families(families: list[Found], start: Array, *, narrowing: float | None = None) -> list[dict[str, Any]]:
+def proposed_families(families: list[Found], start: Array, *, narrowing: float | None = None) -> list[dict[str, Any]]:
     """Bounds of twice each starting strength, or of a typical magnet's; a first generation drawn around the start.
 
     With a `narrowing`, it is drawn from that share of a typical magnet's range, however strong the family is.

@@ -30,7 +30,7 @@ from variator.proposal.free_optics import LIMITS
 from variator.proposal.launch import find_launch
 from variator.proposal.limits import TUNE_REACH, find_limits, round_up, tune_range
 from variator.proposal.overview import Overview
-from variator.proposal.propose import CHROMATICITY, _chamber, _families
+from variator.proposal.propose import CHROMATICITY, proposed_chamber, proposed_families
 from variator.tracking.tracker import OpticsError
 
 _SAME_CHROMATICITY = 0.01
@@ -61,7 +61,7 @@ def still_assumed(problem: Problem, *, with_errors: bool) -> list[Assumption]:
 
 def _chamber_and_launch(problem: Problem, overview: Overview) -> Iterator[Assumption]:
     given, launch = problem.settings.lattice.chamber, problem.settings.aperture.launch
-    if problem.chamber and given in (None, _chamber(overview)):
+    if problem.chamber and given in (None, proposed_chamber(overview)):
         x, y = (1e3 * half for half in problem.chamber)
         yield Assumption("lattice.chamber", f"The chamber is an ellipse of ±{x:g} by ±{y:g} mm.")
     if launch in (None, find_launch(overview).element):
@@ -103,7 +103,9 @@ def _bounds(problem: Problem, overview: Overview, start: Array) -> Iterator[Assu
     if families := overview.families:
         own = np.array([found.family.strength for found in families])
         moved = np.array([at_target.get(found.family.name, found.family.strength) for found in families])
-        proposed = [(table["name"], table["bounds"][1]) for row in (own, moved) for table in _families(families, row)]
+        proposed = [
+            (table["name"], table["bounds"][1]) for row in (own, moved) for table in proposed_families(families, row)
+        ]
 
     def is_assumed(table: FamilySettings) -> bool:
         if table.bounds is None:
