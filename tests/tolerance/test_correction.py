@@ -7,7 +7,7 @@ import pytest
 import lattices
 import small_ring
 from problems import example
-from variator.errors import CorrectionError, Machine, RingSource, corrected_lattice, correction
+from variator.errors import CorrectionError, Machine, corrected_lattice, correction
 from variator.errors.correction import CorrectionSystem
 from variator.errors.draws import draw_errors
 from variator.errors.misalignment import misalign
@@ -15,7 +15,7 @@ from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.start import Start
 from variator.proposal.overview import overview
 from variator.proposal.propose import propose
-from variator.studies.tolerance.seeds import misaligned_seed
+from variator.studies.tolerance.candidate import Candidate
 from variator.tracking.tracker import Tracker
 
 
@@ -26,8 +26,9 @@ def corrector(errors=None, ring=None, strengths=None):
 
 def studied(corrector, seed):
     machine = corrector.machine
-    measurement = MeasurementSettings(Start.of(machine.problem, machine.strengths).area, None)
-    return misaligned_seed(RingSource(machine.problem, machine.strengths), measurement, seed)
+    start = Start.of(machine.problem, machine.strengths)
+    candidate = Candidate(machine, start, MeasurementSettings(start.area, None), [], with_momentum_aperture=True)
+    return candidate.misaligned(seed, is_scaled=False)
 
 
 def uncorrected_ring(machine, seed):

@@ -26,8 +26,9 @@ _WORST_KINDS = 3
 def command(runner: "Runner", seeds: int | None, export: tuple[int, Path] | None) -> Outcome:
     """Misalign and correct a run's solution, or a problem's lattice, and see what aperture and lifetime remain.
 
-    Writes tolerance.html, tolerance.json and tolerance-figures/*.pdf. The problem's [errors] table describes the
-    errors. After an interruption, give the same command again: finished seeds are kept.
+    A run's start meets the same seeds, and the errors are raised until something gives. Writes tolerance.html,
+    tolerance.json and tolerance-figures/*.pdf. The problem's [errors] table describes the errors. After an
+    interruption, give the same command again: finished seeds are kept.
     """
     from variator.pages.tolerance import write_tolerance
 
@@ -65,9 +66,10 @@ def _export(subject: "Subject", seed: int, path: Path) -> None:
 
 
 def _verdict(data: dict[str, Any]) -> list[str]:
+    from variator.pages.tolerance import limits_in_words
     from variator.studies.tolerance.seeds import FEWEST_RANKED
 
-    summary, ideal = data["summary"], data["ideal"]
+    summary = data["summary"]
     lines = [f"{summary['corrected']} of {len(data['seeds'])} misaligned seeds corrected."]
     lines += [f"Seed {seed['seed']} failed: {seed['failure']}." for seed in data["seeds"] if "failure" in seed]
     for seed in data["seeds"]:
@@ -77,9 +79,7 @@ def _verdict(data: dict[str, Any]) -> list[str]:
     if ratios := [seed["emittance_ratio"] for seed in data["seeds"] if seed.get("emittance_ratio") is not None]:
         ends = dict.fromkeys(f"{100 * ratio:.2g}" for ratio in (min(ratios), max(ratios)))
         lines.append(f"Equilibrium emittance ratio: {' to '.join(ends)} %.")
-    for label, key, scale, unit in ("Aperture", "area", 1e6, "mm^2"), ("Lifetime", "lifetime_hours", 1, "h"):
-        if summary[f"{key}_50"] is not None:
-            lines.append(f"{label}: ideal {scale * ideal[key]:.3g} {unit}; {_over_seeds(data, key, scale)}.")
+    lines += [*_areas_and_lifetimes(data), *limits_in_words(data)]
     ranked = [row for row in data["ranking"] if row["ranked"]]
     if data["ranking"] and not ranked:
         count = len(data["ranking"][0]["area_by_seed"])
@@ -99,10 +99,26 @@ def _verdict(data: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _over_seeds(data: dict[str, Any], key: str, scale: float) -> str:
+def _areas_and_lifetimes(data: dict[str, Any]) -> list[str]:
+    from variator.pages.tolerance import against_start
+
+    lines, start = [], data["start"]
+    if start and start["summary"]["failed"]:
+        lines.append(f"At the start, {start['summary']['failed']} of the same seeds failed.")
+    for label, key, scale, unit in ("Aperture", "area", 1e6, "mm^2"), ("Lifetime", "lifetime_hours", 1, "h"):
+        if data["summary"][f"{key}_50"] is not None:
+            lines.append(f"{label}: {_over_seeds(data, key, scale, unit)}.")
+        if start and start["summary"][f"{key}_50"] is not None:
+            compared = against_start(data, key)
+            lines.append(f"{label} of the start: {_over_seeds(start, key, scale, unit)}. The solution is {compared}.")
+    return lines
+
+
+def _over_seeds(data: dict[str, Any], key: str, scale: float, unit: str) -> str:
     from variator.pages.tolerance import low_end
 
+    ideal = f"ideal {scale * data['ideal'][key]:.3g} {unit}"
     median, (words, low) = scale * data["summary"][f"{key}_50"], low_end(data, key)
     if low is None:
-        return f"the one seed has {median:.3g}"
-    return f"50 % of seeds exceed {median:.3g}, {words} {scale * low:.3g}"
+        return f"{ideal}; the one seed has {median:.3g}"
+    return f"{ideal}; 50 % of seeds exceed {median:.3g}, {words} {scale * low:.3g}"

@@ -1,9 +1,9 @@
-"""The tolerance study's page. Its figures lay the seeds over the ideal ring."""
+"""The tolerance study's page. Its figures lay the seeds over the ideal ring, and a solution over its start."""
 
 import shlex
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,29 @@ from variator.evaluation.performance import NOTICEABLE
 from variator.evaluation.summary import seeds_to_show
 from variator.pages.figures.panels import legend
 from variator.pages.page import Drawing, Page, write_page
-from variator.pages.style import CHOSEN, INK, MUTED, START, new_figure, styled
+from variator.pages.style import ALARM, CHOSEN, INK, MUTED, START, new_figure, styled
 from variator.studies.runner import Runner
+from variator.studies.tolerance.limit import limit_in_words
 from variator.studies.tolerance.seeds import FEWEST_RANKED
 from variator.studies.tolerance.study import GRADIENT_SEEDS, study_tolerance
 
 Data = Mapping[str, Any]
 
-_IDEAL: Any = {"color": START, "linewidth": 1.6, "label": "ideal", "zorder": 3}
+_IDEAL: Any = {"color": INK, "linewidth": 1.6, "label": "ideal", "zorder": 3}
 _MEASURES = (("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "lifetime (h)"))
 _FEWEST = {"fewest_ranked": FEWEST_RANKED, "fewest_in_hulls": seeds_to_show(0.9)}
 """The seeds that it takes to rank the kinds of error, and to draw the hulls."""
+
+
+class _Shown(NamedTuple):
+    """The subject or the start."""
+
+    data: Data
+    colour: str
+    prefix: str
+    """Of its labels; empty if it stands alone."""
+    ideal: dict[str, Any]
+    """The style of its ideal ring."""
 
 
 class Tolerance(Page):
@@ -58,7 +70,22 @@ def write_tolerance(runner: Runner, *, seeds: int | None) -> Tolerance:
         drawings["beta-beating"] = partial(beta_beating, data)
     # The page names the command that exports one of its seeds.
     arguments = shlex.quote(str(subject.path or "PROBLEM")) + ("" if subject.id is None else f" --id {subject.id}")
-    return write_page(Tolerance, runner, data, drawings, arguments=arguments, low_end=low_end, **_FEWEST)
+    words = {"low_end": low_end, "against_start": against_start, "limits_in_words": limits_in_words}
+    return write_page(Tolerance, runner, data, drawings, arguments=arguments, **words, **_FEWEST)
+
+
+def against_start(data: Data, key: str) -> str:
+    """In how many of the same seeds the solution has more of `key` than the start, and in how many less."""
+    counts, seeds = data["against_start"][key], len(data["seeds"])
+    parts = [f"{word} in {count}" for word, count in counts.items() if count]
+    of = f"of {seeds} seed{'s' * (seeds > 1)}"
+    return f"{' and '.join(parts)} {of}" if parts else f"within {100 * NOTICEABLE:g} % of the start in every seed"
+
+
+def limits_in_words(data: Data) -> list[str]:
+    """A sentence for the subject and one for the start: how large the errors may be, and what gives then."""
+    named = {"The lattice" if data["id"] is None else "The solution": data, "The start": data["start"]}
+    return [f"{name} {limit_in_words(each['limit'])}" for name, each in named.items() if each and each["limit"]]
 
 
 def low_end(data: Data, key: str) -> tuple[str, float | None]:
@@ -71,10 +98,13 @@ def low_end(data: Data, key: str) -> tuple[str, float | None]:
 
 def apertures(data: Data) -> Figure:
     figure = new_figure(2.9, width=5.2)
-    axes, seeds = figure.subplots(), _corrected(data)
-    for seed in seeds:
-        axes.plot(*1e3 * np.transpose(seed["aperture"]), **_thin(len(seeds)))
-    axes.plot(*1e3 * np.transpose(data["ideal"]["aperture"]), ".-", **_IDEAL)
+    axes = figure.subplots()
+    for shown in _shown(data):
+        seeds = _corrected(shown.data)
+        style: dict[str, Any] = _thin(len(seeds)) | {"color": shown.colour, "label": f"{shown.prefix}seeds"}
+        for seed in seeds:
+            axes.plot(*1e3 * np.transpose(seed["aperture"]), **style)
+        axes.plot(*1e3 * np.transpose(shown.data["ideal"]["aperture"]), marker=".", **shown.ideal)
     axes.set(xlabel="x (mm)", ylabel="y (mm)", ylim=(0, None))
     legend(figure)
     return figure
@@ -103,13 +133,14 @@ def spread(data: Data) -> Figure:
     """The share of the seeds that exceed each area and each lifetime."""
     figure, panels = _panels(data, 2.3)
     for axes, key, scale, label in panels:
-        if values := sorted(scale * seed.get(key, 0.0) for seed in data["seeds"] if _corrected(data)):
-            shares = np.linspace(100, 0, len(values) + 1)
-            axes.step([values[0], *values], shares, where="post", color=CHOSEN, label="seeds")
-            if percents := [percent for percent in (50, 95) if len(values) >= seeds_to_show(percent / 100)]:
-                marks = [scale * data["summary"][f"{key}_{percent}"] for percent in percents]
-                axes.plot(marks, percents, "o", color=INK, label=" and ".join(f"{percent} %" for percent in percents))
-        axes.axvline(scale * data["ideal"][key], **_IDEAL)
+        for shown in _shown(data):
+            if values := sorted(scale * seed.get(key, 0.0) for seed in shown.data["seeds"] if _corrected(shown.data)):
+                shares = np.linspace(100, 0, len(values) + 1)
+                axes.step([values[0], *values], shares, where="post", color=shown.colour, label=f"{shown.prefix}seeds")
+                if percents := [percent for percent in (50, 95) if len(values) >= seeds_to_show(percent / 100)]:
+                    marks = [scale * shown.data["summary"][f"{key}_{percent}"] for percent in percents]
+                    axes.plot(marks, percents, "o", color=INK, label=" and ".join(f"{each} %" for each in percents))
+            axes.axvline(scale * shown.data["ideal"][key], **shown.ideal)
         axes.set(xlabel=label, ylabel="seeds above (%)", ylim=(0, 102))
         axes.grid()
     legend(figure)
@@ -129,7 +160,7 @@ def ranking(data: Data) -> Figure:
             if chosen.any():
                 axes.barh(places[chosen], lost.mean(axis=1)[chosen], height=0.65, color=colour, alpha=0.6, label=words)
         axes.plot(lost.ravel(), places.repeat(lost.shape[1]), ".", color=INK, markersize=3, label="seeds")
-        axes.axvline(0, color=START, linewidth=1.0)
+        axes.axvline(0, color=INK, linewidth=1.0)
         axes.axhline(places[-1] + 0.5, color=MUTED, linewidth=0.5)
         axes.set_yticks(places, [row["kind"] if axes is panels[0][0] else "" for row in rows])
         # A narrower axis would make the scatter of the measurement look like a cost.
@@ -142,13 +173,20 @@ def ranking(data: Data) -> Figure:
 def scales(data: Data) -> Figure:
     """Area and lifetime as all errors grow together."""
     figure, panels = _panels(data, 2.3)
-    sizes = np.array([row["scale"] for row in data["scales"]])
     for axes, key, scale, label in panels:
-        values, ideal = scale * np.array([row[f"{key}_by_seed"] for row in data["scales"]]), scale * data["ideal"][key]
-        axes.plot([0, *sizes], [ideal, *values.mean(axis=1)], color=CHOSEN, label="mean")
-        axes.plot(sizes.repeat(values.shape[1]), values.ravel(), ".", color=INK, markersize=3, label="seeds")
-        axes.axhline(ideal, **_IDEAL | {"linewidth": 1.0})
-        axes.set(xlabel="all errors, times their stated size", ylabel=label, xlim=(0, None))
+        for shown in _shown(data):
+            limit, colour = shown.data["limit"], shown.colour
+            sizes = np.array([row["scale"] for row in limit["scales"]])
+            values = scale * np.array([row[f"{key}_by_seed"] for row in limit["scales"]])
+            means = values.mean(axis=1)
+            axes.plot(sizes, means, color=colour, label=f"{shown.prefix}mean")
+            axes.plot(sizes.repeat(values.shape[1]), values.ravel(), ".", color=colour, markersize=3)
+            axes.axhline(scale * shown.data["ideal"][key], **shown.ideal | {"linewidth": 1.0})
+            if (gives := sizes == limit["gives"]).any():
+                axes.plot(sizes[gives], means[gives], "x", color=ALARM, markersize=7, label="something gives")
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set(xlabel="all errors, times their stated size", ylabel=label)
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.grid()
     legend(figure)
@@ -182,6 +220,16 @@ def _panels(data: Data, height: float) -> tuple[Figure, list[tuple[Axes, str, fl
     figure = new_figure(height, width=3.5 * len(measures))
     panels = figure.subplots(1, len(measures), squeeze=False)[0]
     return figure, [(axes, *measure) for axes, measure in zip(panels, measures, strict=True)]
+
+
+def _shown(data: Data) -> list[_Shown]:
+    """The start first, so that the solution lies over it."""
+    if not data.get("start"):
+        return [_Shown(data, CHOSEN, "", _IDEAL)]
+    return [
+        _Shown(each, colour, f"{name}, ", _IDEAL | {"color": colour, "linestyle": "--", "label": f"{name}, ideal"})
+        for each, colour, name in ((data["start"], START, "start"), (data, CHOSEN, "solution"))
+    ]
 
 
 def _corrected(data: Data) -> list[Data]:

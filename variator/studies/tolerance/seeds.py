@@ -1,21 +1,18 @@
 """What is left of aperture and lifetime in a seed, with all its errors, one kind of them, or all at another size."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import at
 import numpy as np
 
 from variator.arrays import Array, Indices
-from variator.errors import BuiltRing, CorrectionError, RingSource
-from variator.errors.correction import CorrectionSystem
-from variator.errors.draws import draw_errors
+from variator.errors import BuiltRing
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.model import Model
 from variator.evaluation.performance import NOTICEABLE
 from variator.evaluation.summary import Summary
 from variator.problem import Problem
-from variator.tracking.tracker import OpticsError
 
 JsonRecord = dict[str, Any]
 """Plain data."""
@@ -27,7 +24,7 @@ FEWEST_RANKED = 3
 """Fewer seeds do not show their own scatter."""
 _STANDARD_ERRORS = 2.0
 """A mean loss that is smaller may be the luck of the seeds."""
-_MEASURES = ("area", "lifetime_hours")
+MEASURES: tuple[Literal["area", "lifetime_hours"], ...] = ("area", "lifetime_hours")
 
 
 def model_of(problem: Problem, strengths: Array, ring: at.Lattice, origin: Indices) -> Model:
@@ -60,36 +57,13 @@ def record_of(measurement: MeasurementSettings, ring: Model, *, pictures: bool =
     return record
 
 
-def misaligned_seed(source: RingSource, measurement: MeasurementSettings, seed: int) -> JsonRecord:
-    record: JsonRecord = {"seed": seed, "file": source.files[seed - 1].name} if source.files else {"seed": seed}
-    try:
-        ring, origin, figures = source.with_figures(seed)
-        return record | figures | record_of(measurement, model_of(source.problem, source.strengths, ring, origin))
-    except (CorrectionError, OpticsError) as error:
-        return record | {"failure": str(error)}
-
-
-def varied_seed(
-    system: CorrectionSystem, measurement: MeasurementSettings, change: str | float, seed: int
-) -> JsonRecord:
-    """The seed with only one of `KINDS` of its errors, or with all of them times a factor."""
-    machine = system.machine
-    errors = draw_errors(machine, seed)
-    try:
-        corrected = system.correct(errors.only(change) if isinstance(change, str) else errors.times(change))
-        ring = model_of(machine.problem, machine.strengths, corrected.lattice, machine.origin)
-        return {"seed": seed, **record_of(measurement, ring, pictures=False)}
-    except (CorrectionError, OpticsError) as error:
-        return {"seed": seed, "failure": str(error)}
-
-
 def rank_kinds(ideal: JsonRecord, kinds: Mapping[str, Sequence[JsonRecord]]) -> list[JsonRecord]:
     """The worst first, by the sum of the shares of area and lifetime that each takes; those that are `ranked` lead."""
     rows = [{"kind": kind, **_losses(ideal, seeds)} for kind, seeds in kinds.items()]
     for row in rows:
-        shares = [1 - np.array(row[f"{name}_by_seed"]) / ideal[name] for name in _MEASURES if ideal[name]]
+        shares = [1 - np.array(row[f"{name}_by_seed"]) / ideal[name] for name in MEASURES if ideal[name]]
         row["ranked"] = any(map(_is_clear, shares))
-    return sorted(rows, key=lambda row: (not row["ranked"], -sum(row[f"{name}_lost"] or 0.0 for name in _MEASURES)))
+    return sorted(rows, key=lambda row: (not row["ranked"], -sum(row[f"{name}_lost"] or 0.0 for name in MEASURES)))
 
 
 def _is_clear(lost: Array) -> bool:
@@ -106,7 +80,7 @@ def by_scale(ideal: JsonRecord, scales: Mapping[float, Sequence[JsonRecord]]) ->
 def _losses(ideal: JsonRecord, seeds: Sequence[JsonRecord]) -> JsonRecord:
     """By the means over the seeds."""
     row: JsonRecord = {"failed": sum("failure" in seed for seed in seeds)}
-    for name in _MEASURES:
+    for name in MEASURES:
         values = None if ideal[name] is None else [seed.get(name, 0.0) for seed in seeds]
         mean = Summary(values).mean if values else None
         row[name], row[f"{name}_by_seed"] = mean, values

@@ -1,34 +1,32 @@
-"""The whole tolerance study: misaligned seeds, each kind and size of error, and gradient errors."""
+"""The whole tolerance study: misaligned seeds, each kind and size of error, and gradient errors.
 
-from collections.abc import Hashable, Sequence, Sized
-from dataclasses import dataclass, replace
+A run's start meets the same misaligned seeds and sizes of error as its solution.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 from ringmoga_lattices.errors import InputError
 from variator.beam.assumed import IN_WORDS, assumed_beam
 from variator.errors.draws import draw_errors
 from variator.errors.machine import Machine
-from variator.errors.magnets import CLASSES
-from variator.errors.rings import RingSource
 from variator.errors.seed_files import lattice_files, notices_of
 from variator.evaluation.measurement import MeasurementSettings
+from variator.evaluation.model import Model
+from variator.evaluation.performance import NOTICEABLE
+from variator.evaluation.space import Space
 from variator.evaluation.start import Start
 from variator.evaluation.summary import Summary
 from variator.problem.marks import idle_keys
 from variator.studies.runner import Runner, Task
 from variator.studies.tolerance.beating import Beating, area_lost_at, summarise_case
-from variator.studies.tolerance.seeds import (
-    SCALES,
-    JsonRecord,
-    by_scale,
-    misaligned_seed,
-    model_of,
-    rank_kinds,
-    record_of,
-    varied_seed,
-)
+from variator.studies.tolerance.candidate import Candidate
+from variator.studies.tolerance.inventory import inventory
+from variator.studies.tolerance.limit import Limit, SeedsByScale, requirements_on_seeds
+from variator.studies.tolerance.seeds import MEASURES, SCALES, JsonRecord, by_scale, rank_kinds
 
 MISALIGNED_SEEDS = 30
 """As in the paper."""
@@ -40,36 +38,30 @@ JOURNAL = "tolerance-seeds"
 _GRADIENT_BATCH = 10
 """A gradient seed takes so little time that a message for each would slow the workers."""
 
+Who = Literal["subject", "start"]
+_STEPS = {"subject": ("Misaligned seeds", "Kinds and sizes of error"), "start": ("The start", "The start")}
+"""In the progress: for the misaligned seeds, and for those with other errors."""
+
 
 @dataclass
 class _Context:
     """What a worker gets. It makes the rest itself, when it first needs it."""
 
-    machine: Machine
-    start: Start
+    candidates: dict[Who, Candidate]
     measurement: MeasurementSettings
 
     @cached_property
-    def source(self) -> RingSource:
-        return RingSource(self.machine.problem, self.machine.strengths)
-
-    @cached_property
     def beating(self) -> Beating:
-        return Beating(self.machine, self.measurement.area)
+        return Beating(self.candidates["subject"].machine, self.measurement.area)
 
-    def ideal(self) -> JsonRecord:
-        """The area is that of every page. The lifetime is of the ring written out, with one cavity like each seed."""
-        machine = self.machine
-        whole = model_of(machine.problem, machine.strengths, machine.ring(), machine.origin)
-        written_out = record_of(self.measurement, whole)
-        period = record_of(replace(self.measurement, lifetime=None), self.start.at(machine.strengths))
-        return written_out | {key: period[key] for key in ("area", "aperture")}
+    def ideal(self, who: Who) -> JsonRecord:
+        return self.candidates[who].ideal()
 
-    def misaligned(self, seed: int) -> JsonRecord:
-        return misaligned_seed(self.source, self.measurement, seed)
+    def misaligned(self, who: Who, seed: int, is_scaled: bool) -> JsonRecord:
+        return self.candidates[who].misaligned(seed, is_scaled)
 
-    def varied(self, change: str | float, seed: int) -> JsonRecord:
-        return varied_seed(self.source.correction, self.measurement, change, seed)
+    def varied(self, who: Who, change: str | float, seed: int) -> JsonRecord:
+        return self.candidates[who].varied(change, seed)
 
     def with_gradient_errors(self, sigma: float, seed: int) -> JsonRecord:
         return self.beating.measure(sigma, seed)
@@ -89,38 +81,104 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
     scales = SCALES if kinds else ()
     beaten = range(1, 1 + gradient_seeds)
     sigmas = [*dict.fromkeys(machine.settings.gradients)] if beaten else []
+    context = _context(machine, start, with_start=subject.run is not None, with_requirements=bool(scales))
 
-    tasks: dict[Hashable, Task] = {"ideal": Task("Ideal ring", _Context.ideal)}
-    for seed in misaligned:
-        tasks["misaligned", seed] = Task("Misaligned seeds", _Context.misaligned, (seed,))
-    for change, seed in product([*kinds, *scales], ranked):
-        tasks["varied", change, seed] = Task("Kinds and sizes of error", _Context.varied, (change, seed))
+    tasks: dict[Hashable, Task] = {}
+    for who in context.candidates:
+        as_stated, changed = _STEPS[who]
+        tasks[who, "ideal"] = Task("Ideal ring", _Context.ideal, (who,))
+        for seed in misaligned:
+            tasks[who, "misaligned", seed] = Task(as_stated, _Context.misaligned, (who, seed, seed in ranked))
+        for change, seed in product([*kinds, *scales] if who == "subject" else scales, ranked):
+            tasks[who, change, seed] = Task(changed, _Context.varied, (who, change, seed))
     for sigma, seed in product(sigmas, beaten):
         work = _Context.with_gradient_errors
         tasks["gradients", sigma, seed] = Task("Gradient seeds", work, (sigma, seed), _GRADIENT_BATCH)
-    found = runner.map(_Context(machine, start, start.measurement), tasks, journal=JOURNAL)
+    found = runner.map(context, tasks, journal=JOURNAL)
 
-    ideal, results = found["ideal"], [found["misaligned", seed] for seed in misaligned]
-    for record in (ideal, *results):
-        notices += record.pop("notices", ())
-    notices += notices_of(record.pop("remarks", {}) for record in results)
-    varied = {change: [found["varied", change, seed] for seed in ranked] for change in (*kinds, *scales)}
-    scaled = {scale: varied[scale] for scale in scales} | {1.0: results[: len(ranked)]}
+    ideals = {who: found[who, "ideal"] for who in context.candidates}
+    results = {who: [found[who, "misaligned", seed] for seed in misaligned] for who in ideals}
+    scaled = {
+        who: {scale: [found[who, scale, seed] for seed in ranked] for scale in scales} | {1.0: seeds_[: len(ranked)]}
+        for who, seeds_ in results.items()
+    }
+    limits = _find_limits(runner, context, ideals, scaled) if scales else {}
+    for who, ideal in ideals.items():
+        for record in (ideal, *results[who]):
+            notices += record.pop("notices", ())
+        notices += notices_of(record.pop("remarks", {}) for record in results[who])
+    numbers = {
+        who: {
+            "strengths": dict(zip(subject.problem.names, candidate.machine.strengths.tolist(), strict=True)),
+            "summary": _summary(ideals[who], results[who]),
+            "ideal": ideals[who],
+            "seeds": results[who],
+            "scales": by_scale(ideals[who], scaled[who]) if scales else [],
+            "limit": limits.get(who),
+        }
+        for who, candidate in context.candidates.items()
+    }
+    own, ideal = numbers["subject"], ideals["subject"]
     beating = [summarise_case(sigma, [found["gradients", sigma, seed] for seed in beaten]) for sigma in sigmas]
+    own["summary"]["area_lost_at_2_percent_beta_beat"] = area_lost_at(MEASURED_BETA_BEAT, beating, ideal["area"])
     return {
         "id": subject.id,
-        "strengths": dict(zip(subject.problem.names, subject.strengths.tolist(), strict=True)),
         "errors": machine.settings.model_dump(exclude_none=True),
-        "machine": _inventory(machine),
-        "summary": _summary(ideal, results, beating),
+        "machine": inventory(machine),
         "beam": start.stored and start.stored.at(machine.strengths).data(),
-        "ideal": ideal,
-        "seeds": results,
-        "ranking": rank_kinds(ideal, {kind: varied[kind] for kind in kinds}),
-        "scales": by_scale(ideal, scaled) if scales else [],
+        **own,
+        "ranking": rank_kinds(ideal, {kind: [found["subject", kind, seed] for seed in ranked] for kind in kinds}),
         "beta_beating": beating,
-        "notices": notices,
+        "start": numbers.get("start"),
+        "against_start": _against(ideal, results["subject"], results["start"]) if "start" in results else None,
+        "notices": [*dict.fromkeys(notices)],
     }
+
+
+def _context(machine: Machine, start: Start, *, with_start: bool, with_requirements: bool) -> _Context:
+    problem, measurement = machine.problem, start.measurement
+    machines: dict[Who, Machine] = {"subject": machine}
+    if with_start:
+        machines["start"] = Machine(problem, Space(problem, Model(problem)).baseline)
+    requirements = requirements_on_seeds(start) if with_requirements else []
+    # The start's momentum apertures are not drawn, and would cost as much as the rest of its seeds.
+    candidates = {
+        who: Candidate(each, start, measurement, requirements, with_momentum_aperture=who == "subject")
+        for who, each in machines.items()
+    }
+    return _Context(candidates, measurement)
+
+
+def _find_limits(
+    runner: Runner, context: _Context, ideals: Mapping[Who, JsonRecord], scaled: Mapping[Who, SeedsByScale]
+) -> dict[Who, JsonRecord]:
+    """Go on from the scales that are known, in rounds. Each follows from those before, so a journal can resume it."""
+    of_start = scaled["start"][1.0] if "start" in scaled else []
+    limits = {
+        who: Limit(ideals[who], scaled[who], candidate.requirements, of_start if who == "subject" else [])
+        for who, candidate in context.candidates.items()
+    }
+    seeds = [record["seed"] for record in scaled["subject"][1.0]]
+    while wanted := {who: scale for who, limit in limits.items() if (scale := limit.next_scale())}:
+        tasks = {
+            (who, seed): Task(f"All errors times {scale:g}", _Context.varied, (who, scale, seed))
+            for (who, scale), seed in product(wanted.items(), seeds)
+        }
+        found = runner.map(context, tasks, journal=JOURNAL)
+        for who, scale in wanted.items():
+            limits[who].scales[scale] = [found[who, seed] for seed in seeds]
+    return {who: limit.data() for who, limit in limits.items()}
+
+
+def _against(ideal: JsonRecord, seeds: Sequence[JsonRecord], of_start: Sequence[JsonRecord]) -> JsonRecord:
+    """For each measure: in how many seeds the subject is noticeably better than the start, and in how many worse."""
+    counts: JsonRecord = dict.fromkeys(MEASURES)
+    for name in MEASURES:
+        if ideal[name] is not None:
+            pairs = [(new.get(name, 0.0), old.get(name, 0.0)) for new, old in zip(seeds, of_start, strict=True)]
+            better = sum(new > (1 + NOTICEABLE) * old for new, old in pairs)
+            counts[name] = {"better": better, "worse": sum(new < (1 - NOTICEABLE) * old for new, old in pairs)}
+    return counts
 
 
 def _start(machine: Machine) -> tuple[Start, list[str]]:
@@ -144,7 +202,7 @@ def _start(machine: Machine) -> tuple[Start, list[str]]:
     return start, [assumed, *beam.notices]
 
 
-def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord], beating: Sequence[JsonRecord]) -> JsonRecord:
+def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord]) -> JsonRecord:
     corrected = [seed for seed in seeds if "failure" not in seed]
     summary: dict[str, Any] = {"corrected": len(corrected), "failed": len(seeds) - len(corrected)}
     summary["at_limit"] = sum(bool(seed.get("at_limit")) for seed in corrected)
@@ -153,29 +211,4 @@ def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord], beating: Sequence[J
         for percent in (50, 95):
             summary[f"{name}_{percent}"] = over_seeds and over_seeds.exceeded_by(percent / 100)
         summary[f"{name}_worst"] = over_seeds and over_seeds.worst
-    return summary | {"area_lost_at_2_percent_beta_beat": area_lost_at(MEASURED_BETA_BEAT, beating, ideal["area"])}
-
-
-def _inventory(machine: Machine) -> dict[str, Any]:
-    """What was moved and what corrected it. Magnets of one class with equal errors share a row."""
-    mounted = {number for girder in machine.girders for number in girder}
-    rows: dict[tuple[int, bool, str], dict[str, Any]] = {}
-    for number, magnet in enumerate(machine.magnets):
-        key = CLASSES.index(magnet.kind), number in mounted, magnet.errors.model_dump_json(exclude={"on_girder"})
-        if key not in rows:
-            sizes = magnet.errors.model_dump(exclude_none=True)
-            rows[key] = {"class": magnet.kind, "count": 0, **sizes, "on_girder": number in mounted}
-        rows[key]["count"] += 1
-    counts: dict[str, Sized] = {
-        "girders": machine.girders,
-        "monitors": machine.monitors,
-        "correctors_x": machine.correctors[0],
-        "correctors_y": machine.correctors[1],
-        "quadrupoles": machine.trimmed,
-    }
-    if machine.skews:
-        counts["skews"] = machine.skews
-    return {
-        "magnets": [rows[key] for key in sorted(rows)],
-        **{key: {"count": len(members), "source": machine.sources[key]} for key, members in counts.items()},
-    }
+    return summary
