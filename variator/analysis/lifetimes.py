@@ -7,7 +7,7 @@ import numpy as np
 
 from ringmoga_lattices.optics.period import one_period
 from variator.analysis.apertures import Aperture
-from variator.analysis.losses import KickSampling, LossRates, loss_rates
+from variator.analysis.losses import KickSampling, LossRates, track_ladders
 from variator.analysis.momentum import MomentumAperture, aperture_at, loss_turns
 from variator.analysis.points import choose_points
 from variator.analysis.survival import dynamic_aperture
@@ -113,7 +113,7 @@ def tracked_rates(
 ) -> LossRates:
     """Only the gas needs the `dynamic` aperture."""
     scattering = Scattering(ring.period, ring.motion, beam, spacing=sampling.spacing)
-    rates = loss_rates(ring, scattering, beam.gas, sampling, loss_turns(beam), progress)
+    rates = track_ladders(ring, scattering, sampling, loss_turns(beam), progress).rates(beam.gas)
     if beam.gas is None:
         return rates
     assert dynamic is not None

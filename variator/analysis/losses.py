@@ -46,6 +46,8 @@ _STEEPNESS = 2.0
 """The aperture is smaller where √H is large. Those places weigh up to 1 + this times more when classes are cut."""
 _TABLE_STEP = 0.5
 """In ln δ, of the table from which the rate is interpolated. ln R is nearly straight, so it may be coarse."""
+_TINY = 1e-300
+"""In place of a rate that has underflowed."""
 _UNTRACKED, _SURVIVED, _LOST = range(3)
 
 
@@ -116,6 +118,13 @@ class KickClasses:
             rates[1, ::2] = lengths[:, None] * gas.inelastic_rate(np.exp(logs[::2]))
         return rates
 
+    def share_out(self, number: int, weights: Array) -> Array:
+        """The share of each place of the `Scattering` in the class of this `number`, by these `weights` of all places."""
+        inside = np.diff(np.clip(self._line, *self._borders[number : number + 2]))
+        shares = np.zeros(len(weights))
+        shares[self._places] = inside / np.maximum(np.diff(self._line), _TINY) * weights[self._places]
+        return np.asarray(shares / max(shares.sum(), _TINY))
+
     def _log_rates(self, smallest: float, largest: float) -> CubicSpline:
         """Against ln δ between these kicks, a column a class: the logarithm of its part of ⟨R(s, δ)⟩, in 1/s."""
         logs = np.linspace(log(smallest), log(largest), ceil(log(largest / smallest) / _TABLE_STEP) + 2)
@@ -123,18 +132,74 @@ class KickClasses:
         for acceptance in np.exp(logs):
             rates = self._scattering.rates(acceptance, self._places) / len(self._places)
             parts.append(np.diff(np.interp(self._borders, self._line, _running_sum(rates))))
-        return CubicSpline(logs, np.log(np.maximum(parts, 1e-300)))
+        return CubicSpline(logs, np.log(np.maximum(parts, _TINY)))
 
 
-def loss_rates(
-    ring: SixRing,
-    scattering: Scattering,
-    gas: Gas | None,
-    sampling: KickSampling,
-    turns: int,
-    progress: Progress | None = None,
-) -> LossRates:
-    """Of the particles that are lost within `turns` of their scattering."""
+@dataclass(frozen=True)
+class Ladders:
+    """The tracked kicks. Arrays are (ladders, rungs), and the ladders are numbered as in `KickClasses.rates_beyond`."""
+
+    classes: KickClasses
+    positions: Indices
+    kicks: Array
+    fates: Indices
+    max_kick: float
+    """All kicks beyond it count as lost."""
+    lose_all: bool
+    """Whether even the smallest kicks are lost, so that the rates are infinite."""
+
+    def rates(self, gas: Gas | None) -> LossRates:
+        """The integral at the top of this module."""
+        if self.lose_all:
+            return LossRates(np.inf, np.inf if gas else 0.0)
+        borders, lost = self._intervals()
+        beyond = self.classes.rates_beyond(borders, gas)
+        return LossRates(*(beyond[..., 0].sum(axis=1) + (np.diff(beyond) * lost).sum(axis=(1, 2))).tolist())
+
+    def rates_by_place(self, weights: Array) -> Array:
+        """In 1/s, each place's part of the Touschek rate. A class shares out its rate by the `weights` (2, places).
+
+        Its places have the same √H, but not the same phase, and so their apertures may differ.
+        """
+        borders, lost = self._intervals()
+        beyond = self.classes.rates_beyond(borders, None)[0]
+        rates = beyond[:, 0] + (np.diff(beyond) * lost).sum(axis=1)
+        parts = [rate * self.classes.share_out(ladder // 2, weights[ladder % 2]) for ladder, rate in enumerate(rates)]
+        return np.asarray(np.sum(parts, axis=0))
+
+    def lost_kicks(self) -> tuple[Indices, Array, Array]:
+        """The element, the size and the Touschek rate of each. One of `max_kick` stands for all larger ones."""
+        beyond = self.classes.rates_beyond(self._intervals()[0], None)[0]
+        parts = []
+        for positions, kicks, fates, rates in zip(self.positions, self.kicks, self.fates, beyond, strict=True):
+            lost = fates == _LOST
+            parts.append((positions[:1], np.sign(kicks[:1]) * self.max_kick, rates[:1]))
+            parts.append((positions[lost], kicks[lost], np.diff(rates)[np.flatnonzero(lost[fates != _UNTRACKED])]))
+        positions, kicks, rates = map(np.concatenate, zip(*parts, strict=True))
+        return positions, kicks, rates
+
+    def _intervals(self) -> tuple[Array, Mask]:
+        """The borders in ln δ, going inward, of the kicks that each tracked rung stands for; and whether it is lost.
+
+        A rung stands for the kicks half-way to its tracked neighbours.
+        """
+        sizes, fates = np.abs(self.kicks), self.fates
+        smallest = log(sizes[fates == _LOST].min(initial=self.max_kick)) - _COARSE_GAP
+        most = (fates != _UNTRACKED).sum(axis=1).max()
+        borders, lost = np.full((len(fates), most + 2), smallest), np.zeros((len(fates), most + 1), bool)
+        for ladder, fate in enumerate(fates):
+            tracked = fate != _UNTRACKED
+            logs = np.log(sizes[ladder, tracked])
+            between = (logs[1:] + logs[:-1]) / 2
+            borders[ladder, : len(logs) + 1] = np.concatenate([[log(self.max_kick)], between, logs[-1:]])
+            lost[ladder, : len(logs)] = fate[tracked] == _LOST
+        return np.maximum(borders, smallest), lost
+
+
+def track_ladders(
+    ring: SixRing, scattering: Scattering, sampling: KickSampling, turns: int, progress: Progress | None = None
+) -> Ladders:
+    """Find which kicks are lost within `turns`."""
     classes = KickClasses(ring, scattering, sampling.classes)
     # Arrays are (ladders, rungs).
     ladders = np.arange(2 * sampling.classes)[:, None]
@@ -156,9 +221,8 @@ def loss_rates(
                 break
         if progress:
             progress(halving + 1, sampling.halvings + 1)
-    if (fates[:, -coarse_stride:] == _LOST).any():  # even the smallest kicks
-        return LossRates(np.inf, np.inf if gas else 0.0)
-    return _rates_of_lost(classes, gas, sizes, fates, ring.max_kick)
+    lose_all = bool((fates[:, -coarse_stride:] == _LOST).any())
+    return Ladders(classes, positions, kicks, fates, ring.max_kick, lose_all)
 
 
 def _doubtful(fates: Indices, stride: int, margin: int) -> Mask:
@@ -172,21 +236,6 @@ def _doubtful(fates: Indices, stride: int, margin: int) -> Mask:
     inner_margin = np.maximum(margin, np.mean(innermost_loss - outermost_survivor) * _TAIL)
     near = (rungs >= outermost_survivor - margin) & (rungs <= innermost_loss + inner_margin)
     return np.asarray(near & on_stride & (fates == _UNTRACKED))
-
-
-def _rates_of_lost(classes: KickClasses, gas: Gas | None, sizes: Array, fates: Indices, max_kick: float) -> LossRates:
-    """The integral at the top of this module. A rung stands for the kicks half-way to its tracked neighbours."""
-    smallest = log(sizes[fates == _LOST].min(initial=max_kick)) - _COARSE_GAP
-    most = (fates != _UNTRACKED).sum(axis=1).max()
-    borders, lost = np.full((len(fates), most + 2), smallest), np.zeros((len(fates), most + 1), bool)
-    for ladder, fate in enumerate(fates):
-        tracked = fate != _UNTRACKED
-        logs = np.log(sizes[ladder, tracked])
-        borders[ladder, : len(logs) + 1] = np.concatenate([[log(max_kick)], (logs[1:] + logs[:-1]) / 2, logs[-1:]])
-        lost[ladder, : len(logs)] = fate[tracked] == _LOST
-    beyond = classes.rates_beyond(np.maximum(borders, smallest), gas)
-    # All kicks beyond the largest count as lost.
-    return LossRates(*(beyond[..., 0].sum(axis=1) + (np.diff(beyond) * lost).sum(axis=(1, 2))).tolist())
 
 
 def _running_sum(values: Array) -> Array:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:  # the picture at the end of a run should not wait for the stu
 _TURNS = ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.75, 64))).with_extremes(over="#a9c8e8")
 """Survivors get a colour of their own, so that a loss in the last turn still shows."""
 _SURVIVOR = "#2a9d8f"
+_CROWDED = 200
+"""A momentum aperture with more points gets a thinner line, so that its dips stay apart."""
 
 
 def outline(aperture: Aperture, lengths: Array) -> Array:
@@ -101,11 +103,13 @@ def momentum_apertures(cases: Sequence["Case"]) -> Figure:
         for case in cases
         if case.momentum_aperture
     ]
-    return momentum_figure(curves)
+    return momentum_figure(curves, cases[-1].momentum_apertures_of_seeds)
 
 
-def momentum_figure(found: Sequence[tuple[str, str, str, "MomentumAperture"]]) -> Figure:
-    """Each aperture comes after its label, its colour and its dashes."""
+def momentum_figure(
+    found: Sequence[tuple[str, str, str, "MomentumAperture"]], seeds: Sequence["MomentumAperture"] = ()
+) -> Figure:
+    """Each aperture comes after its label, its colour and its dashes. The `seeds` are folded into one period."""
     figure = new_figure(2.7)
     axes = figure.subplots()
     if not found:
@@ -115,7 +119,10 @@ def momentum_figure(found: Sequence[tuple[str, str, str, "MomentumAperture"]]) -
     s, linear = _around(last, last.linear)
     axes.fill_between(s, *linear.T, color=FAINT, alpha=0.7, linewidth=0, label="linear")
     for label, colour, dashes, aperture in found:
-        axes.plot(*_around(aperture, aperture.tracked), dashes, color=colour, label=[label] * 2)
+        width = 0.6 if len(aperture.s) > _CROWDED else 1.2
+        axes.plot(*_around(aperture, aperture.tracked), dashes, color=colour, linewidth=width, label=[label] * 2)
+    for seed in seeds:
+        axes.plot(seed.s % last.period, 100 * seed.tracked, ".", color=INK, mew=0, ms=4, label=["with errors"] * 2)
     if last.rf_acceptance:
         for sign in (-100, 100):
             axes.axhline(sign * last.rf_acceptance, color=MUTED, linestyle=":", linewidth=0.8, label="linear RF bucket")

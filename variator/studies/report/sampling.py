@@ -9,10 +9,16 @@ import numpy as np
 from variator.analysis.apertures import Aperture, Fan
 from variator.arrays import Array
 from variator.evaluation import Evaluator
+from variator.tracking.six.ring import SixRing
 
 _MARGIN = 1.12
 _BUCKET_HEIGHTS = (0.65, 0.82, 1.15, 1.35, 1.7)
 _FEW_BUCKET_HEIGHTS = (0.8, 1.15, 1.5)
+_PLACES = 240
+"""Enough for the dips of a ring without symmetry that has a hundred bends."""
+_FEW_PLACES = 48
+"""For a quick report, and where no fast model tracks in 6D."""
+_MOMENTUM_SEEDS = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,10 @@ class Sampling:
     footprint_turns: int = 256
     bucket_heights: tuple[float, ...] = _BUCKET_HEIGHTS
     """At which the lifetime is tracked too, over the problem's own."""
+    momentum_places: int = _PLACES
+    """The most at which the momentum aperture is tracked."""
+    momentum_seeds: int = _MOMENTUM_SEEDS
+    """So many of the confirming seeds show what errors take from it."""
 
     @classmethod
     def of(cls, evaluator: Evaluator, *, quick: bool = False) -> "Sampling":
@@ -50,7 +60,12 @@ class Sampling:
             survival_turns=max(200, aperture.turns),
             density=float(np.clip(math.sqrt(effort), 0.25, 1.4)),
             bucket_heights=_FEW_BUCKET_HEIGHTS if quick else _BUCKET_HEIGHTS,
+            momentum_places=_FEW_PLACES if quick else _PLACES,
+            momentum_seeds=(1 if quick else _MOMENTUM_SEEDS) if settings.with_errors and settings.beam else 0,
         )
+
+    def places_in(self, ring: SixRing) -> int:
+        return self.momentum_places if ring.fast else min(self.momentum_places, _FEW_PLACES)
 
     def count(self, usual: int) -> int:
         """An even number, so that a raster about the axis has no point on it."""

@@ -16,12 +16,16 @@ from variator.beam.bunch import Beam
 from variator.evaluation import Evaluator
 from variator.evaluation.performance import Performance
 from variator.evaluation.results import Evaluation
+from variator.studies.report.losses import touschek_losses
+from variator.studies.report.momentum import apertures_of_seeds, ideal_aperture
 from variator.studies.report.sampling import Grids, Sampling
 from variator.studies.report.voltage import at_height, voltage_scan
 from variator.studies.runner import Runner, Task
 from variator.tracking.tracker import Tracker
 
 JOURNAL = "report-parts"
+_FOLLOWED_KICKS = 600
+"""So many lost kicks give the share of a place of loss to 1 or 2 % of all."""
 
 
 @dataclass(eq=False)
@@ -55,7 +59,12 @@ class Case:
 
     @property
     def momentum_aperture(self) -> MomentumAperture | None:
-        return self.lifetime.aperture if self.lifetime else self.found.get("momentum aperture")
+        return self.found.get("momentum aperture")
+
+    @property
+    def momentum_apertures_of_seeds(self) -> list[MomentumAperture]:
+        """Of the first confirming seeds that have an orbit, if this is the subject."""
+        return self.found.get("momentum apertures of seeds") or []
 
     def aperture(self, delta: float) -> Aperture | None:
         return self.found.get(("aperture", delta))
@@ -76,11 +85,13 @@ def track_cases(
 ) -> Grids:
     """Fill in all for the `compared` cases; for the `others`, the area and, with a beam, the lifetime."""
     settings, every, chosen = evaluator.problem.settings, [*compared, *others], compared[-1]
+    parts = [_Part("Momentum aperture", compared, "momentum aperture", ideal_aperture, (sampling,))]
+    if sampling.momentum_seeds:
+        first = (sampling.momentum_seeds,)
+        parts.append(_Part("Momentum aperture", [chosen], "momentum apertures of seeds", apertures_of_seeds, first))
     if settings.beam:
-        parts = [_Part("Momentum aperture and lifetime", every, "lifetime", _lifetime)]
+        parts.append(_Part("Lifetime", every, "lifetime", _lifetime))
         parts += [_Part("RF voltage", [chosen], ("bucket", h), at_height, (h,)) for h in sampling.bucket_heights]
-    else:
-        parts = [_Part("Momentum aperture", compared, "momentum aperture", _momentum_aperture)]
     parts.append(_Part("Dynamic aperture", every, "area", _area))
     for delta in sampling.momenta:
         how = analysis.dynamic_aperture, {"delta": delta, "rays": sampling.fan, "turns": sampling.ray_turns}
@@ -100,7 +111,11 @@ def track_cases(
     apertures = [a for case in compared for delta in sampling.momenta if (a := case.aperture(delta))]
     grids = Grids.around(apertures, sampling)
     maps = _maps(sampling, grids).items()
-    _fill_in(runner, evaluator, [_Part("Maps and footprints", compared, key, _analyse, how) for key, how in maps])
+    parts = [_Part("Maps and footprints", compared, key, _analyse, how) for key, how in maps]
+    if chosen.lifetime and chosen.momentum_aperture:
+        given = chosen.momentum_aperture, sampling.count(_FOLLOWED_KICKS)
+        parts.insert(0, _Part("Places of loss", [chosen], "losses", touschek_losses, given))
+    _fill_in(runner, evaluator, parts)
     return grids
 
 
@@ -142,11 +157,8 @@ def _attempt(evaluator: Evaluator, work: Callable[..., Any], *arguments: Any) ->
 
 def _lifetime(evaluator: Evaluator, strengths: Array) -> Lifetime:
     assert evaluator.measurement.lifetime is not None
-    return evaluator.measurement.lifetime.in_full(evaluator.start.at(strengths))
-
-
-def _momentum_aperture(evaluator: Evaluator, strengths: Array) -> MomentumAperture:
-    return analysis.momentum_aperture(evaluator.problem.lattice(strengths, chamber=True))
+    # The momentum aperture that is shown is tracked apart, and only for the compared cases.
+    return evaluator.measurement.lifetime.in_full(evaluator.start.at(strengths), points=1)
 
 
 def _area(evaluator: Evaluator, strengths: Array) -> float:

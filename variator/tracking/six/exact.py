@@ -16,7 +16,7 @@ from variator.tracking.constants import ELECTRON_ENERGY, ELECTRON_RADIUS
 from variator.tracking.fields import Fields, Knobs
 from variator.tracking.foreign import ForeignElements
 from variator.tracking.kernels import tables
-from variator.tracking.kernels.coordinates import DELTA, PX, PY
+from variator.tracking.kernels.coordinates import DELTA, PX, PY, X, Y
 from variator.tracking.kernels.elements.body import Body
 from variator.tracking.kernels.elements.registry import RADIATING, Record, Setting
 from variator.tracking.kernels.elements.standard import Drift
@@ -30,6 +30,19 @@ from variator.tracking.step_table import Row, columns, step_table
 _STEP_WORK = 100
 """About how many multiply-adds a step takes."""
 _CAVITIES = ("RFCavityPass", "CavityPass")
+_WATCHED_AT_ONCE = 64
+"""Particles whose every step is recorded together. On a whole ring each takes a megabyte or two."""
+
+
+class Hits(NamedTuple):
+    """Where particles first meet a wall, or pass the bound that pyAT sets without one. An entry each."""
+
+    positions: Indices
+    """The element; −1 if nothing is hit."""
+    s: Array
+    """In m along the lattice; NaN if nothing is hit."""
+    offsets: Array
+    """(particles, 2): x and y from the wall's centre, over its half-widths. Without a wall, as last seen, in m."""
 
 
 class _Step(NamedTuple):
@@ -116,6 +129,44 @@ class ExactTracker:
         ends = to_end(exact.run_to_end, line, particles, self.first_step[positions], float)
         foreign.check()
         return ends
+
+    def hits_to_end(self, particles: Array, position: int) -> Hits:
+        """On the way of `to_end`, from the element at `position`."""
+        return self._hits(particles, self.first_step[position], radiation=False)
+
+    def hits_in_a_turn(self, particles: Array) -> Hits:
+        """In the first turn of `track`."""
+        last_seen, whole = particles.copy(), [0, len(self._line.kind)]
+        alive = np.arange(len(particles))
+        for done in range(int(self.lattice.periodicity)):
+            after = self._run(last_seen[alive], whole, True, done, 1)[0]
+            survive = ~np.isnan(after[:, X])
+            alive = alive[survive]
+            last_seen[alive] = after[survive]
+        hits = self._hits(last_seen, 0, radiation=True)
+        hits.positions[alive], hits.s[alive] = -1, np.nan
+        return hits
+
+    def _hits(self, particles: Array, first: int, *, radiation: bool) -> Hits:
+        """In one pass from the step `first`."""
+        steps = np.arange(first, self.first_step[-1])
+        is_wall = self._line.kind[steps] == tables.OBSERVATION
+        chambers = np.where(is_wall[:, None], self._line.parameters[steps, :5], tables.Chamber(tables.OPEN, 0, 0, 1, 1))
+        shape, centre, half_width = chambers[:, :1], chambers[:, None, 1:3], chambers[:, None, 3:]
+        hits = Hits(np.full(len(particles), -1), np.full(len(particles), np.nan), np.zeros((len(particles), 2)))
+        for begin in range(0, len(particles), _WATCHED_AT_ONCE):
+            some = particles[begin : begin + _WATCHED_AT_ONCE]
+            after = self._run(some, np.append(steps, steps[-1] + 1), radiation, 0, 1, record=True)[1]
+            before = np.concatenate([some[None], after[:-1]])
+            with np.errstate(over="ignore", invalid="ignore"):  # what is lost flies on, to infinity
+                offsets = (before[..., [X, Y]] - centre) / half_width
+                fill = np.where(shape == tables.ELLIPSE, (offsets**2).sum(axis=-1), (offsets**2).max(axis=-1))
+            outside = (fill >= 1) | ~(np.abs(after[..., : DELTA + 1]) < 1).all(axis=-1)
+            lost = np.flatnonzero(outside.any(axis=0))
+            where = outside.argmax(axis=0)[lost]
+            hits.positions[begin + lost] = np.searchsorted(self.first_step, steps[where], side="right") - 1
+            hits.s[begin + lost], hits.offsets[begin + lost] = self.step_s[steps[where]], offsets[where, lost]
+        return hits
 
     def _run(
         self, particles: ArrayLike, stops: ArrayLike, radiation: bool, first: int, passes: int, *, record: bool = False

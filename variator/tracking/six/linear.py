@@ -47,8 +47,12 @@ class LinearMotion:
 
     def excitation(self, steps: Indices) -> Array:
         """(steps, 2): the amplitude of each mode for a unit momentum kick, √H."""
-        normal = np.linalg.solve(self.rays[steps, :4, :4], self.rays[steps, :4, DISPERSION:])[..., 0]
+        normal = self.oscillation(steps)
         return np.hypot(normal[:, ::2], normal[:, 1::2])
+
+    def oscillation(self, steps: Indices) -> Array:
+        """(steps, 4): the dispersion as a sum of the modes' rays. A unit momentum kick starts the opposite motion."""
+        return np.asarray(np.linalg.solve(self.rays[steps, :4, :4], self.rays[steps, :4, DISPERSION:])[..., 0], float)
 
     def twiss_at(self, s: Array) -> Twiss:
         """At any places `s`."""

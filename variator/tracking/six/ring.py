@@ -108,11 +108,15 @@ class SixRing:
             remaining = 1 - self.element_s[positions] / self.element_s[-1]
             particles = self.fast.launch(positions, deltas, LAUNCH_OFFSET, remaining)
         else:
-            particles = self.motion.orbit[self.exact.first_step[positions]]
-            particles[:, Y] += LAUNCH_OFFSET
-            particles[:, DELTA], particles[:, PATH] = deltas, 0.0
-            particles = self.exact.to_end(particles, positions)
+            particles = self.exact.to_end(self.kicked(positions, deltas), positions)
         particles[:, DELTA] += self._end.central_loss / 2
+        return particles
+
+    def kicked(self, positions: Indices, deltas: Array) -> Array:
+        """The particles of `launch`, still at their elements."""
+        particles = self.motion.orbit[self.exact.first_step[positions]]
+        particles[:, Y] += LAUNCH_OFFSET
+        particles[:, DELTA], particles[:, PATH] = deltas, 0.0
         return particles
 
     def track(self, particles: Array, turns: int) -> Array:
