@@ -119,7 +119,7 @@ class KickClasses:
         return rates
 
     def share_out(self, number: int, weights: Array) -> Array:
-        """The share of each place of the `Scattering` in the class of this `number`, by these `weights` of all places."""
+        """For each place of the `Scattering`, its share in the class of this `number`, by the places' `weights`."""
         inside = np.diff(np.clip(self._line, *self._borders[number : number + 2]))
         shares = np.zeros(len(weights))
         shares[self._places] = inside / np.maximum(np.diff(self._line), _TINY) * weights[self._places]
