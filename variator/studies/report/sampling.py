@@ -18,7 +18,9 @@ _PLACES = 240
 """Enough for the dips of a ring without symmetry that has a hundred bends."""
 _FEW_PLACES = 48
 """For a quick report, and where no fast model tracks in 6D."""
-_MOMENTUM_SEEDS = 3
+_PLACES_IN_A_RING = 1000
+"""A period gets its share of these, so that a short one does not spend them on the slices of its bends."""
+_MOMENTUM_SEEDS = 2
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class Sampling:
         )
 
     def places_in(self, ring: SixRing) -> int:
-        return self.momentum_places if ring.fast else min(self.momentum_places, _FEW_PLACES)
+        """Of the `momentum_places`, those that one period of this ring is worth."""
+        worth = _PLACES_IN_A_RING // int(ring.period.periodicity) if ring.fast else 0
+        return min(self.momentum_places, max(worth, _FEW_PLACES))
 
     def count(self, usual: int) -> int:
         """An even number, so that a raster about the axis has no point on it."""
