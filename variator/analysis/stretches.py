@@ -27,7 +27,8 @@ def aperture_by_stretch(ring: SixRing, most: int, *, notices: tuple[str, ...] = 
     s = ring.element_s
     chosen = outline(s[firsts], s[lasts], ring.excitation[firsts, 0], most)
     ends = np.column_stack([firsts, lasts])[chosen]
-    places = np.linspace(*ends.T, min(most // len(ends), _PLACES_A_STRETCH), axis=1).round().astype(np.int64)
+    count = min(most // len(ends), _PLACES_A_STRETCH)
+    places = np.linspace(firsts[chosen], lasts[chosen], count, axis=1).round().astype(np.int64)
     tracked_at = np.unique(places)
     found = aperture_at(ring, tracked_at, notices=notices)
     rows = np.searchsorted(tracked_at, places)
