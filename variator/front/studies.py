@@ -17,7 +17,7 @@ from variator.studies.runner import Runner
 from variator.studies.scan.plan import Request
 from variator.workers import connect
 
-_MOST_SEEDS = 100_000
+MOST_SEEDS = 100_000
 _MOST_IN_A_SCAN = 100
 """Seeds, and points along each axis."""
 
@@ -29,6 +29,7 @@ def report(
     strengths: Strengths | None = None,
     top: int = 5,
     quick: bool = False,
+    title: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
     mpi: bool = False,
@@ -41,6 +42,7 @@ def report(
         strengths: In place of the source's own.
         top: How many of the run's best solutions are listed, each with its lifetime.
         quick: A first look: 11 rays, and coarse maps.
+        title: The heading; if not given, it names the lattice and the solution.
         workers: As for `optimise`, and so are `dask` and `mpi`.
 
     Examples:
@@ -48,8 +50,10 @@ def report(
         >>> page.path.name, page.data["feasible"]
         ('report.html', True)
     """
-    write = partial(write_report, top=check.whole("top", top, 0), quick=quick)
-    return _study(write, source, strengths, out, count=workers, dask=dask, mpi=mpi)
+    if not isinstance(title, str | None):
+        raise InputError(f"title: give a text, not {check.kind_of(title)}.")
+    write = partial(write_report, top=check.whole("top", top, 0), quick=quick, title=title)
+    return run_study(write, source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 
 def tolerance(
@@ -78,8 +82,8 @@ def tolerance(
         >>> page.data["summary"]["corrected"]
         2
     """
-    seeds = None if seeds is None else check.whole("seeds", seeds, 1, _MOST_SEEDS)
-    return _study(partial(write_tolerance, seeds=seeds), source, strengths, out, count=workers, dask=dask, mpi=mpi)
+    seeds = None if seeds is None else check.whole("seeds", seeds, 1, MOST_SEEDS)
+    return run_study(partial(write_tolerance, seeds=seeds), source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 
 def scan(
@@ -117,9 +121,6 @@ def scan(
         >>> len(page.table())
         4
     """
-    names = (quadrupoles,) if isinstance(quadrupoles, str) else quadrupoles
-    if not (isinstance(names, Sequence) and all(isinstance(name, str) for name in names)):
-        raise InputError(f"quadrupoles = {quadrupoles!r:.60}: give a list of names.")
     if isinstance(axes, str) or not (isinstance(axes, Sequence) and [*map(type, axes)] == [str, str]):
         raise InputError(f'axes = {axes!r:.60}: give two names, such as ("tune_x", "pair_x").')
     _pair("points", points)
@@ -129,10 +130,10 @@ def scan(
         y=None if y is None else _pair("y", y),
         points=(columns, rows),
         seeds=check.whole("seeds", seeds, 1, _MOST_IN_A_SCAN),
-        quadrupoles=tuple(names),
+        quadrupoles=check.names("quadrupoles", quadrupoles),
         axes=tuple(axes),
     )
-    return _study(partial(write_scan, request=request), source, strengths, out, count=workers, dask=dask, mpi=mpi)
+    return run_study(partial(write_scan, request=request), source, strengths, out, count=workers, dask=dask, mpi=mpi)
 
 
 def _pair(name: str, values: Any) -> tuple[float, float]:
@@ -142,7 +143,7 @@ def _pair(name: str, values: Any) -> tuple[float, float]:
     return found[0], found[1]
 
 
-def _study(
+def run_study(
     write: Callable[[Runner], AnyPage], source: ProblemSource, strengths: Strengths | None, out: Any, **workers: Any
 ) -> AnyPage:
     folder = None if out is None else check.path("out", out)
