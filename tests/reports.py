@@ -4,14 +4,12 @@ import json
 import tomllib
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from unittest.mock import patch
 
 import tomli_w
 from click.testing import CliRunner
 
 from problems import EXAMPLES
-from variator import analysis
 from variator.analysis.apertures import Fan
 from variator.cli import main
 from variator.pages.style import Picture
@@ -40,11 +38,8 @@ def quickly(*, rendered):
     """Few particles and turns. Unless `rendered`, figures are built but left blank. Forked workers inherit this."""
     usual = Sampling.of
     coarse = {"fan": Fan(7), "ray_turns": 40, "survival_turns": 20, "density": 0.12, "frequency_turns": 64}
-    coarse |= {"footprint_turns": 32, "bucket_heights": (1.4,)}
-    with (
-        patch.object(Sampling, "of", lambda *given, **options: replace(usual(*given, **options), **coarse)),
-        patch.object(analysis, "momentum_aperture", partial(analysis.momentum_aperture, points=1)),
-    ):
+    coarse |= {"footprint_turns": 32, "bucket_heights": (1.4,), "momentum_places": 2}
+    with patch.object(Sampling, "of", lambda *given, **options: replace(usual(*given, **options), **coarse)):
         if rendered:
             yield
         else:

@@ -52,7 +52,7 @@ def test_the_shortlist_is_the_top_of_the_front_with_lifetimes(run, written):
 def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
     out, _, data, page = written
     assert sorted(re.findall(r'<figure id="figure-([\w-]+)"', page)) == sorted(data["figures"])
-    assert len(data["figures"]) == 17
+    assert len(data["figures"]) == 18
     assert "stop at the tune box" in page
     for path in data["figures"].values():
         content = (out / path).read_bytes()
@@ -61,7 +61,7 @@ def test_every_figure_is_on_the_page_and_in_a_pdf_with_real_fonts(written):
 
 def test_progress_goes_to_standard_error_and_the_verdict_to_standard_output(written):
     _, result, data, _ = written
-    assert "Momentum aperture and lifetime: 3 of 3" in result.stderr
+    assert "Lifetime: 3 of 3" in result.stderr
     assert f"lifetime {data['lifetime_hours']['tracked']:.2f} h" in result.stdout.splitlines()[1]
 
 

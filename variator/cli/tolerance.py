@@ -66,8 +66,8 @@ def _export(subject: "Subject", seed: int, path: Path) -> None:
 
 
 def _verdict(data: dict[str, Any]) -> list[str]:
+    from variator.evaluation.difference import FEWEST_SEEDS
     from variator.pages.tolerance import limits_in_words
-    from variator.studies.tolerance.seeds import FEWEST_RANKED
 
     summary = data["summary"]
     lines = [f"{summary['corrected']} of {len(data['seeds'])} misaligned seeds corrected."]
@@ -83,8 +83,8 @@ def _verdict(data: dict[str, Any]) -> list[str]:
     ranked = [row for row in data["ranking"] if row["ranked"]]
     if data["ranking"] and not ranked:
         count = len(data["ranking"][0]["area_by_seed"])
-        too_few = f"It takes {FEWEST_RANKED} seeds to rank the kinds of error; see --seeds and errors.ranking_seeds."
-        lines.append(too_few if count < FEWEST_RANKED else f"On {count} seeds no kind of error alone has a clear cost.")
+        too_few = f"It takes {FEWEST_SEEDS} seeds to rank the kinds of error; see --seeds and errors.ranking_seeds."
+        lines.append(too_few if count < FEWEST_SEEDS else f"On {count} seeds no kind of error alone has a clear cost.")
     for row in ranked[:_WORST_KINDS]:
         shares = {"area": row["area_lost"], "lifetime": row["lifetime_hours_lost"]}
         percents = {name: round(100 * (share or 0.0)) for name, share in shares.items()}

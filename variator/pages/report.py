@@ -18,6 +18,7 @@ from variator.pages.figures import apertures, driving_terms, search, tunes
 from variator.pages.figures.apertures import injections
 from variator.pages.figures.beam import voltage_and_profile
 from variator.pages.figures.gains import gains
+from variator.pages.figures.losses import touschek_losses
 from variator.pages.figures.optics import optics
 from variator.pages.figures.optics_change import optics_change
 from variator.pages.figures.panels import colour_of
@@ -75,6 +76,8 @@ def write_report(runner: Runner, *, top: int, quick: bool = False, title: str | 
         drawings["optics-change"] = partial(optics_change, new, old, problem.families)
     if found.data["voltage_scan"] and (stored := found.evaluator.start.stored):
         drawings["rf-voltage"] = partial(voltage_and_profile, cases[-1], stored)
+    if losses := found.data["touschek_losses"]:
+        drawings["touschek-losses"] = partial(touschek_losses, losses, problem.ring.lattice, problem.families)
     if problem.settings.injection:
         drawings["injection"] = partial(injections, cases)
     if with_errors := [(case.label, case.with_errors) for case in cases if case.with_errors]:

@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from variator.evaluation.difference import FEWEST_SEEDS
 from variator.evaluation.performance import NOTICEABLE
 from variator.evaluation.summary import seeds_to_show
 from variator.pages.figures.panels import legend
@@ -18,14 +19,13 @@ from variator.pages.page import Drawing, Page, write_page
 from variator.pages.style import ALARM, CHOSEN, INK, MUTED, START, new_figure, styled
 from variator.studies.runner import Runner
 from variator.studies.tolerance.limit import limit_in_words
-from variator.studies.tolerance.seeds import FEWEST_RANKED
 from variator.studies.tolerance.study import GRADIENT_SEEDS, study_tolerance
 
 Data = Mapping[str, Any]
 
 _IDEAL: Any = {"color": INK, "linewidth": 1.6, "label": "ideal", "zorder": 3}
 _MEASURES = (("area", 1e6, "aperture area (mm²)"), ("lifetime_hours", 1, "lifetime (h)"))
-_FEWEST = {"fewest_ranked": FEWEST_RANKED, "fewest_in_hulls": seeds_to_show(0.9)}
+_FEWEST = {"fewest_ranked": FEWEST_SEEDS, "fewest_in_hulls": seeds_to_show(0.9)}
 """The seeds that it takes to rank the kinds of error, and to draw the hulls."""
 
 

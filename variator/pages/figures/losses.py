@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ringmoga_lattices.families import Family
-from variator.pages.figures.optics import _draw_magnets
+from variator.pages.figures.optics import draw_magnets
 from variator.pages.figures.panels import legend, no_orbit
 from variator.pages.style import ALARM, CHOSEN, MUTED, START, new_figure
 
@@ -29,7 +29,7 @@ def touschek_losses(losses: Mapping[str, Any], lattice: at.Lattice, families: Se
 
     edges = lattice.get_s_pos(at.All)
     shown = lattice[: int(np.searchsorted(edges, period))]
-    _draw_magnets(strip, shown, edges, {index: family.order for family in families for index in family.indices})
+    draw_magnets(strip, shown, edges, {index: family.order for family in families for index in family.indices})
     periods = round(lattice.circumference / period)
     along = "the ring" if periods == 1 else f"a period, with all {periods} summed"
     strip.set(xlim=(0, period), xlabel=f"s (m), along {along}")

@@ -46,7 +46,7 @@ def optics(lattice: at.Lattice, families: Sequence[Family]) -> Figure:
         axes.grid(True, axis="y")
     beta.set(ylabel="β (m)", ylim=(0, None))
     dispersion.set(ylabel=r"$\eta_x$ (mm)")
-    _draw_magnets(strip, period, edges, {index: family.order for family in families for index in family.indices})
+    draw_magnets(strip, period, edges, {index: family.order for family in families for index in family.indices})
     if rows:
         _mark_families(marks[0], rows, edges)
     figure.axes[-1].set(xlim=(0, edges[-1]), xlabel=f"s (m), along {period_in_words(period)}")
@@ -71,7 +71,7 @@ def curves(period: at.Lattice, points: int) -> tuple[Array, Array]:
     return sliced.get_s_pos(at.All), np.vstack([found.beta.T, 1e3 * found.dispersion])
 
 
-def _draw_magnets(axes: Axes, period: at.Lattice, edges: Array, knobs: Mapping[int, int]) -> None:
+def draw_magnets(axes: Axes, period: at.Lattice, edges: Array, knobs: Mapping[int, int]) -> None:
     """A quadrupole that focuses horizontally stands above the line, and one that defocuses below."""
     boxes: dict[int, list[list[tuple[float, float]]]] = {order: [] for order in _KINDS}
     for position, element in enumerate(period):

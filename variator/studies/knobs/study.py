@@ -97,6 +97,8 @@ def _notices(basis: Basis, walker: Walker) -> list[str]:
         notices.append(f"These strengths violate {', '.join(broken)} already, so that ends no range.")
     if BOUNDS in walker.broken:
         notices.append("These strengths lie beyond their bounds, so no knob has a range that takes them farther out.")
+    if basis.problem.settings.conditions:
+        notices += [f"The problem runs the Python code in {file}." for file in basis.problem.scripts]
     if basis.problem.settings.all_requirements:
         notices.append("The safe ranges do not look at the problem's requirements.")
     return notices

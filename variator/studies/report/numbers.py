@@ -12,6 +12,7 @@ from variator.evaluation.performance import Comparison, Performance
 from variator.evaluation.ranking import Ranking
 from variator.runs.magnet_table import magnet_rows
 from variator.studies.report.front import front_numbers
+from variator.studies.report.momentum import numbers_of_seeds
 from variator.studies.report.resonances import near_resonances
 from variator.studies.report.sampling import Grids, Sampling
 from variator.studies.report.tracked import Case
@@ -40,6 +41,8 @@ def report_numbers(
         **solution,
         "start": start[0] if start else None,
         "voltage_scan": compared[-1].voltage_scan,
+        "touschek_losses": compared[-1].found.get("losses"),
+        "momentum_aperture_with_errors": numbers_of_seeds(compared[-1].momentum_apertures_of_seeds),
         "objective_names": evaluator.objective_names,
         "target_chromaticity": [problem.settings.chromaticity.x, problem.settings.chromaticity.y],
         "with_errors": _with_errors(compared) if problem.settings.with_errors else None,

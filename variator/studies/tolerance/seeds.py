@@ -8,6 +8,7 @@ import numpy as np
 
 from variator.arrays import Array, Indices
 from variator.errors import BuiltRing
+from variator.evaluation.difference import FEWEST_SEEDS
 from variator.evaluation.measurement import MeasurementSettings
 from variator.evaluation.model import Model
 from variator.evaluation.performance import NOTICEABLE
@@ -20,8 +21,6 @@ JsonRecord = dict[str, Any]
 _MOMENTUM_POINTS = 24
 SCALES = (0.25, 0.5, 2.0)
 """Beside 0, which is the ideal ring, and 1, which the misaligned seeds give."""
-FEWEST_RANKED = 3
-"""Fewer seeds do not show their own scatter."""
 _STANDARD_ERRORS = 2.0
 """A mean loss that is smaller may be the luck of the seeds."""
 MEASURES: tuple[Literal["area", "lifetime_hours"], ...] = ("area", "lifetime_hours")
@@ -68,7 +67,7 @@ def rank_kinds(ideal: JsonRecord, kinds: Mapping[str, Sequence[JsonRecord]]) -> 
 
 def _is_clear(lost: Array) -> bool:
     """Whether the shares that some seeds have lost show a cost, beyond their scatter and that of the measurement."""
-    if len(lost) < FEWEST_RANKED:
+    if len(lost) < FEWEST_SEEDS:
         return False
     return bool(lost.mean() > max(NOTICEABLE, _STANDARD_ERRORS * lost.std(ddof=1) / len(lost) ** 0.5))
 

@@ -9,8 +9,6 @@ from functools import cached_property
 from itertools import product
 from typing import Any, Literal
 
-from ringmoga_lattices.errors import InputError
-from variator.beam.assumed import IN_WORDS, assumed_beam
 from variator.errors.draws import draw_errors
 from variator.errors.machine import Machine
 from variator.errors.seed_files import lattice_files, notices_of
@@ -21,6 +19,7 @@ from variator.evaluation.space import Space
 from variator.evaluation.start import Start
 from variator.evaluation.summary import Summary
 from variator.problem.marks import idle_keys
+from variator.studies.beam import with_beam
 from variator.studies.runner import Runner, Task
 from variator.studies.tolerance.beating import Beating, area_lost_at, summarise_case
 from variator.studies.tolerance.candidate import Candidate
@@ -71,7 +70,7 @@ def study_tolerance(runner: Runner, *, seeds: int | None = None, gradient_seeds:
     """The numbers of tolerance.json. Seeds count from 1."""
     subject = runner.subject
     machine = Machine(subject.problem, subject.strengths)
-    start, notices = _start(machine)
+    start, _, notices = with_beam(subject.problem, subject.strengths)
     notices += [*subject.main_lattice_only, *idle_keys(machine.problem, machine)]
     if files := lattice_files(machine.problem):
         seeds = len(files) if seeds is None else min(seeds, len(files))
@@ -179,27 +178,6 @@ def _against(ideal: JsonRecord, seeds: Sequence[JsonRecord], of_start: Sequence[
             better = sum(new > (1 + NOTICEABLE) * old for new, old in pairs)
             counts[name] = {"better": better, "worse": sum(new < (1 - NOTICEABLE) * old for new, old in pairs)}
     return counts
-
-
-def _start(machine: Machine) -> tuple[Start, list[str]]:
-    """With the problem's beam, or an assumed one; and notices."""
-    problem = machine.problem
-    if problem.settings.beam is not None:
-        start = Start.of(problem, machine.strengths)
-        return start, [*start.beam.notices] if start.beam else []
-    settings = assumed_beam(problem.lattice(machine.strengths), problem.settings.constraints.momentum_range)
-    start = Start.of(problem, machine.strengths, beam=settings)
-    try:
-        beam = start.beam
-    except InputError as error:
-        cause = f"No lifetimes: the problem has no [beam] table, and none can be assumed ({error})"
-        return Start.of(problem, machine.strengths), [cause]
-    assert beam is not None
-    assumed = (
-        f"The problem has no [beam] table: lifetimes are for the paper's {IN_WORDS}, "
-        f"with an RF bucket of ±{100 * beam.rf_acceptance:.3g} %."
-    )
-    return start, [assumed, *beam.notices]
 
 
 def _summary(ideal: JsonRecord, seeds: Sequence[JsonRecord]) -> JsonRecord:
