@@ -119,3 +119,13 @@ def test_what_the_designs_share_is_no_scatter():
     assert Difference.of(seeds, 1.03 * seeds) == pytest.approx((0.03, 0.0, 1))
     assert Difference.of(seeds, 1.01 * seeds).sign == 0
     assert Difference.of(0 * seeds, seeds) == (None, None, 1)
+
+
+def test_the_same_ring_in_other_families_meets_the_same_errors(with_itself):
+    """With an octupole term that is off, on magnets that the first problem does not vary at all."""
+    one, _, data = with_itself
+    families = [{"name": "o", "match": "qf", "order": "octupole"}, {"name": "s", "match": ["sd", "sf"]}]
+    other = small_ring.problem({"quick": True}, aperture=APERTURE, family=families)
+    row = undrawn([one, other], one.parent, 1).data["rows"][1]
+    assert row["area"] == pytest.approx(data["rows"][0]["seeds"][0]["area"], rel=0.01)
+    assert row["lifetime_hours"] == pytest.approx(data["rows"][0]["seeds"][0]["lifetime_hours"], rel=0.01)

@@ -47,7 +47,7 @@ def studied(tmp_path_factory):
     lattices.save(small_ring.lattice(cell), folder / "ring.json")
     tables = keys(
         *({"name": name, "order": "octupole", "bounds": [-0.6 * FAULT, 0.6 * FAULT]} for name in ("cure", "twin")),
-        {"name": "idle", "match": "qd", "order": "decapole", "bounds": [-1e-3, 1e-3]},
+        {"name": "idle", "match": "qd", "order": "decapole", "bounds": [1e-4, 1e-3]},  # off is beyond them
     )
     tables["lattice"]["file"] = "ring.json"
     (folder / "ring.toml").write_text(tomli_w.dumps(tables), encoding="utf-8")

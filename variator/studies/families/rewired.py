@@ -24,6 +24,7 @@ from variator.runs.changes import lattice_changes
 from variator.runs.export import write_output
 from variator.runs.manifest import read_manifest
 from variator.runs.selector_record import UNKNOWN
+from variator.runs.storage import keeping_backup
 from variator.runs.tables import as_text, csv_bytes
 from variator.studies.families.halves import with_families
 from variator.studies.families.trials import Outcome
@@ -68,12 +69,13 @@ def _rewired(board: Switchboard, design: Outcome) -> Problem:
     try:
         Space(problem, Model(problem))
     except InputError:  # the chromaticity is now held with the help of families that were called harmonic
-        chromatic = {"role": "chromatic"}
-        helps = [table.part == "harmonic" and table.multipole == "sextupole" for table in found]
-        return with_families(
-            problem, [t.model_copy(update=chromatic) if h else t for t, h in zip(found, helps, strict=True)]
-        )
+        return with_families(problem, [*map(_as_chromatic, found)])
     return problem
+
+
+def _as_chromatic(table: FamilySettings) -> FamilySettings:
+    can_help = table.part == "harmonic" and table.multipole == "sextupole"
+    return table.model_copy(update={"role": "chromatic"}) if can_help else table
 
 
 def _table(board: Switchboard, supply: Supply, strengths: Array) -> FamilySettings:
@@ -104,10 +106,8 @@ def _keys(subject: Subject, problem: Problem, path: Path) -> dict[str, Any]:
     kept = read_manifest(subject.run.path) if subject.run else {}
     data["lattice"] = _lattice_keys(problem, kept, path.with_name(f"{path.stem}-lattice.json"))
     for number, (name, own) in enumerate(problem.configurations.items()):
-        copy = path.with_name(f"{path.stem}-{name}.json")
-        data["configuration"][number] = {"name": name} | _lattice_keys(
-            own, kept.get("configurations", {}).get(name, {}), copy
-        )
+        its_own, copy = kept.get("configurations", {}).get(name, {}), path.with_name(f"{path.stem}-{name}.json")
+        data["configuration"][number] = {"name": name} | _lattice_keys(own, its_own, copy)
     if files := lattice_files(problem):
         data["errors"]["lattices"] = [_relative(file, path) for file in files]
     if problem.settings.search.selector == UNKNOWN:
@@ -127,13 +127,14 @@ def _lattice_keys(problem: Problem, kept: Mapping[str, Any], copy: Path) -> dict
     own = {key: value for key, value in keys.items() if key not in affecting(settings, Affects.READING)}
     if settings.builtin:
         return keys
-    reading = {key: value for key, value in (kept.get("read_from") or settings.reading).items() if key != "files"}
+    as_read = kept.get("read_from") or settings.reading
+    reading = {key: as_read[key] for key in settings.reading if as_read.get(key) is not None}
     with suppress(InputError):  # the designer's file may be gone
-        if ring.files and not any(
-            lattice_changes(ring.lattice, ringmoga_lattices.load(ring.files[0], **reading).lattice)
-        ):
-            return {"file": _relative(ring.files[0], copy)} | {k: v for k, v in reading.items() if v is not None} | own
-    ringmoga_lattices.save(ring.lattice, copy)
+        for file in ring.files[:1]:
+            if not any(lattice_changes(ring.lattice, ringmoga_lattices.load(file, **reading).lattice)):
+                return {"file": _relative(file, copy)} | reading | own
+    with keeping_backup(copy):
+        ringmoga_lattices.save(ring.lattice, copy)
     return {"file": copy.name} | own
 
 

@@ -1,6 +1,6 @@
 """What a worker does for one wiring: a brief search from the nearest strengths, and measuring what it found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from variator.search.population import Population
 
 CHILDREN = 16
 """In each generation of a brief search, of which one is its mean."""
+_BOUNDS = 0
+"""The place of that constraint."""
 _TRIAL_STEPS = 40
 _DRAWS_TO_SCREEN = 3
 _DRAWS_TO_CHOOSE = 16
@@ -55,12 +57,29 @@ class Searcher:
 
     def screen(self, strengths: Array) -> list[float]:
         """Its violation and its cost, at a glance."""
-        return [*self._standing(strengths, _DRAWS_TO_SCREEN)]
+        return [*self._allowing(strengths)._standing(strengths, _DRAWS_TO_SCREEN)]
 
     def search(
         self, guess: Array, directions: Array, step: float, generations: int, seed: int, goal: float
     ) -> dict[str, Any]:
         """The better of the `guess` and what is found from it. A guess that has the cost `goal` is good enough."""
+        return self._allowing(guess)._search(guess, directions, step, generations, seed, goal)
+
+    def merit(self, ring: int, strengths: Array) -> list[float | None]:
+        """The area and the lifetime on one of the exact evaluator's rings."""
+        merit = self.exact.read(ring, strengths, merit=True, results=False).merit
+        assert merit is not None
+        return [merit.area, merit.hours]
+
+    def _allowing(self, guess: Array) -> "Searcher":
+        """A family may be off even if its bounds leave out zero. All others are within theirs in a `guess`."""
+        slack = self.slack.copy()
+        slack[_BOUNDS] = -self.fast.main.check(guess).constraints[_BOUNDS]
+        return replace(self, slack=slack)
+
+    def _search(
+        self, guess: Array, directions: Array, step: float, generations: int, seed: int, goal: float
+    ) -> dict[str, Any]:
         best, standing = guess, self._standing(guess, _DRAWS_TO_CHOOSE)
         is_enough = not standing[0] and standing[1] <= goal + _AS_GOOD * sum(self.fast.ranking.weights)
         if len(directions) and generations and not is_enough:
@@ -72,12 +91,6 @@ class Searcher:
         constraints = self.fast.evaluate_strengths(best[None], slack=self.slack).constraints[0]
         violated = [name for name, value in zip(self.fast.constraint_names, constraints, strict=True) if value < 0]
         return {"strengths": best, "cost": standing[1], "violated": violated[:1]}
-
-    def merit(self, ring: int, strengths: Array) -> list[float | None]:
-        """The area and the lifetime on one of the exact evaluator's rings."""
-        merit = self.exact.read(ring, strengths, merit=True, results=False).merit
-        assert merit is not None
-        return [merit.area, merit.hours]
 
     def _climb(self, guess: Array, directions: Array, step: float, generations: int, seed: int) -> Climber:
         rng, ranking = np.random.default_rng(seed), self.fast.ranking

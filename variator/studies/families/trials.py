@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation.performance import NOTICEABLE
 from variator.studies.families.searcher import Searcher
@@ -48,11 +49,12 @@ class Trials:
     def polished(self, strengths: Array) -> Outcome:
         """The solution, searched again while that gains. Otherwise every later search would be credited with it."""
         wiring = self.board.as_given
-        best, room = Outcome(None, wiring, strengths), self.board.room(wiring, strengths)
-        if stepping := self.board.valley.size and Task("Trying steps", Searcher.step, (strengths, self.board.valley)):
-            self.step = self.mapped({0: stepping})[0]
         (best,) = self._search("Measuring the solution", [(None, wiring, 0)], strengths, generations=0)
-        for turn in range(_MOST_POLISHES if room else 0):
+        if best.strengths is None:
+            raise InputError("within their bounds the families cannot hold the chromaticity. Widen the bounds.")
+        if len(self.board.valley):
+            self.step = self.mapped({0: Task("Trying steps", Searcher.step, (strengths, self.board.valley))})[0]
+        for turn in range(_MOST_POLISHES):
             seeds = range(1 + turn * _POLISHERS, 1 + (turn + 1) * _POLISHERS)
             step, start = f"Searching again with all families, round {turn + 1}", best.strengths
             found = self._search(step, [(None, wiring, seed) for seed in seeds], start, 2 * self.generations)
@@ -67,9 +69,9 @@ class Trials:
         return self._moved("Switching off and merging", moves, reference, goal=reference.cost)
 
     def with_one_more(self, reference: Outcome) -> list[Outcome]:
-        """Each split, after the same search with no split."""
+        """The same search with no split, and then each split."""
         wirings = [(None, reference.wiring, 0), *((move, move.wiring, 0) for move in self.board.splits())]
-        return self._search("Splitting", wirings, reference.strengths) if len(wirings) > 1 else []
+        return self._search("Splitting", wirings, reference.strengths) if len(wirings) > 1 else [reference]
 
     def descent(self, reference: Outcome, singles: Sequence[Outcome]) -> list[Outcome]:
         """One supply fewer at each step. It tries the move that looks best at once, and the best of the `singles`."""
@@ -79,14 +81,20 @@ class Trials:
             path.append(best)
             if best.cost > reference.cost - self.weight * math.log(_HOPELESS):
                 break
-            count, moves = len(best.wiring) - 1, self.board.fewer(best.wiring, _known(best))
-            rooms = {move: room for move in moves if (room := self.board.room(move.wiring, _known(best)))}
-            tasks = {m: Task(f"Choosing for {count} supplies", Searcher.screen, (r.guess,)) for m, r in rooms.items()}
-            glances = self.mapped(tasks)
-            at_once = sorted(rooms, key=lambda move: glances[move])
+            count = len(best.wiring) - 1
+            at_once = self._best_at_once(f"Choosing for {count} supplies", best)
             before = sorted(at_once[1:], key=lambda move: alone.get((move.kind, move.supplies), (True, math.inf)))
             found = self._moved(f"Searching with {count} supplies", at_once[:1] + before[:1], best, reference.cost)
         return path
+
+    def _best_at_once(self, step: str, design: Outcome) -> list[Move]:
+        """The moves that take one supply from it, in the order of what their guesses cost."""
+        tasks = {}
+        for move in self.board.fewer(design.wiring, _known(design)):
+            if room := self.board.room(move.wiring, _known(design)):
+                tasks[move] = Task(step, Searcher.screen, (room.guess,))
+        glances = self.mapped(tasks)
+        return sorted(glances, key=glances.__getitem__)
 
     def _moved(self, step: str, moves: Sequence[Move], start: Outcome, goal: float) -> list[Outcome]:
         return self._search(step, [(move, move.wiring, 0) for move in moves], start.strengths, goal=goal)
