@@ -88,7 +88,7 @@ def test_it_says_what_differs_and_what_got_worse(with_itself):
     other = ringmoga.load_problem(other.settings.model_dump(exclude_none=True), lattice=other.ring.lattice)
     data = undrawn({"one": one, "other": other}, one.parent, 1).data
     unlike = {condition["key"]: condition["values"] for condition in data["unlike"]}
-    assert unlike.pop("chromaticity")[1] == pytest.approx(other.lattice().get_chrom(), abs=0.01)
+    assert unlike.pop("dQ/dδ")[1] == pytest.approx(other.lattice().get_chrom(), abs=0.01)
     assert unlike == {"beam.current": [1e-3, 2e-3], "errors.scale": [1.0, 0.5]}
     assert data["rows"][1]["differences"]["lifetime_hours"]["change"] == pytest.approx(-0.5, abs=0.05)
     assert "worse in" in data["verdicts"][0] and any("may be luck" in notice for notice in data["notices"])

@@ -111,6 +111,12 @@ def test_the_command_that_it_prints_runs_and_its_result_can_be_compared(studied)
         assert invoke(*command.split()).exit_code == 0
         run = ringmoga.read_run(folder / "out" / "reduced")
         page = ringmoga.compare([folder / "ring.toml", f"{run.path}:{run.front[0].id}"], folder, seeds=0, workers=1)
+        named = invoke(
+            "compare", run.path / "problem.toml", run.path, "--names", "old,new", "--seeds", 0, "--out", run.path
+        )
+    assert "Against old, new is" in named.output
+    old, new = json.loads((run.path / "compare.json").read_text(encoding="utf-8"))["rows"]
+    assert old["inputs"]["lattice"] == new["inputs"]["lattice"]  # the designer's file, and not the run's copy
     assert page.table()["supplies"].tolist() == [5, 3]
     assert page.data["rows"][1]["area"] > 0.9 * data["reduced"]["area"]
 
@@ -134,3 +140,14 @@ def test_a_split_keeps_mirror_images_together_unless_they_are_all_there_is():
     )
     halves = [(half.table.match, half.table.nth) for half in halves_of(problem, problem.start)]
     assert halves == [(["sxx_mh"], None), (["sfh"], None), (["sfxh"], [1]), (["sfxh"], [2])]
+
+
+def test_magnets_that_keep_a_ratio_are_counted_and_told(tmp_path):
+    cell = small_ring.cell()
+    cell[1:1] = [octupole("a", 1.0), octupole("b", 2.0), octupole("c", 2.0)]
+    tables = keys({"name": "ab", "match": ["a", "b"], "order": "octupole"}, {"name": "c", "order": "octupole"})
+    with undrawn():
+        problem = ringmoga.load_problem(tables, lattice=small_ring.lattice(cell))
+        data = ringmoga.families(problem, tmp_path, generations=1, workers=1).data
+    assert (data["given"]["supplies"], data["given"]["currents"]) == (4, 5) and data["families"][2]["merge"] is None
+    assert any("magnets of ab differ" in notice for notice in data["notices"])

@@ -5,14 +5,21 @@ import csv
 import at
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ringmoga
 import small_ring
+from variator.cli import main
 from variator.evaluation import Evaluator
 from variator.problem.regrouping import choice_of, followed_strengths
 from variator.runs.starting_solutions import read_starting_solutions
+from variator.studies.report.as_given import against_the_lattice
+from variator.studies.report.tracked import Case
+from variator.studies.runner import Runner
+from variator.studies.subject import Subject
+from variator.workers import connect
 
 RIGIDITY = 3.335641
 """In T m, at the small ring's 1 GeV."""
@@ -63,9 +70,10 @@ def test_a_thin_magnet_without_a_length_has_integrated_values_and_no_field(tmp_p
 def test_each_kind_of_magnet_has_a_row_and_the_strongest_sets_the_bounds(tmp_path):
     family = {"name": "=s", "match": ["sa", "sb"], "bore": 0.02, "max_pole_tip": 0.4}
     bound = problem(family, SF, SD).bounds[0, 1]
-    weak, strong, *_ = table(tmp_path, family, SF, SD, strengths={"=s": bound})
+    strong, weak, *_ = table(tmp_path, family, SF, SD, strengths={"=s": bound})
     assert [(row["family"], row["count"]) for row in (weak, strong)] == [("'=s", "20"), ("'=s", "10")]
     assert [float(row["pole_tip_T"]) for row in (weak, strong)] == pytest.approx([0.1, 0.4])
+    assert [float(row["headroom"]) for row in (weak, strong)] == pytest.approx([0.75, 0.0], abs=1e-8)
 
 
 def test_a_magnet_in_whose_middle_the_line_begins_counts_once(tmp_path):
@@ -162,3 +170,26 @@ def test_the_keys_for_any_set_of_magnets_choose_just_those(indices):
     given_problem = problem(SF, SD)
     keys = {key: value for key, value in choice_of(given_problem, indices, []).items() if value}
     assert problem({"name": "some", **keys}).families[0].indices == tuple(sorted(indices))
+
+
+def test_a_lattice_beyond_its_limit_is_told_in_tesla_and_has_a_table(tmp_path):
+    """b3 = −16 at 42 mm is 3.336 × 16 × 0.042² = 0.0941 T."""
+    file = small_ring.write_problem(tmp_path, family=[SF, SD | {"bore": 0.042, "max_pole_tip": 0.05}])
+    assert "exceeds max_pole_tip in sd (0.0941 T)" in " ".join(ringmoga.load_problem(file).notices)
+    result = CliRunner().invoke(main, ["export", str(file), "-o", str(tmp_path / "today.csv")])
+    assert result.exit_code == 0 and ",0.042,0.0941" in (tmp_path / "today.csv").read_text(encoding="utf-8")
+
+
+def test_the_report_of_merged_families_also_has_the_lattice_as_given(tmp_path):
+    x, y = ring().get_chrom().tolist()
+    merged = {"name": "s", "match": ["sa", "sb"], "equal": True, "bounds": [-9, 9]}
+    found = problem(merged, SF, SD, search=QUICK, chromaticity={"x": x, "y": y})
+    subject = Subject.of_run(ringmoga.optimise(found, tmp_path / "run", workers=1))
+    evaluator = Evaluator(found, "exact")
+    chosen = Case(subject.id, evaluator.describe(subject.strengths), None, is_start=False)
+    with connect(count=1) as engine:
+        against = against_the_lattice(Runner(subject, tmp_path, engine), evaluator, chosen)
+    for key, strengths in ("lattice", None), ("solution", subject.strengths):
+        area = ringmoga.dynamic_aperture(found.lattice(strengths, chamber=True), rays=7, turns=10).area
+        assert against[key]["area"]["ideal"] == pytest.approx(area, rel=1e-3)
+    assert against["lattice"]["area"] != against["solution"]["area"]

@@ -301,3 +301,10 @@ def test_a_walk_stops_at_the_first_fault_and_names_the_nearest():
     assert end.cause == "near" and 1.27 < end.setting <= 1.3
     assert walk(fault, [0.5, 1], 0.02) == (1, NOTHING)
     assert walk(lambda setting: "always", [1], 0.02) == (0, "always")
+
+
+def test_no_safe_range_takes_a_chromaticity_through_zero(studied):
+    data = numbers(studied[0])
+    for knob, own in zip(data["knobs"], data["chromaticity"], strict=False):
+        assert own > 0.1 and own + knob["low"]["limit"] > -1e-9
+    assert "sign" in [knob["low"]["ended_by"] for knob in data["knobs"][:2]]

@@ -82,7 +82,8 @@ def _on_the_table(outcome: Outcome, exact: Evaluator) -> Iterator[str]:
         yield "Each objective is that of the worst configuration. Tunes and strengths are the main lattice's."
     if outcome.start_id != OWN_ID:
         own = "{:.2f} / {:.2f}".format(*exact.space.start_chromaticity)
-        yield f"The start is the lattice (chromaticity {own}), moved to the nearest allowed chromaticity and tunes."
+        ring = "the lattice" + " with equal magnets" * bool(exact.problem.made_equal)
+        yield f"The start is {ring} (chromaticity {own}), moved to the nearest allowed chromaticity and tunes."
     if violated := [name for name, value in outcome.start.constraints.items() if value < 0]:
         yield f"The lattice's own strengths (start) violate: {', '.join(violated)}."
     if 0 in compress(outcome.start.figures, exact.ranking.logarithmic):

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ringmoga_lattices.errors import InputError
 from variator.cli._study import Outcome, carry_out_study
 from variator.cli._workers import worker_options
 from variator.workers import Engine
@@ -12,12 +13,13 @@ from variator.workers import Engine
 
 @click.command("compare")
 @click.argument("sources", metavar="A B ...", nargs=-1, required=True)
+@click.option("--names", metavar="A,B,...", help="What the page calls the designs.  [default: as they are given]")
 @click.option("--seeds", type=click.IntRange(0, 100_000), default=10, show_default=True, metavar="N",
               help="Rings with errors; 0 compares the ideal rings.")  # fmt: skip
 @click.option("--out", type=click.Path(path_type=Path), default=".", metavar="DIR",
               help="Where to write.  [default: here]")  # fmt: skip
 @worker_options
-def command(sources: tuple[str, ...], seeds: int, out: Path, engine: Engine) -> None:
+def command(sources: tuple[str, ...], names: str | None, seeds: int, out: Path, engine: Engine) -> None:
     """Set designs beside the first, on the same seeds. Each is a run folder, DIR:ID, or a problem file.
 
     A run stands for its first solution, and a problem for its lattice as it stands, so `compare run/problem.toml run`
@@ -27,7 +29,10 @@ def command(sources: tuple[str, ...], seeds: int, out: Path, engine: Engine) -> 
     from variator.pages.compare import write_compare
     from variator.studies.runner import Runner
 
-    designs = named_designs(sources)
+    labels = [name.strip() for name in names.split(",")] if names else []
+    if labels and not (all(labels) and len(set(labels)) == len(labels) == len(sources)):
+        raise InputError(f"--names {names}: give {len(sources)} different names, with commas between them.")
+    designs = named_designs(dict(zip(labels, sources, strict=True)) if labels else sources)
 
     def study(runner: Runner) -> Outcome:
         page = write_compare(runner, designs, seeds)

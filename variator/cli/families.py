@@ -38,10 +38,16 @@ def command(runner: "Runner", supplies: int | None, generations: int) -> Outcome
         lines.append(
             f"  {design['supplies']:2}  {1e6 * design['area']:6.1f} mm²{hours}  {change:>15}  {move_in_words(design)}"
         )
+    if start := data["start"]:
+        lines.append(f"The run's start has {in_words(start)}.")
     if split := data["best_split"]:
         lines.append(f"Splitting {split['families'][0]} gains most, {in_words(split)}; see {split['problem']}.")
     else:
         lines.append("No split of a family gains clearly.")
     reduced = data["reduced"]
+    if reduced["currents"] > reduced["supplies"]:
+        lines.append(
+            f"The magnets of these {reduced['supplies']} families have {reduced['currents']} distinct strengths."
+        )
     lines.append(f"To search with {reduced['supplies']} supplies: {run_command(runner.out / reduced['problem'])}")
     return page, lines

@@ -95,6 +95,7 @@ def _wild_ranges(problem: Problem) -> Iterator[Fault]:
             )
         elif low > bounds[1] or high < bounds[0]:
             message = f"family {family.name!r}: initial = [{low:g}, {high:g}] lies outside its bounds"
+            message += f", which max_pole_tip makes [{bounds[0]:.4g}, {bounds[1]:.4g}]" if table.max_pole_tip else ""
             yield Fault(f"{message}, so the first population is infeasible. Correct one of them.", fatal=False)
         elif (table.mutation or 0) > _WIDEST_MUTATION * np.ptp(bounds):
             message = f"family {family.name!r}: mutation = {table.mutation:g} is far wider than its bounds"

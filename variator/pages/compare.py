@@ -68,6 +68,7 @@ def lines_of(data: Data) -> list[Line]:
         return Line(label, unit, values, [pick(row["differences"]) for row in rows])
 
     lines = [line("area", "mm²", 1e6, "area"), line("lifetime", "h", 1, "lifetime_hours")]
+    lines.append(line("√(area × lifetime)", "mm √h", 1e3, "geometric_mean"))
     for place, delta in enumerate(data["momentum_offsets"]):
         lines.append(line(f"area at {momentum_label(delta)}", "mm²", 1e6, "off_momentum", place))
     lines.append(line("normalised area", "mm·mrad", 1e6, "acceptance"))
@@ -103,7 +104,7 @@ def _shown(value: Any) -> str:
         return " / ".join(map(_shown, value))
     if isinstance(value, bool):
         return str(value).lower()
-    return "not set" if value is None else number(round(value, 12)) if isinstance(value, float) else str(value)
+    return "not set" if value is None else number(round(value, 12), ".5g") if isinstance(value, float) else str(value)
 
 
 def _label(row: Data) -> str:

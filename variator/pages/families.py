@@ -75,7 +75,9 @@ def _supplies(data: Data) -> Figure:
         seeds = scale * np.array([design[f"{key}_by_seed"] for design in curve])
         axes.fill_between(counts, seeds.min(axis=1), seeds.max(axis=1), color=CHOSEN, alpha=0.15, linewidth=0)
         axes.plot(counts, [scale * design[key] for design in curve], "o-", color=CHOSEN, label="searched again")
-        marks = [(data["given"], "*", START, "as given"), (data["reduced"], "s", INK, "reduced problem")]
+        if data["start"]:
+            axes.axhline(scale * data["start"][key], color=START, linestyle="--", linewidth=1, label="the run’s start")
+        marks = [(data["given"], "*", CHOSEN, "before the study"), (data["reduced"], "s", INK, "reduced problem")]
         for design, marker, colour, name in marks + ([(split, "^", INK, "best split")] if split else []):
             filling = "none" if marker == "s" else colour
             axes.plot(design["supplies"], scale * design[key], marker, color=colour, mfc=filling, ms=8, label=name)

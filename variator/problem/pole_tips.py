@@ -48,16 +48,21 @@ def pole_tip_field(lattice: at.Lattice, order: int, polynom_b: float, bore: floa
     return float(lattice.BRho * abs(polynom_b) * bore**order)
 
 
-def bounds_by_pole_tip(lattice: at.Lattice, family: Family, settings: FamilySettings) -> Sequence[float]:
-    """The strengths that keep every magnet within `max_pole_tip`, and within `bounds` if there are any."""
-    assert settings.bore and settings.max_pole_tip
+def largest_pole_tip_field(lattice: at.Lattice, family: Family, settings: FamilySettings) -> float:
+    """Of any of its magnets, for a unit of the family's strength."""
+    assert settings.bore
     kinds = magnet_kinds(lattice, family, settings.length)
     if not kinds:
         raise InputError(f"family {family.name!r}: it has no magnets of its own. Remove max_pole_tip.")
     if any(kind.length is None for kind in kinds):
         raise InputError(f"family {family.name!r}: thin magnets have no pole-tip field. Give their length, in m.")
-    strongest = max(abs(kind.weight) for kind in kinds)
-    limit = settings.max_pole_tip / pole_tip_field(lattice, family.order, strongest, settings.bore)
+    return pole_tip_field(lattice, family.order, max(abs(kind.weight) for kind in kinds), settings.bore)
+
+
+def bounds_by_pole_tip(lattice: at.Lattice, family: Family, settings: FamilySettings) -> Sequence[float]:
+    """The strengths that keep every magnet within `max_pole_tip`, and within `bounds` if there are any."""
+    assert settings.max_pole_tip
+    limit = settings.max_pole_tip / largest_pole_tip_field(lattice, family, settings)
     low, high = settings.bounds or (-limit, limit)
     if low > limit or high < -limit:
         raise InputError(

@@ -1,7 +1,7 @@
 """A problem: its settings, bound to the magnets of a ring."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -31,7 +31,7 @@ from variator.problem.configurations import check_energy, check_shared, labelled
 from variator.problem.magnets import FamilySettings, GroupSettings
 from variator.problem.names import find_named, has_aperture
 from variator.problem.places import find_phases, find_straights
-from variator.problem.pole_tips import bounds_by_pole_tip
+from variator.problem.pole_tips import bounds_by_pole_tip, largest_pole_tip_field
 from variator.problem.settings import ConfigurationSettings, Settings
 
 DEFAULT_CHAMBER = (0.010, 0.010)
@@ -106,14 +106,9 @@ class Problem(Displayable):
         """The text of the user's Python files, by name."""
 
         self.notices = ring.notices
-        if made_equal := [f.name for f in self.families if not is_as_given(ring.lattice, f)]:
-            self.notices += (
-                f"equal = true starts the unequal magnets of {', '.join(made_equal)} at their mean, so the start is "
-                "not the lattice as given. `ringmoga compare` sets a solution beside that.",
-            )
-        is_off_its_start = (np.array(self.roles) == "held") & (self.bounds[:, 0] != self.start)
-        if held := [name for name, is_off in zip(self.names, is_off_its_start, strict=True) if is_off]:
-            self.notices += (f"A search holds {', '.join(held)}. The lattice as it stands has other strengths there.",)
+        self.made_equal = tuple(family.name for family in self.families if not is_as_given(ring.lattice, family))
+        """The families whose magnets differ in the lattice, and start at their mean."""
+        self.notices += tuple(self._of_the_start())
         chamber, own_apertures = settings.lattice.chamber, any(map(has_aperture, ring.lattice))
         self.chamber = tuple(chamber) if isinstance(chamber, list) else ()
         self.unbounded = chamber == "none" and not own_apertures
@@ -221,6 +216,23 @@ class Problem(Displayable):
             return np.asarray(result)
 
         return values
+
+    def _of_the_start(self) -> Iterator[str]:
+        """Where the families' keys and the lattice's own strengths disagree."""
+        if self.made_equal:
+            names = ", ".join(self.made_equal)
+            yield f"The start is not the lattice as given: equal = true sets the magnets of {names} to their mean."
+        held, beyond = [], []
+        for table, family, (low, high) in zip(self.settings.family, self.families, self.bounds, strict=False):
+            if table.part == "held" and family.strength != low:
+                held.append(family.name)
+            elif table.max_pole_tip and not low <= family.strength <= high:
+                field = abs(family.strength) * largest_pole_tip_field(self.ring.lattice, family, table)
+                beyond += [f"{family.name} ({field:.3g} T)"] * (field > table.max_pole_tip)
+        if held:
+            yield f"A search holds {', '.join(held)}. The lattice as it stands has other strengths there."
+        if beyond:
+            yield f"The lattice as it stands exceeds max_pole_tip in {', '.join(beyond)}."
 
     def _configuration(self, table: ConfigurationSettings, ring: Ring) -> "Problem":
         with naming(table):

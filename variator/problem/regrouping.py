@@ -17,8 +17,18 @@ from ringmoga_lattices.families import (
     whole_magnets,
 )
 from variator.arrays import Array
-from variator.problem.magnets import MagnetChoice
+from variator.problem.magnets import FamilySettings, MagnetChoice
 from variator.problem.problem import Problem
+
+
+def with_families(problem: Problem, tables: Sequence[FamilySettings], **settings: Any) -> Problem:
+    """The same problem with other families, and other tables in `settings`."""
+    further = [own.ring for own in problem.configurations.values()]
+    changed = problem.settings.model_copy(update={"family": [*tables], **settings})
+    try:
+        return Problem(changed, problem.ring, folder=problem.folder, further=further)
+    except InputError as error:
+        raise InputError(f"its families cannot be regrouped: {error}") from None
 
 
 def followed_strengths(old: Problem, solutions: Array, new: Problem) -> dict[str, Array]:

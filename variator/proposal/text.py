@@ -109,6 +109,7 @@ def problem_text(proposal: Proposal, lattice: Mapping[str, Any], as_built: AsBui
     file.comment("The first generation is drawn from `initial`; without it the search spans the bounds.")
     file.comment("Delete a family to leave its magnets as they are.")
     file.comment(f"ASSUMED: {assumed['family']}")
+    file.comment("For real limits, give each family its bore (the radius in m) and max_pole_tip (in T).")
     is_fixed = sum(table["role"] == "chromatic" for table in proposal.families) == 2  # by the chromaticity
     for found, table in zip(overview.families, proposal.families, strict=True):
         ratios = "" if found.equal else ", the strongest; they keep their ratios"

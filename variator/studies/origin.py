@@ -12,7 +12,7 @@ from ringmoga_lattices.rings import NAMES, builtin
 from variator.problem import Problem
 from variator.runs.changes import lattice_changes
 from variator.runs.manifest import read_manifest
-from variator.runs.record import digest
+from variator.runs.record import LATTICE, digest
 from variator.studies.subject import Subject
 
 
@@ -34,12 +34,24 @@ def origin(subject: Subject, configuration: str | None = None) -> dict[str, Any]
     if subject.run:
         manifest = read_manifest(subject.run.path)
         files = _recorded_files(manifest["configurations"][configuration] if configuration else manifest)
+    elif manifest := _of_its_copy(problem):
+        files = _recorded_files(manifest)
     else:
         files = [{"path": str(file.resolve()), "digest": _digest_now(file)} for file in problem.ring.files]
     lattice, ring = problem.ring.lattice, None if files else _builtin_name(problem)
     name = PurePath(files[0]["path"].replace("\\", "/")).stem if files else ring or lattice.name
     unnamed = f"{lattice.energy / 1e9:.4g} GeV ring of {lattice.circumference:.0f} m"
     return {"name": name or unnamed, "files": files, "builtin": ring, "format": problem.ring.format}
+
+
+def _of_its_copy(problem: Problem) -> dict[str, Any]:
+    """The manifest of the run whose unchanged `lattice.json` the problem reads, as a run's own problem.toml does."""
+    for file in problem.ring.files[:1]:
+        with suppress(InputError):
+            manifest = read_manifest(file.parent) if file.name == LATTICE else {}
+            if manifest.get("digests", {}).get(LATTICE) == digest(file):
+                return manifest
+    return {}
 
 
 def _recorded_files(kept: Mapping[str, Any]) -> list[dict[str, Any]]:

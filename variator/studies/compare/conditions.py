@@ -10,13 +10,14 @@ from variator.runs.changes import flat_keys
 from variator.studies.subject import Subject
 
 _SAME_CHROMATICITY = 0.05
+_SAME_TUNE = 1e-3
 _FOR_TOLERANCE_ALONE = {"gradients", "ranking_seeds", "momentum_points"}
 _OF_SAMPLING = {"rays", "quick"}
 
 
 class Condition(NamedTuple):
     topic: str
-    """"chromaticity", "beam", "errors", "launch", "chamber" or "sampling"."""
+    """One of "chromaticity", "tunes", "beam", "errors", "launch", "chamber" or "sampling"."""
     key: str
     value: Any
     atol: float = 0.0
@@ -36,7 +37,8 @@ def unlike_conditions(subjects: Sequence[Subject], designs: Sequence[Mapping[str
 
 def _conditions(subject: Subject, design: Mapping[str, Any]) -> Iterator[Condition]:
     inputs, settings = design["inputs"], subject.problem.settings
-    yield Condition("chromaticity", "chromaticity", design["chromaticity"], atol=_SAME_CHROMATICITY)
+    yield Condition("chromaticity", "dQ/dδ", design["chromaticity"], atol=_SAME_CHROMATICITY)
+    yield Condition("tunes", "Qx / Qy", design["tunes"], atol=_SAME_TUNE)
     yield Condition("launch", "launch element", inputs["launch"]["element"].casefold())
     yield Condition("launch", "launch β (m)", inputs["launch"]["beta"], rtol=NOTICEABLE)
     yield Condition("chamber", "lattice.chamber", inputs["chamber"]["half_axes"])

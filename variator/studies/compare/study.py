@@ -1,5 +1,6 @@
 """The numbers of compare.json."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -64,6 +65,7 @@ def _row(name: str, subject: Subject, design: Record) -> Record:
     for key in FIGURES:
         summary = None if design["ideal"][key] is None else Summary(ring[key] for ring in rings)
         row[key], row[f"{key}_worst"] = summary and summary.median, summary and summary.worst_tenth
+    row["geometric_mean"] = row["lifetime_hours"] and math.sqrt(row["area"] * row["lifetime_hours"])
     row["off_momentum"] = [Summary(areas).median for areas in _off_momentum(design)]
     row["supplies"] = sum(
         family.order > 1 and (strength != 0 or role != "held")
@@ -84,6 +86,10 @@ def _differences(first: Record, row: Record) -> Record:
         if first[key] is not None and row[key] is not None:
             before, after = ([ring[key] for ring in rings_of(design)] for design in (first, row))
             differences[key] = Difference.of(before, after).data()
+    differences["geometric_mean"] = None
+    if differences["lifetime_hours"]:
+        both = [[[ring[key] for ring in rings_of(design)] for key in FIGURES[:2]] for design in (first, row)]
+        differences["geometric_mean"] = Difference.of_gain(*both).data()
     pairs = zip(_off_momentum(first), _off_momentum(row), strict=True)
     return differences | {"off_momentum": [Difference.of(*pair).data() for pair in pairs]}
 

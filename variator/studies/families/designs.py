@@ -37,6 +37,7 @@ class Designs:
         """One design, with its change in √(area × lifetime) against the `reference`."""
         board, move = self._board, outcome.move
         record: Record = {"supplies": len(outcome.wiring), "move": move and move.kind}
+        record["currents"] = board.currents(outcome.wiring)
         record["families"] = [board.name(supply) for supply in move.supplies] if move else []
         record |= dict.fromkeys([*_FIGURES, *(f"{key}_by_seed" for key in _FIGURES), "strengths"])
         if outcome.strengths is None:

@@ -1,11 +1,9 @@
 """Cutting each family in two, so that one problem can stand for every way of wiring the magnets."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ringmoga_lattices.errors import InputError
 from ringmoga_lattices.families import Family, whole_magnets
 from ringmoga_lattices.optics.linear import LinearOptics, linear_optics
 from variator.arrays import Array, Mask
@@ -55,16 +53,6 @@ def halves_of(problem: Problem, strengths: Array) -> list[Half]:
             keys = {"name": name, **(choice or {}), **{k: sorted((share * v).tolist()) for k, v in ranges.items()}}
             halves.append(Half(table.model_copy(update=keys), number, share))
     return halves
-
-
-def with_families(problem: Problem, tables: Sequence[FamilySettings], **settings: Any) -> Problem:
-    """The same problem with other families, and other tables in `settings`."""
-    further = [own.ring for own in problem.configurations.values()]
-    changed = problem.settings.model_copy(update={"family": [*tables], **settings})
-    try:
-        return Problem(changed, problem.ring, folder=problem.folder, further=further)
-    except InputError as error:
-        raise InputError(f"its families cannot be regrouped: {error}") from None
 
 
 def _two_parts(problem: Problem, family: Family, optics: LinearOptics) -> list[list[int]]:

@@ -5,8 +5,9 @@ import numpy as np
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation import Evaluator
+from variator.problem.regrouping import with_families
 from variator.studies.beam import with_beam
-from variator.studies.families.halves import halves_of, with_families
+from variator.studies.families.halves import halves_of
 from variator.studies.families.searcher import Searcher
 from variator.studies.families.wiring import Switchboard, valley_at
 from variator.studies.runner import Runner

@@ -19,14 +19,14 @@ from variator.evaluation.space import Space
 from variator.problem import Problem
 from variator.problem.magnets import FamilySettings
 from variator.problem.marks import Affects, affecting
-from variator.problem.regrouping import choice_of, followed_strengths
+from variator.problem.regrouping import choice_of, followed_strengths, with_families
+from variator.problem.search import ENDLESS
 from variator.runs.changes import lattice_changes
 from variator.runs.export import write_output
 from variator.runs.manifest import read_manifest
 from variator.runs.selector_record import UNKNOWN
 from variator.runs.storage import keeping_backup
 from variator.runs.tables import as_text, csv_bytes
-from variator.studies.families.halves import with_families
 from variator.studies.families.trials import Outcome
 from variator.studies.families.wiring import Supply, Switchboard
 from variator.studies.subject import Subject
@@ -110,6 +110,8 @@ def _keys(subject: Subject, problem: Problem, path: Path) -> dict[str, Any]:
         data["configuration"][number] = {"name": name} | _lattice_keys(own, its_own, copy)
     if files := lattice_files(problem):
         data["errors"]["lattices"] = [_relative(file, path) for file in files]
+    if problem.settings.search.generations == ENDLESS and problem.settings.search.minutes:
+        del data["search"]["generations"]
     if problem.settings.search.selector == UNKNOWN:
         del data["search"]["selector"]
     if problem.settings.search.selector_param:

@@ -45,7 +45,8 @@ def study_families(runner: Runner, *, generations: int = USUAL_GENERATIONS, supp
         path = trials.descent(reference, singles)
         unsplit, *splits = trials.with_one_more(reference)
         as_given = Outcome(None, board.as_given, given)
-        designs = Designs(board, searcher.exact, mapped, [as_given, *path, *singles, unsplit, *splits])
+        start = Outcome(None, board.as_given, searcher.exact.space.baseline) if subject.run else as_given
+        designs = Designs(board, searcher.exact, mapped, [start, as_given, *path, *singles, unsplit, *splits])
 
     curve = [designs.describe(outcome, reference) for outcome in path]
     moved = [(outcome, designs.describe(outcome, reference)) for outcome in singles]
@@ -53,11 +54,17 @@ def study_families(runner: Runner, *, generations: int = USUAL_GENERATIONS, supp
     gaining = [(outcome, row) for outcome, row in split if row["verdict"] == "better" and not row["failure"]]
     best_split, of_the_split = max(gaining, key=lambda pair: pair[1]["change"] or 0.0, default=(None, None))
     chosen = _reduced(curve, supplies)
+    if unequal := [board.name(supply) for supply in board.as_given if board.currents((supply,)) > 1]:
+        notices.append(
+            f"The magnets of {', '.join(unequal)} differ in strength. They keep their ratios, which one supply in "
+            "series cannot give, and are not joined to another family. For one strength in a family, set equal = true."
+        )
     data = {
         "id": subject.id,
         "seeds": designs.seeds,
         "children": generations * CHILDREN,
         "given": designs.describe(as_given, reference),
+        "start": designs.describe(start, reference) if subject.run else None,
         "families": _families(board, moved + split),
         "curve": curve,
         "reduced": curve[chosen],

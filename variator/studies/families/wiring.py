@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from variator.arrays import Array, Mask
 from variator.evaluation import Evaluator
 from variator.problem import Problem
+from variator.problem.pole_tips import magnet_kinds
 from variator.problem.regrouping import choice_of
 from variator.search.fits.driving_start import DrivingStart
 from variator.studies.families.halves import Half, varied_families
@@ -24,6 +25,8 @@ _STEP = 1e-3
 """The chromaticity's response is measured with this share of a family's scale."""
 _MISSED = 1e-7
 """Strengths that are farther from a wiring, as a share of their scale, do not fit it."""
+_ALIKE_DIGITS = 4
+"""Of a magnet's share of its family's strength. No supply is set more finely."""
 
 
 class Move(NamedTuple):
@@ -69,6 +72,17 @@ class Switchboard:
     def strength(self, supply: Supply, strengths: Array) -> float:
         """That of the family which the supply is: the strength of its strongest magnet."""
         return float(strengths[max(supply, key=lambda number: abs(self.halves[number].share))])
+
+    def currents(self, wiring: Wiring) -> int:
+        """How many strengths its supplies must give. Magnets that keep a ratio need a shunt, or another supply."""
+        count = 0
+        for supply in wiring:
+            kinds = set()
+            for number in supply:
+                own = magnet_kinds(self.halved.ring.lattice, self.halved.families[number])
+                kinds |= {round(kind.weight * self.halves[number].share, _ALIKE_DIGITS) for kind in own}
+            count += len(kinds)
+        return count
 
     def fewer(self, wiring: Wiring, strengths: Array) -> list[Move]:
         """Each supply switched off, and each joined to its neighbour, which it is most like at these strengths."""

@@ -21,6 +21,7 @@ AREA = "area"
 LIFETIME = "lifetime"
 BOUNDS = "bounds"
 LINEARITY = "linearity"
+SIGN = "sign"
 NOTHING = "nothing"
 """What may end a range, beside a constraint. The last means that the knob was tried no farther."""
 
@@ -152,8 +153,11 @@ class Walker:
                     return LINEARITY
             return ""
 
-        end = walk(fault, (min(reach, farthest) * _RUNGS).tolist() if reach else [], _CHECKS_RESOLUTION)
-        return End(reach, BOUNDS) if end.cause == NOTHING and reach < farthest else end, family
+        wall = End(reach, BOUNDS)
+        if kind is Kind.CHROMATICITY and (to_zero := -sign * self.own[kind][plane]) > _DRIFT[kind]:
+            wall = min(wall, End(float(to_zero), SIGN))  # beyond zero the head-tail modes are not damped
+        end = walk(fault, (min(wall.setting, farthest) * _RUNGS).tolist() if reach else [], _CHECKS_RESOLUTION)
+        return wall if end.cause == NOTHING and wall.setting < farthest else end, family
 
     def _area(self, strengths: Array) -> float:
         only_area = MeasurementSettings(self.measurement.area, None)

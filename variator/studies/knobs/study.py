@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringmoga_lattices.errors import InputError
+from ringmoga_lattices.notices import listed
 from variator.studies.knobs.basis import Basis, Kind, Knob, half_ranges
 from variator.studies.knobs.ranges import BOUNDS, Record, Walker, length_of
 from variator.studies.runner import Runner, Task
@@ -97,6 +98,10 @@ def _notices(basis: Basis, walker: Walker) -> list[str]:
         notices.append(f"These strengths violate {', '.join(broken)} already, so that ends no range.")
     if BOUNDS in walker.broken:
         notices.append("These strengths lie beyond their bounds, so no knob has a range that takes them farther out.")
+    if unequal := [family.name for family in basis.problem.families if len(set(family.weights)) > 1]:
+        notices.append(
+            f"The magnets of {listed(unequal)} differ, and keep their ratios. A knob gives the strongest one's change."
+        )
     if basis.problem.settings.conditions:
         notices += [f"The problem runs the Python code in {file}." for file in basis.problem.scripts]
     if basis.problem.settings.all_requirements:

@@ -11,6 +11,7 @@ from variator.evaluation.configuration import OnRing
 from variator.evaluation.reading import Reader, performance_of
 from variator.runs.run import PROBLEM
 from variator.studies.inputs import study_inputs
+from variator.studies.report.as_given import against_the_lattice
 from variator.studies.report.changes import changes
 from variator.studies.report.configurations import configuration_numbers
 from variator.studies.report.margins import margins
@@ -56,6 +57,7 @@ def study_solution(runner: Runner, *, top: int, quick: bool = False) -> Findings
     start = compared[0].strengths if subject.run else subject.problem.start
     data |= optics_numbers(subject.problem, chosen.strengths, start)
     data["configurations"] = configuration_numbers(runner, evaluator, compared)
+    data["against_lattice"] = against_the_lattice(runner, evaluator, chosen) if subject.run else None
     found = reaches(runner, evaluator, [case.strengths for case in compared])
     for numbers, reach in zip((data, data["start"]), reversed(found), strict=False):
         numbers["reach"] = reach
