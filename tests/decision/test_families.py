@@ -134,12 +134,14 @@ def test_another_number_of_supplies_searches_nothing_anew(studied):
 
 
 def test_a_split_keeps_mirror_images_together_unless_they_are_all_there_is():
-    families = [{"name": "s", "match": ["sfh", "sxx_mh"]}, {"name": "sfxh"}]
+    families = [{"name": "s", "match": ["sd", "sxy_mh"]}, {"name": "sdx"}]
+    families.append({"name": "alike", "match": ["sfxh", "sfh"], "equal": True})  # only their strengths differ much
     problem = ringmoga.load_problem(
         {"lattice": {"builtin": "sls12"}, "chromaticity": {"x": 1, "y": 1}, "family": families}
     )
-    halves = [(half.table.match, half.table.nth) for half in halves_of(problem, problem.start)]
-    assert halves == [(["sxx_mh"], None), (["sfh"], None), (["sfxh"], [1]), (["sfxh"], [2])]
+    halves = [(half.table.name, half.table.nth) for half in halves_of(problem, problem.start)]
+    assert halves[:4] == [("sxy_mh", None), ("sd", None), ("sdx", [1]), ("sdx_2", [2])]
+    assert halves[4:] == [("sfxh", None), ("sfh", None)]
 
 
 def test_magnets_that_keep_a_ratio_are_counted_and_told(tmp_path):

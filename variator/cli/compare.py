@@ -57,4 +57,6 @@ def _summary(data: dict[str, Any]) -> list[str]:
     lines += data["verdicts"]
     if topics := dict.fromkeys(condition["topic"] for condition in data["unlike"]):
         lines.append(f"Not alike: {', '.join(topics)}. The page says how they differ.")
+    if "launch" in topics:
+        lines.append("An area in mm² grows with β at the launch point, so judge by the figures in mm·mrad.")
     return lines

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ringmoga_lattices.errors import InputError
 from variator.arrays import Array
 from variator.evaluation.performance import NOTICEABLE
@@ -17,6 +19,7 @@ _POLISHERS = 2
 """Searches side by side. The number is fixed, so that the result is the same on any workers."""
 _HOPELESS = 0.25
 """No further supply is taken from a design that has kept less than this share of the solution's figures."""
+_ROUNDING = 1e-9
 _NO_GOAL = -math.inf
 
 
@@ -52,6 +55,8 @@ class Trials:
         (best,) = self._search("Measuring the solution", [(None, wiring, 0)], strengths, generations=0)
         if best.strengths is None:
             raise InputError("within their bounds the families cannot hold the chromaticity. Widen the bounds.")
+        if np.allclose(best.strengths, strengths, rtol=_ROUNDING, atol=0):
+            best = best._replace(strengths=strengths)  # so that it is not measured twice
         if len(self.board.valley):
             self.step = self.mapped({0: Task("Trying steps", Searcher.step, (strengths, self.board.valley))})[0]
         for turn in range(_MOST_POLISHES):
