@@ -42,18 +42,12 @@ def command(runner: "Runner", seeds: int | None, export: tuple[int, Path] | None
 def _export(subject: "Subject", seed: int, path: Path) -> None:
     import ringmoga_lattices
     from variator.errors import CorrectionError, corrected_lattice, lattice_files
-    from variator.runs.export import with_problems_rf
-    from variator.runs.folder import check_not_of_a_run
+    from variator.runs.export import check_output, with_problems_rf
     from variator.runs.storage import keeping_backup
 
     if path.suffix.lower() not in (".json", ".mat", ".m", ".repr"):
         raise InputError(f"{path}: only pyAT's formats hold misalignments. Use .json, .mat, .m or .repr.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path.parent}: no such folder. Create it first.")
-    kept = [*subject.problem.files, *lattice_files(subject.problem)]
-    if path.resolve() in [file.resolve() for file in kept]:
-        raise InputError(f"{path}: belongs to the problem or its run, so it is not overwritten. Choose another name.")
-    check_not_of_a_run(path)
+    check_output(path, [*subject.problem.files, *lattice_files(subject.problem)])
     try:
         lattice, _ = corrected_lattice(subject.problem, subject.strengths, seed)
         lattice = with_problems_rf(lattice, subject.problem, subject.strengths)
